@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Mask
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, not_among, raise_any
 
 #: The key in a site table's ``attrs`` of the columns that came from the frame, not the field.
 FRAME_COLUMNS = "geosample_frame_columns"
@@ -70,7 +70,7 @@ def find_columns(table: pd.DataFrame, names: Iterable[object]) -> list[Any]:
     """Return the table's own spelling of each column, or name all that it lacks."""
     found = [(name, optional_column(table, name)) for name in names]
     absent = [name for name, own in found if own is None]
-    TableError.raise_any([not_among("column", name, table.columns.tolist()) for name in absent])
+    raise_any(TableError, [not_among("column", name, table.columns.tolist()) for name in absent])
     return [own for _, own in found]
 
 

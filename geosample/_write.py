@@ -16,7 +16,7 @@ import pandas as pd
 
 from geosample.design.sample import Sample
 from geosample.design.streams import with_computed
-from geosample.errors import FileError, listing, not_among, warn
+from geosample.errors import FileError, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Names, as_list
 from geosample.estimation.pipeline import COLUMNS
 from geosample.io.field_sheet import write_field_sheet
@@ -85,7 +85,7 @@ class Options:
             for name in self.variables
             if not (isinstance(name, str) and name.strip())
         ]
-        FileError.raise_any(problems)
+        raise_any(FileError, problems)
 
 
 def _is_count(value: object) -> bool:

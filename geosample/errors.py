@@ -26,30 +26,6 @@ _OURS = ("geosample", "contextlib", "functools")
 class GeosampleError(Exception):
     """A mistake in the input. The message gives the value seen, the cause and the remedy."""
 
-    @classmethod
-    def raise_any(cls, problems: Sequence[str]) -> None:
-        """Raise one error that holds all the problems, if there are any."""
-        if len(problems) == 1:
-            raise cls(problems[0])
-        if problems:
-            raise cls("\n- ".join([f"There are {len(problems)} problems:", *problems]))
-
-    @classmethod
-    @contextmanager
-    def gathered(cls) -> Iterator[Callable[..., Any]]:
-        """Yield a function that makes calls, and raise their errors together at the end."""
-        problems: list[str] = []
-
-        def attempt(function: Callable[..., Any], *arguments: object) -> Any:
-            try:
-                return function(*arguments)
-            except cls as error:
-                problems.extend(str(error).split("\n- ")[1:] or [str(error)])
-                return None
-
-        yield attempt
-        cls.raise_any(list(dict.fromkeys(problems)))
-
 
 class FrameError(GeosampleError, ValueError):
     """The frame cannot be measured or sampled as it is."""
@@ -69,6 +45,30 @@ class FileError(GeosampleError):
 
 class GeosampleWarning(UserWarning):
     """Something was repaired, set aside or approximated."""
+
+
+def raise_any(kind: type[GeosampleError], problems: Sequence[str]) -> None:
+    """Raise one error that holds all the problems, if there are any."""
+    if len(problems) == 1:
+        raise kind(problems[0])
+    if problems:
+        raise kind("\n- ".join([f"There are {len(problems)} problems:", *problems]))
+
+
+@contextmanager
+def gathered(kind: type[GeosampleError]) -> Iterator[Callable[..., Any]]:
+    """Yield a function that makes calls, and raise their errors together at the end."""
+    problems: list[str] = []
+
+    def attempt(function: Callable[..., Any], *arguments: object) -> Any:
+        try:
+            return function(*arguments)
+        except kind as error:
+            problems.extend(str(error).split("\n- ")[1:] or [str(error)])
+            return None
+
+    yield attempt
+    raise_any(kind, list(dict.fromkeys(problems)))
 
 
 def warn(message: str) -> None:

@@ -13,7 +13,7 @@ import geosample as gs
 from geosample.cli import files, options
 from geosample.cli.console import number, reporting, say, show
 from geosample.cli.options import text, words
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, not_among, raise_any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +82,7 @@ def _check(shown: str, adjust: Path | None, output: list[Path] | None) -> None:
     problems = [] if shown in _TABLES else [not_among("table to show", shown, _TABLES)]
     if adjust and not output:
         problems.append("There is nowhere to put the adjusted values. Add -o adjusted.csv.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
 
 
 def _read_visits(path: Path, **reading: Any) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from geosample.cli import files, options
 from geosample.cli.console import reporting, say
 from geosample.cli.frames import FramePaths, Scheduler
 from geosample.cli.options import parse_amounts, parse_counts, parse_panels, text, words
-from geosample.errors import DesignError
+from geosample.errors import DesignError, raise_any
 
 
 def draw(
@@ -205,7 +205,7 @@ def _check_strays(frame: list[Path]) -> None:
             problems.append(f"{word!r} has no flag before it. Put the whole list in quotes.")
         elif path.suffix.lower() in SUFFIXES:
             problems.append(f"There is no file {word} to read. To write it, put -o before it.")
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
 
 
 def _inputs(frame: list[Path], *others: Path | None) -> list[Path | None]:

@@ -15,7 +15,7 @@ from geosample.cli import files, options
 from geosample.cli.console import reporting, say, show
 from geosample.cli.frames import Scheduler
 from geosample.cli.options import parse_counts, text, words
-from geosample.errors import DesignError, FileError
+from geosample.errors import DesignError, FileError, raise_any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +138,7 @@ def _check(given: dict[str, Any], paths: list[Path]) -> None:
     of_design = ("n", "method", "design", "over", "legacy", *_OF_DESIGN)
     if "sites" in given and (idle := _flags(given, *of_design)):
         problems.append(f"--sites gives the whole design. Leave out {idle}.")
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     if "sites" not in given and any(path.suffix.lower() == ".gpkg" for path in paths):
         raise FileError(
             "A .gpkg output is a sample with its simulated weights. Add --audit and --sites "

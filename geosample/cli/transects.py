@@ -14,7 +14,7 @@ import geosample as gs
 from geosample.cli import options, pilots
 from geosample.cli.console import number, reporting
 from geosample.cli.options import text
-from geosample.errors import DesignError, GeosampleWarning, counted, listing, warn
+from geosample.errors import DesignError, GeosampleWarning, counted, gathered, listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,7 @@ def transect(
         from geosample._random import settle_seed
         from geosample.pilot import _checks as checks
 
-        with DesignError.gathered() as attempt:
+        with gathered(DesignError) as attempt:
             attempt(checks.fraction, "--precision", precision)
             attempt(checks.count_of, "-n", 2 if n is None else n, 2)
             attempt(checks.count_of, "--strata", 1 if strata is None else strata)

@@ -31,7 +31,7 @@ from geosample.design.request import Request
 from geosample.design.sample import Sample
 from geosample.design.selected import Roles, Selected
 from geosample.design.sites import extent_table, site_table
-from geosample.errors import DesignError, FrameError, counted, warn
+from geosample.errors import DesignError, FrameError, counted, raise_any, warn
 from geosample.frame.batches import Batches
 from geosample.grts.order import reversed_digits
 from geosample.units import unit_for
@@ -94,7 +94,7 @@ def _checked(sample: Sample, name: str) -> Design:
         problems.append(f"The sample has a piece named {name!r} already. Give another name.")
     if other := [step for step in steps if not step.startswith("The piece of frame")]:
         problems.append(f"{other[0]} Add the frame to the original, and take that step again.")
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return design
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from geosample._arrays import Floats, Ints, exact_sums
 from geosample.design.design import Design
 from geosample.design.prepare import Prepared, Tally
-from geosample.errors import DesignError, counted, listing, near_spelling
+from geosample.errors import DesignError, counted, listing, near_spelling, raise_any
 from geosample.frame.labels import find_label
 
 
@@ -58,7 +58,7 @@ def allocate(prepared: Prepared, design: Design) -> Allocation:
             expected[number] = share
     if discrete:
         problems += _too_many(prepared, expected)
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
 
     rates = [_rate(n, t, discrete) for n, t in zip(expected, prepared.tallies, strict=True)]
     wanted = np.array(expected, dtype=float)
@@ -93,7 +93,7 @@ def allocate_by_area(prepared: Prepared, design: Design) -> Allocation:
             own = match(areas, groups, "hexagon_area", "category", problems, allowed_zero=absent)
         for category, area in own.items():
             rate[groups[category]] = 1 / (area * prepared.unit_size) if area else 0  # type: ignore[operator]
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     expected = rate * [float(tally.measure) for tally in prepared.tallies]
     base = np.ceil(np.minimum(np.bincount(prepared.stratum_of, expected), 2.0**60))
     return Allocation(base.astype(np.int64), expected, rate, np.full(len(base), np.inf), False, [])

@@ -16,7 +16,7 @@ from geosample.design.methods import METHODS, misfits
 from geosample.design.schedule import Schedule
 from geosample.design.toml import parse_design
 from geosample.design.values import between, choice, column, counts, distance, optional
-from geosample.errors import DesignError
+from geosample.errors import DesignError, raise_any
 from geosample.units import unit_name
 
 MOST_SITES = 1_000_000
@@ -150,7 +150,7 @@ class Design:
                 object.__setattr__(self, name, clean(name, getattr(self, name)))
             except DesignError as error:
                 problems.append(str(error))
-        DesignError.raise_any(problems or self._conflicts())
+        raise_any(DesignError, problems or self._conflicts())
 
     def __repr__(self) -> str:
         return f"Design({', '.join(f'{name}={value!r}' for name, value in settings(self).items())})"

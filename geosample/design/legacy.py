@@ -15,7 +15,7 @@ from geosample._arrays import Floats, Ints
 from geosample._tables import fold, optional_column
 from geosample.design.elements import Reading
 from geosample.design.prepare import Prepared
-from geosample.errors import DesignError, counted, listing, warn
+from geosample.errors import DesignError, counted, listing, raise_any, warn
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import parts_of
 from geosample.frame.earth import Earth, reproject
@@ -127,7 +127,7 @@ def _coordinates(sites: gpd.GeoDataFrame, names: np.ndarray, earth: Earth) -> Fl
         )
     if sites.crs is None:
         problems.append("The legacy sites have no CRS. Restore their .prj file, or set one.")
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     if sites.crs != earth.crs:
         xy = reproject(xy, Earth.under(sites.crs).crs, earth.crs)
     if not (finite := np.isfinite(xy).all(axis=1)).all():

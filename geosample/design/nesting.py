@@ -18,7 +18,7 @@ from geosample.design.derived import check_sample, part_of, strata
 from geosample.design.legacy import REACH
 from geosample.design.sample import Sample
 from geosample.design.subsamples import fractions_for, systematic
-from geosample.errors import DesignError, FrameError, not_among
+from geosample.errors import DesignError, FrameError, gathered, not_among, raise_any
 from geosample.frame.labels import encode
 from geosample.frame.points import coordinates
 from geosample.units import dimension_of, unit_for
@@ -40,12 +40,12 @@ def nest(
             "Give n and domains by the name of each sample, as in n={'spawner': 1640, 'habitat': "
             "560} and domains={'spawner': 'spawning'}."
         )
-    DesignError.raise_any([not_among("sample in n", k, n) for k in domains if k not in n])
+    raise_any(DesignError, [not_among("sample in n", k, n) for k in domains if k not in n])
     seed, (stratum, of_row, names) = settle_seed(seed), strata(sample)
     given, frame = frame is not None, sample.frame if frame is None else frame
     whole = Densities.of(sample, frame) if domains else None
     extents = {name: _extent(sample, whole, frame, domains.get(name)) for name in n}
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         shares = [
             attempt(fractions_for, f"n[{name!r}]", n[name], np.bincount(of_row, table["n"]), names)
             for name, table in extents.items()

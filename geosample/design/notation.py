@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosample._arrays import Ints
-from geosample.errors import DesignError, listing, near_spelling
+from geosample.errors import DesignError, gathered, listing, near_spelling
 
 MOST_PERIODS = 1_200
 MOST_PANELS = 2_000
@@ -94,7 +94,7 @@ def parse_plan(plan: object) -> tuple[Group, ...]:
         text = _named(text, plan)
     elif text.startswith("[") and text.endswith("]"):
         text = text[1:-1]
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         groups = [attempt(_group, part.strip()) for part in text.split(",")]
     return tuple(groups)
 

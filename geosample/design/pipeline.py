@@ -30,7 +30,7 @@ from geosample.design.stages import select_in_stages
 from geosample.design.streams import Staged, stage
 from geosample.design.transects import select_transects
 from geosample.design.values import counts
-from geosample.errors import DesignError, FrameError, warn
+from geosample.errors import DesignError, FrameError, raise_any, warn
 from geosample.frame.batches import Batches
 from geosample.grts.grid import Grid
 
@@ -158,7 +158,7 @@ def extend(
         )
     problems += misfits(settings(design) | {"over": over})
     check_limit(design, sum(map(total, rounds)), problems)
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
 
     staged = stage(frame, design, access)
     design = staged.design

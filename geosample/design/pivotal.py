@@ -15,7 +15,7 @@ from geosample.design.prepare import Prepared
 from geosample.design.request import Request
 from geosample.design.select import with_near
 from geosample.design.selected import Selected
-from geosample.errors import DesignError, FrameError, TableError, not_among
+from geosample.errors import DesignError, FrameError, TableError, gathered, not_among, raise_any
 from geosample.frame.check import SHAPES
 
 
@@ -52,21 +52,23 @@ def auxiliary_values(prepared: Prepared, names: Sequence[str], rows: Ints) -> Fl
     if not names:
         return np.empty((len(rows), 0))
     columns = prepared.batches.columns
-    DesignError.raise_any(
-        [not_among("balance column", name, columns) for name in names if name not in columns]
+    raise_any(
+        DesignError,
+        [not_among("balance column", name, columns) for name in names if name not in columns],
     )
     table = prepared.batches.take(rows)
     try:
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             values = [attempt(numbers, table, name) for name in names]
     except TableError as error:
         raise FrameError(re.sub(" Leave one empty.*", "", str(error))) from None
-    FrameError.raise_any(
+    raise_any(
+        FrameError,
         [
             f"The balance column {name!r} is missing at {name_rows(table, missing)}. Fill it in."
             for name, column in zip(names, values, strict=True)
             if (missing := np.isnan(column)).any()
-        ]
+        ],
     )
     return np.column_stack(values)
 

@@ -12,7 +12,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints, exact_sums, expand
 from geosample.design.design import Design, total
 from geosample.design.elements import Group, Reading, contents
-from geosample.errors import DesignError, FrameError, listing, not_among
+from geosample.errors import DesignError, FrameError, listing, not_among, raise_any
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import SHAPES, Checked, Rows, check
 from geosample.frame.labels import natural_order
@@ -116,7 +116,7 @@ def prepare(batches: Batches, design: Design) -> Prepared:
             if zero
             else "The frame is too small to measure on the earth. Check its CRS."
         )
-    FrameError.raise_any(problems)
+    raise_any(FrameError, problems)
 
     groups = sorted(tallies, key=lambda group: tuple(map(natural_order, group)))
     notes += _look_alikes(groups)
@@ -167,7 +167,7 @@ def _reading(checked: Checked, design: Design) -> Reading:
         unit_for(0 if discrete else checked.dimension, design.units)
     except DesignError as error:
         problems.append(str(error))
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return Reading(
         checked.ruler, checked.dimension, discrete, design.stratum, design.category, design.size
     )

@@ -11,7 +11,7 @@ from geosample._arrays import Floats, Ints, expand
 from geosample.design.allocate import match
 from geosample.design.candidates import Candidates
 from geosample.design.layout import Plan
-from geosample.errors import DesignError, counted
+from geosample.errors import DesignError, counted, raise_any
 
 
 def turns(base: Ints, done: Ints, wanted: Ints) -> Ints:
@@ -56,7 +56,7 @@ def over_turns(
             f"over asks for {counted(int(wanted[index]), 'replacement')} in {strata[index]!r}"
             f"{each}, but that stratum {cause}. Lower over."
         )
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return turns(base, done, wanted)
 
 

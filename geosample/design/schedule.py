@@ -21,7 +21,7 @@ from geosample.design.schedule_changes import (
     read_collapse,
     write_collapse,
 )
-from geosample.errors import DesignError, counted, not_among
+from geosample.errors import DesignError, counted, gathered, not_among
 
 MOST_SLOTS = 100_000
 
@@ -65,7 +65,7 @@ class Schedule:
     collapsed: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        with DesignError.gathered() as attempt:
+        with gathered(DesignError) as attempt:
             groups = attempt(parse_plan, self.plan)
             calendar = attempt(_calendar, self.start, self.period)
             periods = self.periods if self.periods is None else attempt(_count, self.periods)

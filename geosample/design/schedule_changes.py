@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Mask
-from geosample.errors import DesignError, listing
+from geosample.errors import DesignError, listing, raise_any
 
 MOST_PAIRS = 250_000
 _PAIR = r"([0-9]{1,9}) to ([0-9]{1,9})"
@@ -52,7 +52,7 @@ def check_collapse(cycles: Mapping[int, int], current: Collection[int | None]) -
                 f"A cycle of {old} cannot collapse to {new}: the new cycle must be shorter and "
                 f"divide the old, so that no planned visit is lost. Choose from {listing(parts)}."
             )
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
 
 
 def match_panels(

@@ -13,7 +13,7 @@ from geosample.design.candidates import Candidates
 from geosample.design.layout import Held, Plan, layout
 from geosample.design.legacy import REACH, Legacy
 from geosample.design.line import Line, Places
-from geosample.errors import DesignError, counted, listing
+from geosample.errors import DesignError, counted, listing, raise_any
 from geosample.frame.batches import Batch
 from geosample.frame.check import parts_of
 from geosample.frame.ruler import Ruler
@@ -139,7 +139,7 @@ def seat_legacy(legacy: Legacy, places: Places, candidates: Candidates) -> Ints:
             f"The legacy sites {listing(refused)} share a unit with another, or are closer to "
             "one than min_distance. Leave them out, or lower min_distance."
         )
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
 
     candidates.reserve(base)
     turn = np.argsort(digest(plan.keys[places.stratum], *places.xy.T), kind="stable")

@@ -16,7 +16,7 @@ from geosample.design.request import Request, Rounds
 from geosample.design.seating import match_legacy, seat_legacy
 from geosample.design.selected import Roles, Selected
 from geosample.design.systematic import NetworkLine, grid_places
-from geosample.errors import DesignError
+from geosample.errors import DesignError, raise_any
 from geosample.grts import order
 
 
@@ -85,12 +85,13 @@ def _selection(prepared: Prepared, design: Design, rounds: Rounds) -> Selection:
             "min_distance": design.min_distance,
         }
         remedy = "Leave it out, or use the method grts."
-        DesignError.raise_any(
+        raise_any(
+            DesignError,
             [
                 f"A regular pattern has no place for {name}. {remedy}"
                 for name in given
                 if given[name]
-            ]
+            ],
         )
     return selection
 
@@ -129,13 +130,14 @@ def _near_roles(candidates: Candidates, roles: Roles, start: int, near: int) -> 
 
 def _check_room(plan: Plan, near: int) -> None:
     base, units = plan.allocation.base, plan.allocation.units
-    DesignError.raise_any(
+    raise_any(
+        DesignError,
         [
             f"{repr(name) if name else 'The frame'} has {units[s]:,.0f} units, too few for "
             f"{base[s]:,} sites with {near} near each. Lower n or near."
             for s, name in enumerate(plan.prepared.strata)
             if base[s] * (1 + near) > units[s]
-        ]
+        ],
     )
 
 

@@ -25,6 +25,7 @@ from geosample.errors import (
     listing,
     near_spelling,
     not_among,
+    raise_any,
 )
 from geosample.frame.batches import Batches
 from geosample.frame.check import check
@@ -161,12 +162,13 @@ def needs_whole(design: Design, columns: list[Any], access: object) -> str | Non
 def check_columns(design: Design, columns: list[Any]) -> None:
     """Refuse a misspelled column before a long read."""
     roles = {role: getattr(design, role) for role in ("stratum", "category", "size")}
-    DesignError.raise_any(
+    raise_any(
+        DesignError,
         [
             not_among(f"{role} column", name, columns)
             for role, name in roles.items()
             if name and name not in columns and not _near_computed(name, columns)
-        ]
+        ],
     )
 
 
@@ -260,7 +262,7 @@ def _check_access(frame: gpd.GeoDataFrame, points: gpd.GeoDataFrame, design: Des
         if any(find_label(key, sorted(every)) in bare for key in keys):
             problems.append(f"{fact} Leave each such {role} out of n.")
         notes.append(fact)
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return notes
 
 

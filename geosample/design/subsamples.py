@@ -25,7 +25,7 @@ from geosample.design.derived import (
 )
 from geosample.design.sample import Sample
 from geosample.design.streams import COMPUTED
-from geosample.errors import DesignError, listing, warn
+from geosample.errors import DesignError, listing, raise_any, warn
 from geosample.frame.labels import encode
 from geosample.network import build
 
@@ -103,7 +103,7 @@ def fractions_for(name: str, n: object, available: Floats, names: list[str]) -> 
             f"{name} asks for {wanted[short].sum():,.6g} sites{where}, where the sample expects "
             f"{available[short].sum():,.6g}. {remedy}"
         )
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return np.minimum(wanted / np.where(available > 0, available, 1), 1)
 
 
@@ -178,7 +178,7 @@ def _by_fraction(sample: Sample, fraction: object, by: str | None) -> tuple[Floa
     # A value that no site happens to have is no mistake.
     present = {key: share for key, share in given.items() if match({key: 1}, names, "", "", [])}
     shares = match(present, names, "fraction", f"value of {by}", problems)
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     classes = np.argsort(np.argsort(names))[codes]
     if none := [key for key, share in given.items() if not share]:
         warn(

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Collection
 from typing import Any
 
-from geosample.errors import DesignError, listing, not_among
+from geosample.errors import DesignError, listing, not_among, raise_any
 
 _HINTS = (
     (r"[\u2018\u2019\u201c\u201d]", 'Retype the curly quotes as straight ones (").'),
@@ -39,7 +39,7 @@ def parse_design(text: str, fields: Collection[str]) -> dict[str, Any]:
                 f"Move it above the line [{key}]."
             )
         values[name] = value
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return values
 
 

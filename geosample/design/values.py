@@ -12,7 +12,7 @@ import numpy as np
 
 from geosample.design.notation import MOST_PANELS
 from geosample.design.schedule import Schedule
-from geosample.errors import DesignError, not_among
+from geosample.errors import DesignError, not_among, raise_any
 from geosample.frame.labels import label
 
 Cleaner = Callable[[str, Any], Any]
@@ -142,5 +142,5 @@ def panels(name: str, value: Any) -> int | Schedule:
     ]
     if "plan" not in given:
         problems.append(f'{name} has no plan. Add one, such as plan = "[1-0, 1-2]".')
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
     return Schedule(**given)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask
 from geosample._tables import ESTIMATION
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, not_among, raise_any
 from geosample.estimation import estimators, statistics
 from geosample.estimation.groups import Groups, Names, as_list
 from geosample.estimation.mixture import Mixture, variances_for
@@ -156,7 +156,7 @@ def _check(first: object, second: object, statistic: str, at: object) -> Statist
         problems.append("Only one of the surveys has size weights. Give size to both or neither.")
     if at is not None and _STATISTICS.get(statistic) not in _BY_POINT:
         problems.append(f"at is given, but the statistic is {statistic!r}. Use it with 'cdf'.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     return _STATISTICS[statistic]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Mask
 from geosample._tables import fold, name_rows, numbers, optional_column
-from geosample.errors import TableError, listing, warn
+from geosample.errors import TableError, listing, raise_any, warn
 
 #: Values of ``site_use``. spsurvey numbers its nearest neighbors, as in ``Near-1st``.
 NEAR = ("near", "near1st", "near2nd", "near3rd", *(f"near{rank}th" for rank in range(4, 11)))
@@ -69,7 +69,7 @@ def read_weights(sites: pd.DataFrame, column: Any, used: Mask | None = None) -> 
             f"{column!r} sums to zero: it is 0 at {name_rows(sites, weight == 0)}. "
             "Name another column, or run adjust_weights (geosample weights) first."
         )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     return weight
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._tables import ESTIMATION
-from geosample.errors import TableError
+from geosample.errors import TableError, gathered
 from geosample.estimation import estimators
 from geosample.estimation.groups import Names, as_list
 from geosample.estimation.intervals import Intervals
@@ -57,7 +57,7 @@ class Engine:
     def _read(self, reader: Callable[[Sites, Any], Response], names: list[Any]) -> list[Response]:
         if not names:
             raise TableError("No variable is given. Name one or more columns.")
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             return [attempt(reader, self._sites, name) for name in names]
 
     def _estimate(

@@ -13,7 +13,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask
 from geosample._tables import find_column, find_columns, fold, name_rows, optional_column
-from geosample.errors import TableError, listing
+from geosample.errors import TableError, listing, raise_any
 from geosample.frame.labels import encode, find_label, natural_order
 
 Names: TypeAlias = str | Iterable[str]
@@ -150,5 +150,5 @@ def _match(known: list[tuple[Any, Any]], groups: Groups) -> Floats:
         )
     if not extents.all():
         problems.append(f"There are sites but no extent for {groups.name(extents == 0)}. Give one.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     return extents

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Mask
 from geosample._tables import find_columns, name_rows, numbers, optional_column
-from geosample.errors import TableError, counted, listing, warn
+from geosample.errors import TableError, counted, listing, raise_any, warn
 from geosample.geostats import VariogramModel, krige
 
 _OUTCOMES = ("sampled", "nontarget", "nonresponse")
@@ -90,12 +90,13 @@ def impute(
 
 
 def _check_limits(lower: object, upper: object) -> None:
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"{name} is {value!r}. Give a number, or None."
             for name, value in {"lower": lower, "upper": upper}.items()
             if value is not None and (not isinstance(value, Real) or math.isnan(value))
-        ]
+        ],
     )
     if isinstance(lower, Real) and isinstance(upper, Real) and upper < lower:
         raise TableError(f"lower, {lower}, exceeds upper, {upper}. Swap them.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from geosample._arrays import Floats
 from geosample._tables import find_column, name_rows, numbers, optional_column
-from geosample.errors import TableError
+from geosample.errors import TableError, gathered, raise_any
 from geosample.estimation import designs, statistics
 from geosample.estimation.designs import drawn_by
 from geosample.estimation.responses import Response, numeric
@@ -36,10 +36,10 @@ def estimators(
         problems.append("depth and volume each give the amount of water. Name one.")
     if sites.size:
         problems.append("The lake estimators weight by size themselves. Leave size out.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     if area is None and staged and not discrete:  # only a unit that is one polygon has this
         area = optional_column(sites.table, "primary_sz")
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         areas, depths, volumes = (
             attempt(_sizes, sites, name, least) if name else None
             for name, least in ((area, 1e-300), (depth, 0), (volume, 0))

@@ -9,7 +9,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Mask
 from geosample._tables import find_column, name_rows, numbers
-from geosample.errors import TableError, counted, listing
+from geosample.errors import TableError, counted, gathered, listing, raise_any
 from geosample.estimation.responses import Response
 from geosample.estimation.sites import Sites
 from geosample.estimation.statistics import Linear, Statistic
@@ -55,17 +55,18 @@ def assisted(sites: Sites, variable: str, auxiliary: list[str]) -> Response:
     """Read a variable of the second phase, with auxiliary ones that every site must have."""
     table, weighted = sites.table, sites.weight > 0
     columns = [find_column(table, name) for name in (variable, *auxiliary)]
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         values = [attempt(numbers, table, column, weighted) for column in columns]
     for column, own in zip(columns, values, strict=True):
         sites.check_results(column, ~np.isnan(own))
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"The auxiliary variable {column!r} is missing at {name_rows(table, missing)}. It is "
             "needed at every sampled site: fill it in, or mark those sites as non-response."
             for column, own in zip(columns[1:], values[1:], strict=True)
             if (missing := weighted & np.isnan(own)).any()
-        ]
+        ],
     )
     second = weighted & ~np.isnan(values[0])
     if second.sum() < len(auxiliary) + 2:

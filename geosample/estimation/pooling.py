@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Floats
 from geosample._tables import FRAME_COLUMNS, find_column, fold, numbers, optional_column
-from geosample.errors import TableError, listing
+from geosample.errors import TableError, gathered, listing
 from geosample.estimation.checks import check_ids, check_table, read_weights, usual_weights
 from geosample.estimation.groups import strata_of
 from geosample.estimation.status import SAMPLED
@@ -20,7 +20,7 @@ from geosample.frame.labels import label
 def stacked(tables: Mapping[str, pd.DataFrame], factors: Mapping[str, Floats]) -> pd.DataFrame:
     """Give each program strata of its own, and multiply its weights by `factors`."""
     parts, spellings = [], dict[str, object]()
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         for name, table in tables.items():
             parts.append(attempt(_as_strata, name, table, factors[name], spellings))
     _align_adjustments(dict(zip(tables, parts, strict=True)))

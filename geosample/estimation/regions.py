@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._tables import ESTIMATION, find_columns, numbers, optional_column
-from geosample.errors import TableError, listing, not_among, warn
+from geosample.errors import TableError, gathered, listing, not_among, raise_any, warn
 from geosample.estimation.groups import as_list
 from geosample.estimation.intervals import NORMAL, Intervals
 from geosample.estimation.pipeline import COLUMNS, Results
@@ -64,7 +64,7 @@ def combine(
         raise TableError(f"confidence is {confidence!r}. Give a number between 0 and 1, as 0.95.")
     table = _read(estimates, stratum)
     names = list(dict.fromkeys(table["stratum"]))
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         members = attempt(_members, {"all": names} if regions is None else regions, names)
         sizes = attempt(_sizes, {} if extents is None else extents, names)
     intervals, results = Intervals(float(confidence), NORMAL, student=False), Results(["region"])
@@ -103,7 +103,7 @@ def _read(estimates: Any, stratum: str) -> pd.DataFrame:
         )
     elif table.duplicated(["variable", "statistic", "level", "stratum"]).any():
         problems.append("A stratum has the same estimate twice. Give one subpopulation at a time.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     return table
 
 
@@ -133,7 +133,7 @@ def _members(regions: Any, names: list[str]) -> dict[str, list[str]]:
         raise TableError("Give regions as a mapping from each name to a list of its strata.")
     given = {region: as_list(strata) for region, strata in regions.items()}
     unknown = [key for keys in given.values() for key in keys if find_label(key, names) is None]
-    TableError.raise_any([not_among("stratum", key, names) for key in dict.fromkeys(unknown)])
+    raise_any(TableError, [not_among("stratum", key, names) for key in dict.fromkeys(unknown)])
     return {
         region: list(dict.fromkeys(str(find_label(key, names)) for key in keys))
         for region, keys in given.items()
@@ -151,7 +151,7 @@ def _sizes(extents: Any, names: list[str]) -> dict[str, float]:
             problems.append(f"In extents: {not_among('stratum', key, names)}")
         if not (isinstance(size, Real) and 0 < float(size) < math.inf):
             problems.append(f"The extent of {key!r} is {size!r}. Give a positive number.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     return {str(find_label(key, names)): float(size) for key, size in extents.items()}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from geosample._tables import DESIGN_COLUMNS, find_column, find_columns, optional_column
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, gathered, not_among, raise_any
 from geosample.estimation.survey import Survey
 
 #: Each statistic's options: the one that it needs, if any, and the others that it takes.
@@ -79,7 +79,7 @@ def run(
     _check(names, {**options, **({"by": by} if by else {})})
     results = []
     wanted: list[Any] = [*variables] or [None]
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         for variable in wanted:
             for name in names or [usual_statistic(table, variable)]:
                 own = {key: options[key] for key in _OPTIONS[name][1] if key in options}
@@ -98,8 +98,9 @@ def _estimate(
 def _check(names: Sequence[str], options: Mapping[str, Any]) -> None:
     if "median" in names:
         raise TableError("There is no statistic 'median'. Ask for it as a quantile: --q 0.5.")
-    TableError.raise_any(
-        [not_among("statistic", name, _OPTIONS) for name in names if name not in _OPTIONS]
+    raise_any(
+        TableError,
+        [not_among("statistic", name, _OPTIONS) for name in names if name not in _OPTIONS],
     )
     taken = {"by", *(option for name in names for option in _OPTIONS[name][1])}
     problems = [
@@ -116,4 +117,4 @@ def _check(names: Sequence[str], options: Mapping[str, Any]) -> None:
         problems.append(
             "cdf_test and qq each give a table of their own form. Ask for one at a time."
         )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)

@@ -11,7 +11,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Mask
 from geosample._tables import find_columns, name_rows, numbers
-from geosample.errors import TableError, counted, listing, not_among, warn
+from geosample.errors import TableError, counted, gathered, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Groups
 from geosample.estimation.sites import Sites
 from geosample.frame.labels import find_label, label
@@ -34,7 +34,7 @@ class Response:
 def numeric(sites: Sites, *variables: str) -> Response:
     """Read variables that hold numbers."""
     columns = find_columns(sites.table, variables)
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         values = [attempt(numbers, sites.table, column, sites.weight > 0) for column in columns]
     answered = _answered(sites, columns, [~np.isnan(column) for column in values])
     name = " / ".join(map(str, variables))
@@ -89,7 +89,7 @@ def conditions(sites: Sites, variables: Sequence[str], levels: Sequence[object])
                     f"In {response.name!r}, {found!r} is compared with {listing(others)} together. "
                     "To leave a middle class out, as spsurvey does, drop those rows."
                 )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     answered = responses[0].answered & responses[1].answered
     if not answered.any():
         raise TableError(f"No site has both {listing(variables)}. Check the columns.")

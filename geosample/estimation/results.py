@@ -17,7 +17,7 @@ from geosample._tables import (
     name_rows,
     optional_column,
 )
-from geosample.errors import TableError, listing, warn
+from geosample.errors import TableError, listing, raise_any, warn
 from geosample.estimation.checks import check_ids, check_table
 from geosample.frame.labels import label
 
@@ -89,7 +89,7 @@ def _rows(sites: pd.DataFrame, sheet: pd.DataFrame, key: Any) -> Ints:
             f"The results repeat the sites {listing(dict.fromkeys(names[repeated]))}. Keep one row "
             "for each: average its visits, or take one at a time."
         )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     return rows
 
 

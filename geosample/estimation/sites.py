@@ -22,7 +22,7 @@ from geosample._tables import (
     numbers,
     optional_column,
 )
-from geosample.errors import TableError, warn
+from geosample.errors import TableError, gathered, warn
 from geosample.estimation.checks import (
     check_ids,
     check_table,
@@ -69,7 +69,7 @@ class Sites:
         """Check a table, naming all its problems at once."""
         check_table(table)
         table = table.copy()
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             attempt(check_ids, table)
             plain = attempt(_weights, table, weight)
         _check_adjusted(table, plain)

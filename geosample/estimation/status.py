@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Objects
 from geosample._tables import fold, name_rows
-from geosample.errors import TableError, near_spelling, warn
+from geosample.errors import TableError, near_spelling, raise_any, warn
 from geosample.estimation.groups import Names, as_list
 from geosample.frame.labels import label
 
@@ -58,7 +58,7 @@ def outcomes(table: pd.DataFrame, column: Any, given: Mapping[str, Names | None]
                 f"{name_rows(table, rows)}, is not known. Say what it means with --sampled, "
                 "--nontarget, --nonresponse or --unevaluated (in Python, sampled= and so on)."
             )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     if {"target", "sampled"} <= set(keys) and "target" not in own:
         warn(
             "The statuses hold both 'Sampled' and 'Target', and both count as sampled. If "

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, not_among, raise_any
 from geosample.estimation import distributions, estimators, lakes, responses, statistics
 from geosample.estimation.components import stage_components
 from geosample.estimation.engine import Engine
@@ -100,7 +100,7 @@ class Survey(Engine):
                 "fpc needs weights that count units, and these are lengths or areas. Leave it "
                 "out or, for access points, give their number as fpc."
             )
-        TableError.raise_any(problems)
+        raise_any(TableError, problems)
         self._sites = Sites.read(table, weight, stratum, size, fpc, extents, poststratum)
         self._variance, self._variances = variance, variances_for(self._sites, variance)
         student = self._variances.estimator not in (LOCAL, IRS, YATES_GRUNDY)

@@ -19,7 +19,7 @@ from geosample._tables import (
     numbers,
     optional_column,
 )
-from geosample.errors import TableError, warn
+from geosample.errors import TableError, gathered, warn
 from geosample.estimation.checks import (
     NEAR,
     check_ids,
@@ -48,7 +48,7 @@ def adjust(
     """Return the table with ``design_wt``, ``outcome``, ``eval_wt`` and a new ``weight``."""
     check_table(sites)
     everyone = np.ones(len(sites), dtype=bool)
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         attempt(check_ids, sites)
         found = attempt(_design_weights, sites, weight)
         outcome = attempt(lambda: outcomes(sites, find_column(sites, status), words))

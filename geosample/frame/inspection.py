@@ -14,7 +14,7 @@ import shapely
 
 from geosample._arrays import Ints, Objects, exact_sums
 from geosample._progress import announce
-from geosample.errors import FrameError, not_among
+from geosample.errors import FrameError, not_among, raise_any
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import SHAPES, Checked, Rows, check, measure, nhd_rows, parts_of
 from geosample.frame.labels import encode, natural_order
@@ -55,7 +55,9 @@ def inspect(frame: gpd.GeoDataFrame | Batches, by: list[str], units: str | None)
     """Measure a frame, and list its likely strata and its problems."""
     batches = frame if isinstance(frame, Batches) else Batches(frame)
     columns, by = batches.columns, list(dict.fromkeys(by))
-    FrameError.raise_any([not_among("column", name, columns) for name in by if name not in columns])
+    raise_any(
+        FrameError, [not_among("column", name, columns) for name in by if name not in columns]
+    )
     checked = check(batches)
     units, unit_size = unit_for(checked.dimension, units)
     context = checked.ruler, checked.dimension, by

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from geosample._arrays import Floats
 from geosample._tables import find_columns, name_rows, numbers, optional_column
-from geosample.errors import TableError, counted, not_among, warn
+from geosample.errors import TableError, counted, not_among, raise_any, warn
 from geosample.geostats._models import SHAPES, VariogramModel, joint_rise
 
 _WEIGHTS = ("cressie", "pairs", "equal")
@@ -100,7 +100,7 @@ def _check_options(model: str, nugget: object, weights: str) -> None:
         problems.append(f"nugget is {nugget!r}. Give True to fit one, or False to hold it at 0.")
     if weights not in _WEIGHTS:
         problems.append(not_among("kind of weights", weights, _WEIGHTS))
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
 
 
 def _read(table: pd.DataFrame, nugget: bool) -> Floats:
@@ -112,12 +112,13 @@ def _read(table: pd.DataFrame, nugget: bool) -> Floats:
         names.append(timed)
     columns = np.array([numbers(table, name) for name in names])
     distance, pairs, _, *lag = columns
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"{name!r} is empty or negative at {name_rows(table, bad, name)}. Remove those rows."
             for name, column in zip(names, columns, strict=True)
             if (bad := ~(column >= 0) & (pairs != 0)).any()
-        ]
+        ],
     )
     if lag and lag[0][pairs > 0].any():
         used = (pairs > 0) & ((distance + lag[0] > 0) | nugget)

@@ -13,7 +13,7 @@ import pandas as pd
 from geosample._arrays import Floats
 from geosample._progress import track
 from geosample._tables import fold, optional_column
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, not_among, raise_any
 from geosample.geostats._kriging import check_model
 from geosample.geostats._lags import CORRECTIONS, adjusted_means, bias_at, line
 from geosample.geostats._models import VariogramModel
@@ -141,7 +141,7 @@ def _check_options(time: str, trend: Trend, common_mean: object, correction: str
         problems.append(f"common_mean is {common_mean!r}. Give True or False.")
     if correction not in CORRECTIONS:
         problems.append(not_among("correction", correction, CORRECTIONS))
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
 
 
 def _earlier(overlap: Overlap, time: str) -> tuple[pd.DataFrame, gpd.GeoDataFrame]:

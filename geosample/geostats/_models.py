@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats
-from geosample.errors import TableError, not_among
+from geosample.errors import TableError, not_among, raise_any
 
 
 def _exponential(lag: Floats) -> Floats:
@@ -103,7 +103,7 @@ class VariogramModel:
                 f"The nugget, {self.nugget:g}, exceeds the sill, {self.sill:g}. The sill is the "
                 "whole height of the plateau, so add the nugget to a partial sill."
             )
-        TableError.raise_any(problems)
+        raise_any(TableError, problems)
 
     def __call__(self, distance: ArrayLike, lag: ArrayLike = 0.0) -> Floats:
         """Return the semivariance at each distance and time lag. Their signs are ignored."""

@@ -11,7 +11,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints
 from geosample._progress import track
 from geosample._tables import find_column, name_rows, numbers, optional_column
-from geosample.errors import TableError, counted, warn
+from geosample.errors import TableError, counted, gathered, warn
 from geosample.geostats._kriging import Places, check_places, fit_default, predict
 from geosample.geostats._models import VariogramModel
 from geosample.geostats._sites import Observations, is_dates, observe, point_table
@@ -114,7 +114,7 @@ class Overlap:
 def _observe_both(
     tables: tuple[gpd.GeoDataFrame, gpd.GeoDataFrame], variable: str, time: str
 ) -> list[Observations]:
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         names = ("judgment", "probability")
         both = [
             attempt(_observe, *each, variable, time) for each in zip(tables, names, strict=True)

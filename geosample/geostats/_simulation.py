@@ -12,7 +12,7 @@ from scipy import special
 
 from geosample._arrays import Floats, Ints
 from geosample._random import derive_key, settle_seed, uniform
-from geosample.errors import DesignError, warn
+from geosample.errors import DesignError, raise_any, warn
 from geosample.geostats._fields import RandomField
 from geosample.geostats._models import VariogramModel, is_finite
 
@@ -93,7 +93,7 @@ def simulate_history(
     (160, [6, 7, 8])
     """
     models = {"spatial": spatial, "temporal": temporal, "interaction": interaction}
-    DesignError.raise_any(_size_problems(n, years, overlap, side) + _model_problems(models))
+    raise_any(DesignError, _size_problems(n, years, overlap, side) + _model_problems(models))
     year = np.arange(1.0, years + 1)
     usual = 10 + 0.1 * (year - 1) + 2.5 * (year > 0.6 * years)
     level = _numbers("background", usual if background is None else background, years)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosample._arrays import Floats
 from geosample._tables import find_columns, name_rows, numbers
-from geosample.errors import TableError, near_spelling
+from geosample.errors import TableError, near_spelling, raise_any
 from geosample.geostats._sites import Observations, diagonal
 
 Trend = str | Sequence[str] | None
@@ -59,12 +59,13 @@ def _covariates(table: pd.DataFrame, names: list[str], noun: str) -> Floats:
     except TableError as error:
         raise TableError(f"The trend needs its covariates at every {noun}. {error}") from error
     drift = np.array([numbers(table, name) for name in columns]).reshape(len(names), len(table))
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"The covariate {name!r} is needed at every {noun}, but is empty at "
             f"{name_rows(table, empty)}. Fill it in, or take it out of the trend."
             for name, empty in zip(columns, np.isnan(drift), strict=True)
             if empty.any()
-        ]
+        ],
     )
     return drift.T

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist, pdist
 
 from geosample._arrays import Floats, Ints
-from geosample.errors import TableError, counted, not_among
+from geosample.errors import TableError, counted, not_among, raise_any
 from geosample.geostats._models import is_finite
 from geosample.geostats._sites import diagonal, observe
 from geosample.geostats._trend import Trend, drifts, residuals
@@ -88,7 +88,7 @@ def variogram(
     problems += _lag_problems(time, lag_width=lag_width, max_lag=max_lag)
     if estimator not in _ESTIMATORS:
         problems.append(not_among("estimator", estimator, _ESTIMATORS))
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     observed = observe(sites, variable, time)
     edges = class_edges(observed.xy, width, max_distance)
     lags = None if observed.times is None else lag_edges(observed.times, lag_width, max_lag)

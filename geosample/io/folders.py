@@ -10,7 +10,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from geosample.errors import FileError, FrameError, counted, listing, warn
+from geosample.errors import FileError, FrameError, counted, listing, raise_any, warn
 
 PARQUET = (".parquet", ".geoparquet")
 _FORMATS = (*PARQUET, ".gpkg", ".gdb", ".shp", ".zip")
@@ -21,12 +21,13 @@ def frame_files(paths: Sequence[Path], layer: str | None) -> list[Path]:
     """Replace each folder by its files, and put all in the order of their names."""
     files = [file for path in paths for file in _inside(path, layer)]
     counts = Counter(file.resolve() for file in files)
-    FileError.raise_any(
+    raise_any(
+        FileError,
         [
             f"{file} is given {count} times, so its features would count as often. Give it once."
             for file, count in counts.items()
             if count > 1
-        ]
+        ],
     )
     return sorted(files, key=lambda file: (file.name, file.resolve().as_posix()))
 
@@ -75,7 +76,7 @@ def check_alike(tables: dict[Path, gpd.GeoDataFrame]) -> None:
     ]
     if len(problems) > _MOST_PROBLEMS:
         problems[_MOST_PROBLEMS:] = [f"{len(problems) - _MOST_PROBLEMS:,} more are like these."]
-    FrameError.raise_any(problems)
+    raise_any(FrameError, problems)
 
 
 def _names(paths: list[Path]) -> dict[Path, str]:

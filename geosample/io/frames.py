@@ -23,7 +23,16 @@ from pyproj.exceptions import CRSError
 from shapely.errors import GEOSException
 
 from geosample._progress import announce
-from geosample.errors import FileError, FrameError, listing, near_spelling, not_among, warn
+from geosample.errors import (
+    FileError,
+    FrameError,
+    gathered,
+    listing,
+    near_spelling,
+    not_among,
+    raise_any,
+    warn,
+)
 from geosample.io.folders import PARQUET, check_alike, frame_files, joined
 from geosample.io.shapefiles import check_shapefile, members, opened
 
@@ -87,7 +96,7 @@ def find_files(path: Paths, layer: str | None, where: str | None) -> list[Path]:
     given: Any = path if isinstance(path, list | tuple | set | frozenset) else [path]
     if not given:
         raise FileError("The list of files is empty. Check the pattern that made it.")
-    with FileError.gathered() as attempt:
+    with gathered(FileError) as attempt:
         paths = [attempt(existing, each) for each in given]
     return frame_files(paths, layer)
 
@@ -312,8 +321,8 @@ def _read_parquet(
 
 def _check_columns(columns: Sequence[str] | None, fields: list[str], path: Path) -> None:
     unknown = [name for name in columns or [] if name not in fields]
-    FrameError.raise_any(
-        [f"In {path.name}: {not_among('column', name, fields)}" for name in unknown]
+    raise_any(
+        FrameError, [f"In {path.name}: {not_among('column', name, fields)}" for name in unknown]
     )
 
 

@@ -17,7 +17,7 @@ from pyproj import CRS
 from geosample._arrays import Floats
 from geosample._tables import find_column, fold, name_rows
 from geosample.design.sample import USES, Sample
-from geosample.errors import FileError, TableError, listing, not_among, warn
+from geosample.errors import FileError, TableError, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Groups, as_list
 from geosample.frame.earth import reproject
 from geosample.frame.labels import find_label, label
@@ -70,7 +70,7 @@ class SiteList:
             kept &= labels.isin([own for _, own in found]).to_numpy()
         if not (problems or kept.any()):
             problems.append(f"No site has {listing(f'{k} {v}' for k, v in filters.items())}.")
-        TableError.raise_any(problems)
+        raise_any(TableError, problems)
         return replace(self, sites=self.sites[kept])
 
     def split(self, column: str | None, most: int | None) -> dict[str, SiteList]:

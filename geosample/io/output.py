@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from geosample._progress import track
-from geosample.errors import FileError, near_spelling
+from geosample.errors import FileError, near_spelling, raise_any
 
 #: A path, and the function that makes its file at a temporary path of the same name.
 Job = tuple[Path, Callable[[Path], object]]
@@ -38,7 +38,7 @@ def check_outputs(
             problem = f"{path} is named twice as an output. Name it once."
         seen.add(resolved)
         problems += [problem] if problem else []
-    FileError.raise_any(problems)
+    raise_any(FileError, problems)
 
 
 def _beside_shapefile(path: Path, suffixes: Iterable[str]) -> list[Path]:

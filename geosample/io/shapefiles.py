@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from geosample.errors import FileError, listing, warn
+from geosample.errors import FileError, listing, raise_any, warn
 
 _NEEDED = {".shp": "geometry", ".shx": "index"}
 _SUFFIXES = (*_NEEDED, ".dbf", ".prj", ".cpg")
@@ -109,13 +109,14 @@ def _siblings(folder: Path, stem: str) -> dict[str, Path]:
 
 def _complete(folder: Path, stem: str, place: str) -> dict[str, Path]:
     found = _siblings(folder, stem)
-    FileError.raise_any(
+    raise_any(
+        FileError,
         [
             f"{stem}{suffix}, the shapefile's {role}, is missing from {place}. Copy it from the "
             "original: a shapefile is the .shp, .shx, .dbf and .prj files together."
             for suffix, role in _NEEDED.items()
             if suffix not in found
-        ]
+        ],
     )
     return found
 

@@ -19,7 +19,7 @@ import pyogrio
 
 from geosample._tables import name_rows
 from geosample._version import __version__
-from geosample.errors import FileError, listing, warn
+from geosample.errors import FileError, listing, raise_any, warn
 from geosample.frame.earth import lon_lat
 from geosample.frame.points import coordinates
 from geosample.io.frames import existing
@@ -78,7 +78,7 @@ def station_jobs(
     """
     targets = [Path(path).expanduser() for path in paths]
     check_outputs(targets, SUFFIXES, [], overwrite=True)
-    FileError.raise_any(_problems(stations, targets))
+    raise_any(FileError, _problems(stations, targets))
     located = _with_lon_lat(stations)
     (note,) = xml_texts(pd.Series([note], dtype=object))
     # GDAL writes a shapefile's suffix in lower case, whatever it is given.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geosample._arrays import Ints
 from geosample._progress import track
-from geosample.errors import FileError
+from geosample.errors import FileError, raise_any
 from geosample.io.folders import PARQUET, check_alike, joined, share_index
 from geosample.io.frames import Layer, gdal_messages, no_features, with_crs
 from geosample.io.large import LargeFile, LargeLayer, LargeParquet, NotStreamable
@@ -69,13 +69,14 @@ class Files:
 
     def check_unchanged(self) -> None:
         """Refuse a file whose size or time of writing has changed since it was opened."""
-        FileError.raise_any(
+        raise_any(
+            FileError,
             [
                 f"{path} changed while it was being read, so its features may not agree with "
                 "those already counted. Close any program that writes to it, and run again."
                 for path, before in self._stamps.items()
                 if stamp(path) != before
-            ]
+            ],
         )
 
 

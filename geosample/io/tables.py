@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from geosample._progress import announce
-from geosample.errors import TableError, counted, listing, warn
+from geosample.errors import TableError, counted, listing, raise_any, warn
 from geosample.io.coordinates import with_points
 from geosample.io.delimited import read_delimited
 from geosample.io.frames import existing, read_frame
@@ -98,7 +98,7 @@ def _check_options(
         problems.append(f"{decimal!r} is not a decimal mark. Give '.' or ','.")
     if dayfirst not in (None, True, False):
         problems.append(f"dayfirst is {dayfirst!r}. Give True or False.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
 
 
 def _read_cells(

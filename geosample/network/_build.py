@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from geosample._tables import find_columns
-from geosample.errors import FrameError, warn
+from geosample.errors import FrameError, raise_any, warn
 from geosample.frame.repair import Flaw
 from geosample.network._columns import join_by_columns
 from geosample.network._diagnosis import diagnose
@@ -57,7 +57,7 @@ def build(
     True
     """
     frame = gpd.GeoDataFrame(geometry=frame) if isinstance(frame, gpd.GeoSeries) else frame
-    FrameError.raise_any(_mistakes(frame, tolerance, from_node, to_node))
+    raise_any(FrameError, _mistakes(frame, tolerance, from_node, to_node))
     checked = checked_lines(frame)
     ruler = checked.ruler
     lines, coast = streams_and_coast(frame, checked)

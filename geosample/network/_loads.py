@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask, run_starts
 from geosample._tables import find_columns, name_rows, numbers
-from geosample.errors import TableError, warn
+from geosample.errors import TableError, gathered, warn
 from geosample.network._links import Links
 from geosample.network._network import Network
 from geosample.network._pieces import Pieces, read_sites
@@ -73,7 +73,7 @@ def loads(
 
 def _read_loads(table: pd.DataFrame, concentration: str, flow: str) -> Floats:
     columns = find_columns(table, [concentration, flow])
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         values = [attempt(numbers, table, column) for column in columns]
     if (negative := (values[0] < 0) | (values[1] < 0)).any():
         warn(

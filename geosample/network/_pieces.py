@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from geosample._arrays import Floats, Ints, run_starts
-from geosample.errors import GeosampleError, TableError
+from geosample.errors import GeosampleError, TableError, raise_any
 from geosample.network._links import Links
 from geosample.network._network import Network
 from geosample.network._places import as_table, place_sites
@@ -106,10 +106,11 @@ def read_sites(
 
 def check_meters(error: type[GeosampleError], **options: object) -> None:
     """Refuse options that are not distances."""
-    error.raise_any(
+    raise_any(
+        error,
         [
             f"{name} is {value!r}. Give a number of meters above 0."
             for name, value in options.items()
             if isinstance(value, bool) or not (isinstance(value, Real) and float(value) > 0)
-        ]
+        ],
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._tables import find_columns, numbers, optional_column
-from geosample.errors import DesignError, listing, not_among, warn
+from geosample.errors import DesignError, gathered, listing, not_among, raise_any, warn
 from geosample.planning._options import not_negative
 
 NAMES = ("site", "year", "interaction", "residual")
@@ -36,8 +36,8 @@ def read_components(components: object, visits: int) -> Variances:
     problems = [not_among("variance component", key, NAMES) for key in given if key not in NAMES]
     if absent := [name for name in NAMES if name not in given]:
         problems.append(f"components lacks {listing(absent)}. Give each variance, even if it is 0.")
-    with DesignError.gathered() as attempt:
-        attempt(DesignError.raise_any, problems)
+    with gathered(DesignError) as attempt:
+        attempt(raise_any, DesignError, problems)
         site, year, interaction, residual = (
             attempt(not_negative, f"The {name} variance", given.get(name, 0)) for name in NAMES
         )

@@ -19,7 +19,7 @@ from geosample._progress import track
 from geosample.design.design import MOST_SITES
 from geosample.design.notation import MOST_PERIODS
 from geosample.design.schedule import Schedule
-from geosample.errors import DesignError, counted
+from geosample.errors import DesignError, counted, gathered
 from geosample.planning._components import Variances, read_components
 from geosample.planning._options import count, finite, several, share
 
@@ -84,7 +84,7 @@ def trend_power(
     0       10  400   0.38
     1       20  400   1.00
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         sizes = attempt(several, count, "sites_per_period", sites_per_period, 1, MOST_SITES)
         shared = attempt(_cases, schedule, components, trend, periods, visits, significance, sides)
     cases, trends = shared
@@ -127,14 +127,14 @@ def trend_sample_size(
        sites_per_period  power
     0                30    0.8
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         power = attempt(share, "power", power)
         shared = attempt(_cases, schedule, components, trend, periods, visits, significance, sides)
     cases, trends = shared
     _check_rows(len(cases) * len(trends) * MOST_SITES.bit_length())
     if min(map(abs, trends)) < 1e-100:
         raise DesignError("trend is 0. Give the smallest change in a period that must be detected.")
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         rows = [
             attempt(_smallest, case, slope, power)
             for case in track(cases, "Finding sample sizes")
@@ -225,7 +225,7 @@ def _cases(
     sides: object,
 ) -> tuple[list[_Case], list[float]]:
     """Check the arguments that power and sample size share."""
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         repeats = attempt(count, "visits", visits, 1, 1000)
         variances = attempt(read_components, components, repeats or 1)
         trends = attempt(several, finite, "trend", trend)

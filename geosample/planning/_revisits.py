@@ -15,7 +15,7 @@ from geosample._arrays import Floats
 from geosample._progress import track
 from geosample._random import derive_key, settle_seed
 from geosample.design.notation import MOST_PERIODS
-from geosample.errors import DesignError
+from geosample.errors import DesignError, gathered
 from geosample.planning._layouts import LAYOUTS, check_layout
 from geosample.planning._options import count, positive, several, share
 
@@ -80,7 +80,7 @@ def optimal_cycle(
     >>> table["plan"].tolist()
     ['[1-2]', '[1-0]']
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         size = attempt(count, "sites_per_period", sites_per_period, 1, MOST_VISITS)
         periods = attempt(count, "periods", periods, 2, MOST_PERIODS)
         space = attempt(positive, "spatial_range", spatial_range)

@@ -10,7 +10,7 @@ from scipy import special
 
 from geosample._arrays import Floats
 from geosample.design.design import MOST_SITES
-from geosample.errors import DesignError, TableError
+from geosample.errors import DesignError, TableError, gathered, raise_any
 from geosample.planning._options import count, positive, share
 
 _ROUNDING = 1e-6
@@ -50,7 +50,7 @@ def sample_size(
     >>> sample_size(0.1, proportion=0.5), sample_size(0.1, proportion=0.5, population=200)
     (97, 66)
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         margin = attempt(positive if proportion is None else share, "margin", margin)
         variance = attempt(_variance, standard_deviation, proportion)
         confidence = attempt(share, "confidence", confidence)
@@ -93,7 +93,7 @@ def effective_sample_size(correlation_matrix: ArrayLike) -> float:
     1.6
     """
     matrix = _square(correlation_matrix)
-    TableError.raise_any(_faults(matrix))
+    raise_any(TableError, _faults(matrix))
     total = float(matrix.sum())
     if total < -_ROUNDING * len(matrix):
         raise TableError(

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from geosample._arrays import Mask
 from geosample._tables import numbers
-from geosample.errors import TableError
+from geosample.errors import TableError, raise_any
 from geosample.geostats import VariogramModel
 from geosample.plot._style import COLORS, GRAY, Entry, axes, legend, ticks, tidy
 
@@ -98,4 +98,4 @@ def _check(table: object, model: object) -> None:
         problems.append(
             f"The model is {model!r}. Give the result of geostats.fit_variogram, or leave it out."
         )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints
 from geosample._tables import find_column, find_columns, numbers
-from geosample.errors import TableError, listing, warn
+from geosample.errors import TableError, listing, raise_any, warn
 from geosample.estimation.checks import read_weights
 from geosample.estimation.crews.joint import JointVisits
 from geosample.estimation.crews.tables import bias_table, pair_table
@@ -176,7 +176,7 @@ def _check_options(log: object, confidence: object) -> None:
         problems.append(f"log is {log!r}. Give True or False.")
     if not (isinstance(confidence, Real) and 0.5 <= float(confidence) <= 0.9999):
         problems.append(f"confidence is {confidence!r}. Give from 0.5 to 0.9999, such as 0.95.")
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
 
 
 def _warn_of_fit(anova: pd.DataFrame, log: bool, confidence: float) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints
 from geosample._tables import find_columns, name_rows, numbers
-from geosample.errors import TableError, counted, listing, not_among, warn
+from geosample.errors import TableError, counted, gathered, listing, not_among, warn
 from geosample.estimation.crews.model import Layout, connected_sets
 from geosample.estimation.groups import Groups, Names, as_list
 from geosample.estimation.responses import warn_of_spellings
@@ -49,7 +49,7 @@ class JointVisits:
             )
         values = numbers(table, columns[0])
         used = ~np.isnan(values)
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             attempt(_check_values, table, columns[0], values, log)
             crews = attempt(Groups.complete, table, columns[1:2], used)
             sites = attempt(Groups.complete, table, columns[2:], used)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geosample._periods import PER_YEAR
 from geosample._tables import optional_column
-from geosample.errors import TableError, counted, listing, not_among, warn
+from geosample.errors import TableError, counted, gathered, listing, not_among, warn
 from geosample.estimation import designs
 from geosample.estimation.checks import words_in
 from geosample.estimation.groups import Names, as_list
@@ -101,7 +101,7 @@ class Monitoring:
             return Survey(table, stratum=strata, variance=name, confidence=confidence)
 
         schedule, period = _calendar(sites, schedule, period)
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             trial = attempt(surveyor, pd.DataFrame({"weight": [1.0]}), False)
             found = attempt(Visits.read, visits, sites, site, time, period)
         _check_design(found)
@@ -320,6 +320,6 @@ def _points(trends: Trends, at: object) -> Any:
 def _of_each(variable: Names, estimate: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
     if not (names := as_list(variable)):
         raise TableError("No variable is given. Name one or more columns.")
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         tables = [attempt(estimate, name) for name in names]
     return pd.concat(tables, ignore_index=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints
 from geosample._periods import EXAMPLES, FIRST_YEAR, PER_YEAR, name_of, ordinal_of, read_moment
 from geosample._tables import name_rows, optional_column
-from geosample.errors import TableError
+from geosample.errors import TableError, raise_any
 from geosample.frame.labels import encode, label
 
 #: A smaller number counts periods from the start of a program, and a larger one is no year.
@@ -92,7 +92,7 @@ def read_periods(table: pd.DataFrame, column: object, kind: str) -> tuple[Period
             f"{column!r} seems to hold years of two digits, which cannot be put in order. Write "
             "each with four."
         )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
     distinct, position = np.unique(counts.astype(np.int64), return_inverse=True)
     return Periods(kind, distinct), position
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask, Objects
 from geosample._tables import find_column, fold, name_rows, optional_column
-from geosample.errors import TableError, listing
+from geosample.errors import TableError, gathered, listing
 from geosample.estimation.checks import check_ids, check_table
 from geosample.estimation.groups import Groups, Names, strata_of
 from geosample.estimation.monitoring.periods import Periods, read_periods
@@ -42,13 +42,13 @@ class Visits:
     def read(cls, table: Any, sites: Any, site: str, time: str | None, kind: str) -> Visits:
         """Check both tables, naming all their problems at once."""
         check_table(table)
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             table = attempt(_with_ids, table, site)
             sites = sites if sites is None else attempt(_site_list, sites, site)
         column = _time_column(table, time, kind)
         if table[column].dtype.kind == "M":
             table = table.sort_values(column, kind="stable")
-        with TableError.gathered() as attempt:
+        with gathered(TableError) as attempt:
             found = attempt(read_periods, table, column, kind)
             code = attempt(_match, table, sites)
         periods, period = found

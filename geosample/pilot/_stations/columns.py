@@ -20,7 +20,7 @@ from geosample._tables import (
     numbers,
     optional_column,
 )
-from geosample.errors import TableError, listing, warn
+from geosample.errors import TableError, gathered, listing, warn
 from geosample.estimation.groups import as_list
 from geosample.frame.labels import encode, natural_order
 from geosample.pilot._headers import CAMPAIGNS, is_bookkeeping
@@ -140,7 +140,7 @@ def typed(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
     if not table.columns.is_unique:
         twice = table.columns[table.columns.duplicated()].unique()
         raise TableError(f"Several columns are named {listing(twice)}. Rename them.")
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         columns = {str(name): attempt(_typed, table, name) for name in names}
     return pd.DataFrame(columns)
 

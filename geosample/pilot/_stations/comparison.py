@@ -11,7 +11,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints
 from geosample._progress import track
 from geosample._random import derive_key, keyed, settle_seed
-from geosample.errors import DesignError
+from geosample.errors import DesignError, raise_any
 from geosample.estimation.groups import as_list
 from geosample.pilot._checks import count_of
 from geosample.pilot._stations.neighbors import find_stations
@@ -94,13 +94,14 @@ def _named(others: object, ids: pd.Index, keep: int) -> list[tuple[str, Ints]]:
         (str(name), np.unique(find_stations(as_list(cast(Any, names)), ids, repr(name))))
         for name, names in (others or {}).items()
     ]
-    DesignError.raise_any(
+    raise_any(
+        DesignError,
         [
             f"{name!r} has {len(rows)} different stations, but the selection has {keep}. Give as "
             "many, since the ratio grows with their number."
             for name, rows in sets
             if len(rows) != keep
-        ]
+        ],
     )
     return sets
 

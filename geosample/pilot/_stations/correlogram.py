@@ -14,7 +14,7 @@ from geosample._arrays import Bits, Floats, Ints
 from geosample._progress import track
 from geosample._random import derive_key, keyed, settle_seed, shuffled
 from geosample._tables import find_columns
-from geosample.errors import DesignError, TableError, counted
+from geosample.errors import DesignError, TableError, counted, gathered
 from geosample.estimation.groups import as_list
 from geosample.geostats._sites import diagonal, observe, point_table
 from geosample.geostats._variogram import ClassedPairs, class_edges
@@ -65,7 +65,7 @@ def correlogram(
     >>> correlogram(sites, "z", width=1, max_distance=3, seed=1)["moran"].round(3).tolist()
     [0.333, -0.6, -1.8]
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         permutations = attempt(count_of, "permutations", permutations, 1, MOST_PERMUTATIONS)
         for name, value in (("width", width), ("max_distance", max_distance)):
             if value is not None:

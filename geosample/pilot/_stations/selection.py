@@ -13,7 +13,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints
 from geosample._progress import announce, track
 from geosample._random import derive_key, settle_seed, shuffled
-from geosample.errors import DesignError, counted, listing, warn
+from geosample.errors import DesignError, counted, gathered, listing, warn
 from geosample.pilot._checks import choice, count_of
 from geosample.pilot._stations.consensus import cover
 from geosample.pilot._stations.neighbors import find_links, parts, read_water
@@ -158,7 +158,7 @@ def select_stations(
 
 
 def _options(keep: Any, method: Any, depths: Any, zones: Any) -> tuple[int, str, str, int | None]:
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         keep = attempt(count_of, "keep", keep, 2)
         method = attempt(choice, "method", method, METHODS)
         depths = attempt(choice, "way to treat depths", depths, DEPTHS)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints
 from geosample._tables import fold
-from geosample.errors import DesignError, counted, listing, not_among, warn
+from geosample.errors import DesignError, counted, gathered, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Names, as_list
 from geosample.pilot._checks import choice, count_of
 from geosample.pilot._transects.strata import TransectStrata
@@ -56,7 +56,7 @@ def transect_allocation(
     >>> transect_allocation(table, 20, allocation="optimal").to_dict()
     {'bay': 5, 'river': 15}
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         n, minimum = attempt(count_of, "n", n), attempt(count_of, "minimum", minimum)
         allocation = attempt(choice, "allocation", allocation, ALLOCATIONS)
     names, found = summaries(strata, for_variance=False)
@@ -75,12 +75,13 @@ def transect_allocation(
 
 def _of_variables(found: list[Summary], wanted: list[Any], *, one: bool) -> list[Summary]:
     known = list(dict.fromkeys(s.keys["variable"] for s in found if "variable" in s.keys))
-    DesignError.raise_any(
+    raise_any(
+        DesignError,
         [
             not_among("variable", name, known)
             for name in wanted
             if fold(name) not in map(fold, known)
-        ]
+        ],
     )
     chosen = [name for name in known if not wanted or fold(name) in map(fold, wanted)]
     if one and len(chosen) > 1:

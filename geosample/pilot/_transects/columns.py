@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints
 from geosample._tables import find_column, find_columns, fold, name_rows, numbers, optional_column
-from geosample.errors import TableError, listing, warn
+from geosample.errors import TableError, gathered, listing, raise_any, warn
 from geosample.estimation.groups import Names, as_list
 from geosample.frame.labels import encode, natural_order
 from geosample.frame.points import coordinates
@@ -43,13 +43,14 @@ def times_of(track: pd.DataFrame, time: Names | None) -> dict[Any, Floats]:
     if time is None:
         return _guess_times(track)
     times = {column: _as_time(track, column) for column in find_columns(track, as_list(time))}
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"{column!r} must hold dates, times or numbers, but does not at "
             f"{name_rows(track, bad, column)}. Write each as 2024-05-21 17:53:19."
             for column, values in times.items()
             if (bad := np.isnan(values) & track[column].notna().to_numpy()).any()
-        ]
+        ],
     )
     return times
 
@@ -97,11 +98,11 @@ def variables_of(
     """Read the measurements. One that never varies is an error if it was asked for by name."""
     named = variables is not None
     columns = find_columns(track, as_list(variables)) if named else _guess_variables(track, taken)
-    with TableError.gathered() as attempt:
+    with gathered(TableError) as attempt:
         values = {column: attempt(numbers, track, column) for column in columns}
     faults = {column: fault for column in values if (fault := _fault(column, values[column]))}
     if named:
-        TableError.raise_any([f"{c!r} {fault}. Choose another." for c, fault in faults.items()])
+        raise_any(TableError, [f"{c!r} {fault}. Choose another." for c, fault in faults.items()])
     for column, fault in faults.items():
         warn(f"{column!r} {fault}, so it is left out.")
     if len(faults) == len(values):

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from geosample._tables import find_columns
-from geosample.errors import DesignError, TableError, listing, warn
+from geosample.errors import DesignError, TableError, listing, raise_any, warn
 from geosample.estimation.groups import as_list
 from geosample.pilot._checks import fraction, positive
 from geosample.pilot._transects.enumeration import true_variance
@@ -97,12 +97,13 @@ def _targets(transect: Transect, profiles: list[Profile], precision: float, se: 
     own = {k: positive("se", v, "a number") for k, (_, v) in zip(names, se.items(), strict=True)}
     relative = [profile for profile in profiles if profile.keys["variable"] not in own]
     remedy = "Give a target in its own units with se= or --se."
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"The mean of {p} is 0, so a share of it is no target. {remedy}"
             for p in relative
             if abs(p.values.mean()) < 1e-9 * p.values.std()
-        ]
+        ],
     )
     if signed := {p.keys["variable"]: 0 for p in relative if p.values.min() < 0 < p.values.max()}:
         warn(f"A share of the mean says little for {listing(signed)}, which changes sign. {remedy}")

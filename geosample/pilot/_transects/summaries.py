@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Floats
 from geosample._tables import find_columns, name_rows, numbers, optional_column
-from geosample.errors import TableError
+from geosample.errors import TableError, raise_any
 from geosample.pilot._headers import CAMPAIGNS
 from geosample.pilot._transects.strata import TransectStrata
 
@@ -72,11 +72,12 @@ def _checked(table: pd.DataFrame, more: list[str]) -> pd.DataFrame:
     faults = {key: ("a value", result[key].isna()) for key in own}
     faults["length_km"] = ("a number above 0", ~(result["length_km"] > 0))
     faults["sd"] = ("a number of 0 or more", ~(result["sd"] >= 0))
-    TableError.raise_any(
+    raise_any(
+        TableError,
         [
             f"{own[key]!r} needs {need} at {name_rows(table, np.asarray(bad), own[key])}. Give one."
             for key, (need, bad) in faults.items()
             if bad.any()
-        ]
+        ],
     )
     return result

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Floats
 from geosample._progress import announce
-from geosample.errors import DesignError, TableError, counted, listing, warn
+from geosample.errors import DesignError, TableError, counted, gathered, listing, raise_any, warn
 from geosample.estimation.groups import Names
 from geosample.geostats._sites import point_table
 from geosample.pilot._checks import positive
@@ -66,7 +66,7 @@ def transect(
     >>> line.length, len(line.values), line.events["kind"].tolist()
     (6000.0, 61, ['stop'])
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         resolution = None if resolution is None else attempt(positive, "resolution", resolution)
         tolerance = None if tolerance is None else attempt(positive, "tolerance", tolerance)
     track = point_table(track, "track")
@@ -142,7 +142,7 @@ def _informative(tables: dict[Any, pd.DataFrame], *, named: bool) -> dict[Any, p
     fault = f"never varies along the course, or has values at under {FEWEST_MARKERS} markers"
     lost = useful.columns[~useful.any()].tolist()
     if lost and (named or not useful.any(axis=None)):
-        TableError.raise_any([f"{name!r} {fault}. Choose another variable." for name in lost])
+        raise_any(TableError, [f"{name!r} {fault}. Choose another variable." for name in lost])
     for name in useful:
         campaigns = [
             campaign for campaign, good in zip(tables, useful[name], strict=True) if not good

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
 from geosample._tables import name_rows
-from geosample.errors import FrameError, TableError, counted, listing, warn
+from geosample.errors import FrameError, TableError, counted, listing, raise_any, warn
 from geosample.frame.earth import Earth
 from geosample.frame.points import coordinates, ruler_for
 from geosample.pilot._transects import tracing
@@ -158,7 +158,7 @@ def _check_movement(flat: dict[Any, Floats], tolerance: float) -> None:
                 "column that orders them with time= or --time, or that which tells campaigns apart "
                 "with campaign= or --campaign."
             )
-    TableError.raise_any(problems)
+    raise_any(TableError, problems)
 
 
 def _note_near_returns(xy: Floats, trace: Trace, tolerance: float) -> None:

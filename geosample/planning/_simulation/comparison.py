@@ -14,7 +14,7 @@ from geosample._progress import announce
 from geosample.design.design import MOST_SITES, Design
 from geosample.design.methods import ADAPTIVE
 from geosample.design.sample import Sample
-from geosample.errors import DesignError, not_among, warn
+from geosample.errors import DesignError, gathered, not_among, raise_any, warn
 from geosample.estimation.groups import Names, as_list
 from geosample.geostats._models import VariogramModel
 from geosample.planning import _options
@@ -141,7 +141,7 @@ def simulate(
     >>> bool(effect["grts"] < effect["random"] / 2)
     True
     """
-    with DesignError.gathered() as attempt:
+    with gathered(DesignError) as attempt:
         runner = attempt(Runner.of, replicates, seed, workers, client)
         chosen = attempt(named, designs)
         analysis = attempt(_analysis, statistic, at, confidence, fpc, auxiliary)
@@ -210,7 +210,7 @@ def _check_designs(
             notes.append(f"The panels of {name!r} are simulated together, as one survey.")
         if design.secondary and design.over and nonresponse:
             notes.append(f"The replacements of {name!r} are whole primary units, and go unused.")
-    DesignError.raise_any(problems)
+    raise_any(DesignError, problems)
 
 
 def _description(runner: Runner, analysis: Analysis, about: str, lost: object, error: float) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 
 from geosample import _cluster, _progress
 from geosample._random import derive_key, keyed, settle_seed
-from geosample.errors import DesignError, GeosampleError, GeosampleWarning
+from geosample.errors import DesignError, GeosampleError, GeosampleWarning, gathered
 from geosample.planning import _options
 from geosample.planning._simulation import workers
 
@@ -45,7 +45,7 @@ class Runner:
     @classmethod
     def of(cls, replicates: object, seed: object, processes: object, client: Any) -> Runner:
         """Check the options that every simulation has."""
-        with DesignError.gathered() as attempt:
+        with gathered(DesignError) as attempt:
             count = attempt(_options.count, "replicates", replicates, 20, MOST_REPLICATES)
             settled = attempt(settle_seed, seed)
             cores = None

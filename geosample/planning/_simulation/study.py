@@ -11,7 +11,7 @@ import pandas as pd
 
 from geosample.design.design import total
 from geosample.design.pipeline import Setup
-from geosample.errors import DesignError, listing
+from geosample.errors import DesignError, gathered, listing
 from geosample.planning._simulation import margins
 from geosample.planning._simulation.estimates import NUMBERS, Analysis
 from geosample.planning._simulation.population import Population
@@ -41,7 +41,7 @@ class Study:
                 f"The designs, sizes and replicates make {draws:,} draws, and the limit is "
                 f"{MOST_DRAWS:,}. Give fewer."
             )
-        with DesignError.gathered() as attempt:
+        with gathered(DesignError) as attempt:
             trials = [attempt(self._trial, *pair) for pair in sizes]
         keys = [(name, _size(t.setup)) for (name, _), t in zip(sizes, trials, strict=True)]
         found: list[dict[int, Outcome]] = [{} for _ in trials]
