@@ -40,7 +40,7 @@ def read_points(
     path: Path, x: str | None, y: str | None, crs: str | None, **reading: Any
 ) -> gpd.GeoDataFrame:
     """Read a table or layer as points, which messages name by their rows in the file."""
-    from geosample.io.stations import read_rows
+    from geosample.io.tables import read_rows
 
     rows = read_rows(path, crs=None if x or y else crs, **reading)
     points = files.located(rows, x, y, crs)

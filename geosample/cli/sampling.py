@@ -71,7 +71,7 @@ def draw(
     ] = None,
     access: options.Access = None,
     access_probability: Annotated[
-        str | None, text("RULE", "By the stream length of each (length, the default), or equal.")
+        str | None, text("RULE", "proportional to its stream length (the default), or equal.")
     ] = None,
     upstream: Annotated[
         float | None, text("METERS", "Move sites at random up to this far above their access.")

@@ -28,7 +28,7 @@ Track = Annotated[
     Path, Argument(metavar="TRACK", help="A table or layer with a row for each underway record.")
 ]
 Count = Annotated[int | None, text("COUNT", "Place this many, whatever the target needs.", "-n")]
-Precision = Annotated[
+RelativeSe = Annotated[
     float, text("SHARE", "The target standard error, as a share of the mean: 0.05 by default.")
 ]
 Se = Annotated[
@@ -51,7 +51,7 @@ class _Plan:
     needed: pd.DataFrame
     enough: int
     n: int
-    precision: float | None  # None if some target is in its own units
+    relative_se: float | None  # None if some target is in its own units
     most: int  # of the stations that the pilot data can judge
 
     @property
@@ -63,7 +63,7 @@ class _Plan:
 def transect(
     track: Track,
     variable: pilots.Variables = None,
-    precision: Precision = 0.05,
+    relative_se: RelativeSe = 0.05,
     se: Se = None,
     n: Count = None,
     time: Time = None,
@@ -89,7 +89,7 @@ def transect(
         from geosample.pilot import _checks as checks
 
         with gathered(DesignError) as attempt:
-            attempt(checks.fraction, "--precision", precision)
+            attempt(checks.fraction, "--relative-se", relative_se)
             attempt(checks.count_of, "-n", 2 if n is None else n, 2)
             attempt(checks.count_of, "--strata", 1 if strata is None else strata)
             table = attempt(checks.choice, "table", table, _TABLES)
@@ -108,7 +108,7 @@ def transect(
             resolution=resolution,
             tolerance=tolerance,
         )
-        plan = _plan(line, precision, targets, n, strata, start)
+        plan = _plan(line, relative_se, targets, n, strata, start)
         advice, shown = _advice(plan), _table(plan, table)
         note = f"{plan.n} equally spaced stations, from a random start with seed {start}"
         pilots.write(plan.stations, paths, note, partial(_draw, plan), {"strata": _allocated(plan)})
@@ -116,23 +116,23 @@ def transect(
 
 
 def _plan(
-    line: Transect, precision: float, se: Any, n: int | None, strata: int | None, seed: int
+    line: Transect, relative_se: float, se: Any, n: int | None, strata: int | None, seed: int
 ) -> _Plan:
     from geosample.design.design import MOST_SITES
     from geosample.pilot._transects.precision import first_to_meet
     from geosample.pilot._transects.profiles import profiles_of
 
-    needed = gs.pilot.stations_needed(line, precision=precision, se=se)
+    needed = gs.pilot.stations_needed(line, relative_se=relative_se, se=se)
     profiles = profiles_of(line)
     enough = first_to_meet(profiles, needed["target_se"].tolist(), int(needed["n"].max()))
     if n is None and enough > min(MOST_SITES, 10 * line.length / line.resolution):
         raise DesignError(
             f"The target for {needed['variable'][needed['n'].idxmax()]!r} needs about {enough:,} "
-            "stations, far more than there are records. Loosen it with --precision or --se, "
+            "stations, far more than there are records. Loosen it with --relative-se or --se, "
             "choose other variables with --var, or give -n."
         )
     divided = gs.pilot.transect_strata(line, strata=strata)
-    share, most = precision if se is None else None, min(profile.most for profile in profiles)
+    share, most = relative_se if se is None else None, min(profile.most for profile in profiles)
     stations = gs.pilot.transect_stations(line, n or enough, seed=seed)
     return _Plan(line, divided, stations, needed, enough, n or enough, share, most)
 
@@ -147,7 +147,9 @@ def _advice(plan: _Plan) -> list[str]:
     campaigns = (
         f" on {counted(needed['campaign'].nunique(), 'campaign')}" if "campaign" in needed else ""
     )
-    target = "its target" if plan.precision is None else f"{100 * plan.precision:.3g}% of the mean"
+    target = (
+        "its target" if plan.relative_se is None else f"{100 * plan.relative_se:.3g}% of the mean"
+    )
     hardest = needed["variable"][needed["n"].idxmax()]
     several = len(line.variables) > 1 and needed["n"].nunique() > 1
     apart = _km(line.length / plan.enough)
@@ -237,4 +239,4 @@ def _draw(plan: _Plan, path: Path) -> None:
     names = needs.index[needs.index.isin(needs.nlargest(_MOST_PANELS).index)]
     if len(names) < len(needs):
         warn(f"The figure shows the {_MOST_PANELS} variables that need the most stations.")
-    write_figure(plan.strata, list(names), plan.stations, plan.precision, path)
+    write_figure(plan.strata, list(names), plan.stations, plan.relative_se, path)

@@ -72,7 +72,8 @@ class Design:
     reach
         The form of that reach: a ``"window"`` around the site, or the fixed ``"segment"``.
     access_probability
-        For a draw of access points: ``"length"`` (the default) or ``"equal"``.
+        For a draw of access points: ``"proportional"`` to the stream length of each (the
+        default), or ``"equal"``.
     upstream
         Moves each site a random distance, up to these meters, upstream of its access point.
     tolerance
@@ -261,7 +262,7 @@ _CLEANERS: dict[str, values.Cleaner] = {
     "prefix": values.prefix,
     "reach_length": distance,
     "reach": choice("window", "segment"),
-    "access_probability": optional(choice("length", "equal")),
+    "access_probability": optional(choice(*ALLOCATIONS)),
     "upstream": distance,
     "tolerance": optional(lambda name, value: distance(name, value) or 0.0),
     "hexagon_area": optional(lambda name, value: counts(name, value, 2, values.area)),

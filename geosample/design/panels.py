@@ -18,7 +18,7 @@ from geosample.errors import DesignError, counted, listing
 def slots_of(panels: object) -> Ints:
     """Return the relative size of each panel."""
     if isinstance(panels, Schedule):
-        return np.array(panels.slots)
+        return np.array(panels._slots)
     assert isinstance(panels, int)
     return np.ones(panels, dtype=np.int64)
 

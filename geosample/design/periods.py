@@ -52,7 +52,7 @@ def for_period(
         visited, when = sorted({values.between(1, len(slots))("panel", p) for p in given}), ""
     elif isinstance(panels, Schedule):
         visited = list(panels.visited(period))
-        when = f", which are visited in period {panels.label(panels.index(period))}"
+        when = f", which are visited in period {panels._label(panels._index(period))}"
     else:
         raise DesignError(
             f"The sample has {len(slots):,} panels, but no schedule to say when each is visited. "
@@ -90,10 +90,10 @@ def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = N
         raise DesignError(f"schedule is {schedule!r}. Give a Schedule, or a plan such as '[1-2]'.")
     moved = replace(sample._with_sites(sample.sites), design=replace(sample.design, panels=new))
     if isinstance(old, Integral):
-        if new.slots != tuple(slots_of(old)):
+        if new._slots != tuple(slots_of(old)):
             raise DesignError(
                 f"The sample has {old:,} equal panels, and the schedule {new.plan} has "
-                f"{new.panels:,}{'' if set(new.slots) == {1} else ' unequal ones'}. Give one that "
+                f"{new.panels:,}{'' if set(new._slots) == {1} else ' unequal ones'}. Give one that "
                 "fits; from there, it can be translated to any other."
             )
         return moved

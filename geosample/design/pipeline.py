@@ -67,7 +67,7 @@ class Setup:
                 "grts."
             )
         if access is not None or asked.upstream:
-            asked = replace(asked, access_probability=asked.access_probability or "length")
+            asked = replace(asked, access_probability=asked.access_probability or "proportional")
         staged = stage_cells(frame, asked) if kind == ADAPTIVE else stage(frame, asked, access)
         prepared = prepare(staged.batches, staged.design)
         legacy, joining = old_sites if isinstance(old_sites, Legacy) else Legacy(), list[str]()

@@ -73,7 +73,7 @@ class Schedule:
             attempt(_check_end, groups or (), self.periods)
         self._set(plan=write_plan(groups), start=calendar.label(0), periods=periods, sizes=sizes)
         self._check_limits()
-        collapses = [write_collapse(self.label(at), cycles) for at, cycles in self._collapses]
+        collapses = [write_collapse(self._label(at), cycles) for at, cycles in self._collapses]
         self._set(collapsed=tuple(collapses))
 
     @property
@@ -82,17 +82,17 @@ class Schedule:
         return sum(map(len, self._entries))
 
     @cached_property
-    def slots(self) -> tuple[int, ...]:
+    def _slots(self) -> tuple[int, ...]:
         """The relative size of each panel, in lowest terms."""
         sizes = self.sizes or [1] * len(self._groups)
         return tuple(int(sizes[group]) for group in self._group_of_panel)
 
     def visited(self, period: object) -> tuple[int, ...]:
         """Return the numbers of the panels that are visited in a period, or at a date."""
-        column = self._visits(np.array([self.index(period)]))
+        column = self._visits(np.array([self._index(period)]))
         return tuple((np.flatnonzero(column) + 1).tolist())
 
-    def index(self, period: object) -> int:
+    def _index(self, period: object) -> int:
         """Return the position, from 0, of a period or of the one that holds a date."""
         index = self._calendar.index(period)
         if not 0 <= index < self._length:
@@ -101,16 +101,12 @@ class Schedule:
             )
             raise DesignError(
                 f"The period {period} is outside the schedule, which runs from {self.start} to "
-                f"{'' if self.periods else 'at most '}{self.label(self._length - 1)}. {remedy}."
+                f"{'' if self.periods else 'at most '}{self._label(self._length - 1)}. {remedy}."
             )
         return index
 
-    def label(self, index: int) -> int | str:
+    def _label(self, index: int) -> int | str:
         """Name the period at a position from 0: 2003, ``"2003 spring"`` or ``"2003-06"``."""
-        if not is_whole(index) or not 0 <= index < self._length:
-            raise DesignError(
-                f"The index is {index!r}. Give a whole number from 0 to {self._length - 1:,}."
-            )
         return self._calendar.label(int(index))
 
     def matrix(self, periods: int | None = None) -> Mask:
@@ -142,13 +138,15 @@ class Schedule:
         table = pd.DataFrame(
             np.where(visits, "X", "."),
             index=pd.RangeIndex(1, self.panels + 1, name="panel"),
-            columns=pd.Index([self.label(index) for index in range(visits.shape[1])], dtype=object),
+            columns=pd.Index(
+                [self._label(index) for index in range(visits.shape[1])], dtype=object
+            ),
         )
         groups = [str(self._groups[group]) for group in self._group_of_panel]
-        about = pd.DataFrame({"group": groups, "size": self.slots}, index=table.index)
+        about = pd.DataFrame({"group": groups, "size": self._slots}, index=table.index)
         return pd.concat([about, table], axis=1)
 
-    def settings(self) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Any]:
         """Return the arguments that make this schedule, as values that JSON and TOML can hold."""
         settings = {
             "plan": self.plan,
@@ -178,7 +176,7 @@ class Schedule:
             raise DesignError(
                 f"cycles is {cycles!r}. Map each cycle to a shorter one, as in {{9: 3, 27: 9}}."
             )
-        change = write_collapse(self.label(self.index(start)), {int(a): int(b) for a, b in pairs})
+        change = write_collapse(self._label(self._index(start)), {int(a): int(b) for a, b in pairs})
         return replace(self, collapsed=(*self.collapsed, change))
 
     def translate(self, other: Schedule, *, periods: int | None = None) -> pd.DataFrame:
@@ -216,10 +214,10 @@ class Schedule:
             count = min(count, self._turn(other))
         shown = first + np.arange(int(periods or count))
         old, new = (each._visits(shown - each._calendar.first) for each in (self, other))
-        return match_panels(old, new, self.slots, other.slots)
+        return match_panels(old, new, self._slots, other._slots)
 
     def __repr__(self) -> str:
-        options = [f"{name}={value!r}" for name, value in self.settings().items()][1:]
+        options = [f"{name}={value!r}" for name, value in self._settings().items()][1:]
         return f"Schedule({', '.join([repr(self.plan), *options])})"
 
     def _set(self, **fields: object) -> None:
@@ -256,14 +254,14 @@ class Schedule:
         collapses: list[tuple[int, dict[int, int]]] = []
         current = {group.cycle for group in self._groups if group.cycle}
         for period, cycles in map(read_collapse, self.collapsed):
-            if collapses and self.index(period) < collapses[-1][0]:
+            if collapses and self._index(period) < collapses[-1][0]:
                 raise DesignError(
-                    f"A collapse in {period} follows one in {self.label(collapses[-1][0])}. "
+                    f"A collapse in {period} follows one in {self._label(collapses[-1][0])}. "
                     "Make them in order of time."
                 )
             check_collapse(cycles, current)
             current = {cycles.get(cycle, cycle) for cycle in current}
-            collapses.append((self.index(period), cycles))
+            collapses.append((self._index(period), cycles))
         return collapses
 
     def _visits(self, indexes: Ints) -> Mask:
@@ -308,7 +306,7 @@ class Schedule:
                     f"The plan {self.plan} has more than the limit of {MOST_PANELS:,} panels. "
                     "Give it shorter cycles, fewer groups or fewer periods."
                 )
-        if sum(self.slots) > MOST_SLOTS:
+        if sum(self._slots) > MOST_SLOTS:
             raise DesignError(
                 f"In whole numbers, the sizes of the panels add up to more than the limit of "
                 f"{MOST_SLOTS:,}. Round the sizes to a simpler ratio."

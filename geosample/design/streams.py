@@ -137,7 +137,7 @@ def stage(frame: Any, design: Design, access: object) -> Staged:
         return Staged(Batches(whole), design, design, network, whole, notes=notes)
     points, more = _access(replace(network, reaches=whole), access)
     more += _check_access(whole, points, design)
-    size = "access_km" if design.access_probability == "length" else None
+    size = "access_km" if design.access_probability == "proportional" else None
     plain: dict[str, Any] = dict.fromkeys(
         ("units", "access_probability", "upstream", "reach_length")
     )

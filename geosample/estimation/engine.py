@@ -18,7 +18,7 @@ from geosample.estimation.intervals import Intervals
 from geosample.estimation.mixture import variances_for
 from geosample.estimation.phases import REGRESSION
 from geosample.estimation.pipeline import estimate
-from geosample.estimation.responses import Response, numeric
+from geosample.estimation.responses import Response, at_points, numeric, read_points
 from geosample.estimation.sites import Sites
 from geosample.estimation.statistics import Statistic
 from geosample.estimation.variance import Variances
@@ -79,6 +79,14 @@ class Engine:
             for name, variances in zip(names, routes, strict=True)
         ]
         return pd.concat(tables, ignore_index=True)
+
+    def _cumulative(
+        self, statistic: Statistic, variable: Names, at: object, by: Names | None
+    ) -> pd.DataFrame:
+        points = None if at is None else read_points("at", at)
+        return self._estimate(
+            statistic, lambda *names: at_points(numeric(*names), points), variable, by
+        )
 
     def _linear(
         self,

@@ -111,7 +111,7 @@ def estimate(
                     "n": int(members.sum()),
                 }
                 for block in blocks(response):
-                    numbers = _numbers(
+                    numbers = estimate_block(
                         variances, intervals, statistic, response, block, domain, notes
                     )
                     results.add(group, response.shown[block], **names, **numbers)
@@ -147,7 +147,7 @@ def undefined(response: Response, notes: list[str]) -> dict[str, Any]:
     return {**dict.fromkeys(("estimate", "se", "lower", "upper"), np.nan), "variance": None}
 
 
-def _numbers(
+def estimate_block(
     variances: Variances,
     intervals: Intervals,
     statistic: Statistic,

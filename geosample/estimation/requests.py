@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -83,16 +84,8 @@ def run(
         for variable in wanted:
             for name in names or [usual_statistic(table, variable)]:
                 own = {key: options[key] for key in _OPTIONS[name][1] if key in options}
-                results.append(attempt(_estimate, survey, name, variable, by, own))
+                results.append(attempt(partial(getattr(survey, name), variable, by=by, **own)))
     return pd.concat(results, ignore_index=True)
-
-
-def _estimate(
-    survey: Survey, name: str, variable: str | None, by: Sequence[str], options: dict[str, Any]
-) -> pd.DataFrame:
-    if name == "cdf_extent":
-        name, options = "cdf", options | {"extent": True}
-    return getattr(survey, name)(variable, by=by, **options)
 
 
 def _check(names: Sequence[str], options: Mapping[str, Any]) -> None:

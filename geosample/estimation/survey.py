@@ -245,22 +245,19 @@ class Survey(Engine):
         )
 
     def cdf(
-        self,
-        variable: Names,
-        *,
-        at: float | Sequence[float] | None = None,
-        extent: bool = False,
-        by: Names | None = None,
+        self, variable: Names, *, at: float | Sequence[float] | None = None, by: Names | None = None
     ) -> pd.DataFrame:
-        """Estimate the share of the population, or its `extent`, at or below each value.
+        """Estimate the share of the population at or below each value.
 
         The values are `at`, or else the distinct responses, thinned evenly to 2,000.
         """
-        points = None if at is None else read_points("at", at)
-        statistic = statistics.CDF_EXTENT if extent else statistics.CDF
-        return self._estimate(
-            statistic, lambda *names: at_points(numeric(*names), points), variable, by
-        )
+        return self._cumulative(statistics.CDF, variable, at, by)
+
+    def cdf_extent(
+        self, variable: Names, *, at: float | Sequence[float] | None = None, by: Names | None = None
+    ) -> pd.DataFrame:
+        """Estimate the length, area or number of units at or below each value, as in `cdf`."""
+        return self._cumulative(statistics.CDF_EXTENT, variable, at, by)
 
     def quantile(
         self, variable: Names, *, q: float | Sequence[float] = QUANTILES, by: Names | None = None

@@ -22,7 +22,7 @@ from geosample.errors import warn
 GEOMETRY = "geom"
 
 #: QGIS 3.22 warns about the later versions that GDAL writes by default.
-_OPTIONS = {"VERSION": "1.2"}
+DATASET_OPTIONS = {"VERSION": "1.2"}
 _PLAIN = {"string", "integer", "floating", "boolean", "date", "datetime", "datetime64", "bytes"}
 _TAKEN = ("fid", GEOMETRY, "geometry")
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -47,7 +47,12 @@ class Stored:
     def write(self, path: Path, layer: str) -> None:
         """Add the table to a GeoPackage, which is made if need be."""
         pyogrio.write_dataframe(
-            self.table, path, layer=layer, driver="GPKG", dataset_options=_OPTIONS, use_arrow=True
+            self.table,
+            path,
+            layer=layer,
+            driver="GPKG",
+            dataset_options=DATASET_OPTIONS,
+            use_arrow=True,
         )
 
 

@@ -43,7 +43,7 @@ def write_gpx(listed: SiteList, path: Path) -> None:
         extra = [panel and f"panel {panel}", "phase 2" if phase == "2" else ""]
         comment = ", ".join(filter(None, [f"{use} {replaces or order}", stratum, *extra]))
         waypoint = gpxpy.gpx.GPXWaypoint(
-            *_place(longitude, latitude),
+            *waypoint_place(longitude, latitude),
             name=name,
             comment=comment,
             description="; ".join(filter(None, [f"Site {site_id}", comment, " ".join(position)])),
@@ -55,7 +55,7 @@ def write_gpx(listed: SiteList, path: Path) -> None:
     path.write_text(document.to_xml("1.1"), encoding="utf-8")
 
 
-def _place(longitude: float, latitude: float) -> tuple[float, float]:
+def waypoint_place(longitude: float, latitude: float) -> tuple[float, float]:
     """Round to a millimeter, and keep to the schema's longitudes, which stop short of 180."""
     return round(latitude, 8), -180.0 if round(longitude, 8) >= 180 else round(longitude, 8)
 
@@ -78,7 +78,7 @@ def _add_reaches(document: gpxpy.gpx.GPX, listed: SiteList) -> None:
     places = np.column_stack(lon_lat(xy, reaches.crs))
     lines = np.split(places, np.flatnonzero(np.diff(reach)) + 1)
     for site_id, meters, line in zip(reaches["site_id"], reaches["reach_m"], lines, strict=False):
-        points = [_place(*place) for place in line.tolist()]
+        points = [waypoint_place(*place) for place in line.tolist()]
         about = f"{meters:.0f} m reach of {site_id}"
         for letter, word, place in (("U", "top", points[0]), ("D", "bottom", points[-1])):
             name, comment = stems[site_id] + letter, f"{word} of {about}"

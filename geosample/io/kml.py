@@ -24,16 +24,16 @@ _ICON = "https://maps.google.com/mapfiles/kml/paddle/wht-blank.png"
 
 def write_kml(listed: SiteList, path: Path) -> None:
     """Write a folder of placemarks for each use, with every column as data."""
-    path.write_text(_document(listed, path.stem), encoding="utf-8")
+    path.write_text(kml_document(listed, path.stem), encoding="utf-8")
 
 
 def write_kmz(listed: SiteList, path: Path) -> None:
     """Write the same, zipped."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("doc.kml", _document(listed, path.stem))
+        archive.writestr("doc.kml", kml_document(listed, path.stem))
 
 
-def _document(listed: SiteList, title: str) -> str:
+def kml_document(listed: SiteList, title: str) -> str:
     table = flat(listed.sites)
     title, *headers = map(escape, xml_texts(pd.Series([title, *table.columns], dtype=object)))
     data = [

@@ -53,7 +53,7 @@ class SiteList:
             raise FileError(f"Cannot name the waypoints: {error}. Raise name_length.") from error
         added: dict[str, Any] = {NAME: names} if names != ids else {}
         added |= _in_form(sites, form)
-        sites = sites.rename(columns=_displaced(sites, [NAME, *added]))
+        sites = sites.rename(columns=displaced_columns(sites, [NAME, *added]))
         return cls(sites.assign(**added), sample, form, tuple(variables), name_length)
 
     def only(self, filters: Mapping[str, Any]) -> SiteList:
@@ -125,7 +125,7 @@ def without_additions(results: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFram
                     if name in results
                     and results[[name]].dropna().isin(list(written[name])).all(axis=None)
                 ]
-    moved = _displaced(sites, [NAME, *added])
+    moved = displaced_columns(sites, [NAME, *added])
     return results.drop(columns=[*added, *moved.values()], errors="ignore")
 
 
@@ -137,7 +137,7 @@ def _in_form(sites: pd.DataFrame, form: str) -> dict[str, Any]:
     return dict(zip(COORDINATES[form], convert(*sites[["lon", "lat"]].to_numpy().T), strict=True))
 
 
-def _displaced(sites: pd.DataFrame, added: Iterable[str]) -> dict[Any, str]:
+def displaced_columns(sites: pd.DataFrame, added: Iterable[str]) -> dict[Any, str]:
     """Give a free name to each column that is spelled like one that a list adds."""
     needed, used, renamed = set(map(fold, added)), set(map(fold, sites.columns)), {}
     for name in sites.columns:

@@ -244,7 +244,7 @@ def _estimates(path: Path, values: Mapping[str, Any]) -> pd.DataFrame:
 def _to_pairs(value: Any) -> Any:
     """Store a mapping as pairs, because JSON would turn numeric keys into text."""
     if isinstance(value, Schedule):
-        return value.settings()
+        return value._settings()
     if isinstance(value, tuple):
         return {"list": value}
     if isinstance(value, Mapping):

@@ -1,4 +1,4 @@
-"""Read pilot data, and write the stations chosen from it, which carry no design weight."""
+"""Write the stations chosen from pilot data, which carry no design weight."""
 
 from __future__ import annotations
 
@@ -22,16 +22,14 @@ from geosample._version import __version__
 from geosample.errors import FileError, listing, raise_any, warn
 from geosample.frame.earth import lon_lat
 from geosample.frame.points import coordinates
-from geosample.io.frames import existing
-from geosample.io.geopackage import _OPTIONS, storable, write_table
-from geosample.io.gpx import _place
-from geosample.io.kml import _document
+from geosample.io.geopackage import DATASET_OPTIONS, storable, write_table
+from geosample.io.gpx import waypoint_place
+from geosample.io.kml import kml_document
 from geosample.io.layers import write_geojson, write_shapefile
-from geosample.io.lists import SiteList, _displaced, xml_texts
+from geosample.io.lists import SiteList, displaced_columns, xml_texts
 from geosample.io.names import short_names
 from geosample.io.output import Job, check_outputs
 from geosample.io.sheets import write_csv, write_xlsx
-from geosample.io.tables import _GIS, _check_options, _read_cells, read_table
 
 LAYER = "stations"
 SUFFIXES = (".gpkg", ".gpx", ".csv", ".xlsx", ".geojson", ".shp", ".kml")
@@ -40,27 +38,6 @@ _ON_EARTH = (".gpx", ".kml", ".geojson")
 _NAME_LENGTH = 10
 #: The columns that a waypoint's comment gives, where the stations have them.
 _COMMENTED = ("stratum", "zone", "group")
-
-
-def read_rows(
-    path: Path,
-    *,
-    crs: Any = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-) -> pd.DataFrame:
-    """Read as `read_table` does, but index by the row in the file, or the feature from 1.
-
-    `crs` is that of a GIS file.
-    """
-    path = existing(path)
-    _check_options(None, None, None, decimal, dayfirst)
-    if path.suffix.lower() not in _GIS:
-        return _read_cells(path, sheet, encoding, decimal, dayfirst)
-    table = read_table(path, sheet=sheet, crs=crs)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
 
 def station_jobs(
@@ -106,7 +83,7 @@ def _with_lon_lat(stations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     if stations.crs is None:
         return stations
     places = dict(zip(("lon", "lat"), lon_lat(coordinates(stations), stations.crs), strict=True))
-    for old, new in _displaced(stations, places).items():
+    for old, new in displaced_columns(stations, places).items():
         own = pd.to_numeric(stations[old], errors="coerce").to_numpy(float, na_value=np.nan)
         same = np.allclose(own, places.get(str(old).lower(), np.nan), rtol=0, atol=1e-7)
         stations = stations.drop(columns=old) if same else stations.rename(columns={old: new})
@@ -131,7 +108,7 @@ def _write_layers(
             path,
             layer=LAYER,
             driver="GPKG",
-            dataset_options=_OPTIONS,
+            dataset_options=DATASET_OPTIONS,
             layer_options={"DESCRIPTION": note},
             use_arrow=True,
         )
@@ -171,7 +148,7 @@ def _write_gpx(stations: gpd.GeoDataFrame, note: str, path: Path) -> None:
     for name, site_id, place, *about in zip(names, ids, places, *words, strict=True):
         document.waypoints.append(
             gpxpy.gpx.GPXWaypoint(
-                *_place(*place),
+                *waypoint_place(*place),
                 name=name,
                 comment=", ".join(about) or None,
                 description="; ".join([f"Station {site_id}", *about]),
@@ -183,7 +160,7 @@ def _write_gpx(stations: gpd.GeoDataFrame, note: str, path: Path) -> None:
 
 
 def _write_kml(stations: gpd.GeoDataFrame, note: str, path: Path) -> None:
-    text = _document(_listed(stations.assign(site_use="station")), path.stem)
+    text = kml_document(_listed(stations.assign(site_use="station")), path.stem)
     described = text.replace("</name>", f"</name><description>{escape(note)}</description>", 1)
     path.write_text(described, encoding="utf-8")
 

@@ -17,7 +17,7 @@ from geosample.io.layout import columns, is_site_id
 from geosample.io.values import typed_table
 from geosample.io.workbooks import is_workbook, read_sheet
 
-__all__ = ["read_table", "with_points"]
+__all__ = ["read_rows", "read_table", "with_points"]
 
 _GIS = (
     *(".gpkg", ".shp", ".shx", ".dbf", ".zip", ".gdb", ".geojson", ".json", ".fgb"),
@@ -81,6 +81,27 @@ def read_table(
     if x is not None and y is not None:
         table = with_points(table, x, y, crs)
     return table.reset_index(drop=True)
+
+
+def read_rows(
+    path: Path,
+    *,
+    crs: Any = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Read as `read_table` does, but index by the row in the file, or the feature from 1.
+
+    `crs` is that of a GIS file.
+    """
+    path = existing(path)
+    _check_options(None, None, None, decimal, dayfirst)
+    if path.suffix.lower() not in _GIS:
+        return _read_cells(path, sheet, encoding, decimal, dayfirst)
+    table = read_table(path, sheet=sheet, crs=crs)
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
 
 def _check_options(

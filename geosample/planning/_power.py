@@ -171,17 +171,17 @@ class _Case:
     @cached_property
     def at_once(self) -> int:
         """The slots that are visited in the first period."""
-        return int(self.schedule.matrix(1)[:, 0] @ self.schedule.slots)
+        return int(self.schedule.matrix(1)[:, 0] @ self.schedule._slots)
 
     @cached_property
     def sizes(self) -> range:
         """The sites in a period that give each panel a site, and stay within a draw's limit."""
-        slots = self.schedule.slots
+        slots = self.schedule._slots
         return range(-(-self.at_once // min(slots)), MOST_SITES * self.at_once // sum(slots) + 1)
 
     @cached_property
     def _means(self) -> tuple[Floats, Floats]:
-        sizes = np.array(self.schedule.slots) / self.at_once
+        sizes = np.array(self.schedule._slots) / self.at_once
         return _independent_means(self.schedule.matrix(self.periods), sizes, self.variances)
 
     def se(self, sites: int) -> float:
@@ -194,7 +194,7 @@ class _Case:
         return self.test.power(trend / self.se(sites), self.periods)
 
     def row(self, sites: int, trend: float) -> tuple[float, ...]:
-        n = -(-sites * sum(self.schedule.slots) // self.at_once)
+        n = -(-sites * sum(self.schedule._slots) // self.at_once)
         se, freedom = self.se(sites), self.periods - 2
         return self.periods, sites, n, trend, se, freedom, self.power(sites, trend)
 

@@ -77,13 +77,13 @@ def _draw(ax: Axes, parts: Objects, dimension: int, color: str, among: int) -> P
         x, y = shapely.get_coordinates(parts).T
         size = float(np.clip(150 / np.sqrt(among), 2, 10))
         drawn = ax.scatter(
-            x, y, s=size, color=_paler(color, 0.4 if among > 1000 else 0.1), linewidths=0
+            x, y, s=size, color=paler(color, 0.4 if among > 1000 else 0.1), linewidths=0
         )
     else:
         drawn = PathCollection(
-            _paths(parts, dimension),
-            facecolors=[_paler(color)] if dimension == 2 else "none",
-            edgecolors=[_paler(color, 0.2 if dimension == 1 else 0)],
+            polygon_paths(parts, dimension),
+            facecolors=[paler(color)] if dimension == 2 else "none",
+            edgecolors=[paler(color, 0.2 if dimension == 1 else 0)],
             linewidths=0.5 if dimension == 2 or among > 3000 else 0.9,
         )
         drawn.set(capstyle="round", joinstyle="round", snap=False)
@@ -91,7 +91,7 @@ def _draw(ax: Axes, parts: Objects, dimension: int, color: str, among: int) -> P
     return drawn
 
 
-def _paths(parts: Objects, dimension: int) -> list[Path]:
+def polygon_paths(parts: Objects, dimension: int) -> list[Path]:
     """Join many lines or polygons in a few paths. Holes run clockwise, and so stay empty."""
     batch = np.cumsum(shapely.get_num_coordinates(parts)) // _BATCH
     if dimension == 2:
@@ -103,14 +103,14 @@ def _paths(parts: Objects, dimension: int) -> list[Path]:
     return list(map(Path, np.split(xy, cuts), np.split(codes, cuts)))
 
 
-def _paler(color: str, white: float = 0.65) -> Color:
+def paler(color: str, white: float = 0.65) -> Color:
     red, green, blue = (white + (1 - white) * channel for channel in to_rgb(color))
     return red, green, blue
 
 
 def _entry(dimension: int, color: str, name: str) -> Entry:
     if dimension == 2:
-        return Patch(facecolor=_paler(color), edgecolor=color, linewidth=0.7), name
+        return Patch(facecolor=paler(color), edgecolor=color, linewidth=0.7), name
     if dimension == 1:
         return Line2D([], [], color=color, linewidth=2), name
     return Line2D([], [], color=color, marker="o", markersize=3, linestyle=""), name

@@ -55,7 +55,7 @@ def cdf(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> gs.plot.cdf(survey.cdf("density"), ax=Figure().subplots()).get_xlabel()
     'density'
     """
-    rows, variable, statistic = _select(estimates, CURVES, "Survey.cdf")
+    rows, variable, statistic = select_rows(estimates, CURVES, "Survey.cdf")
     group, by = subpopulations(rows)
     rows = rows.assign(level=numbers(rows, "level"))
     names = group.unique().tolist()
@@ -77,7 +77,7 @@ def cdf(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def _curve(ax: Axes, rows: pd.DataFrame, name: str, color: str, dash: str, among: int) -> Entry:
-    x, (estimate, lower, upper) = rows["level"].to_numpy(), _values(rows)
+    x, (estimate, lower, upper) = rows["level"].to_numpy(), values_of(rows)
     alpha = 0.22 if among == 1 else 0.13
     ax.fill_between(x, lower, upper, step="post", color=color, alpha=alpha, linewidth=0)
     (line,) = ax.plot(x, estimate, drawstyle="steps-post", color=color, linestyle=dash, lw=1.5)
@@ -103,7 +103,9 @@ def categories(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> [round(bar.get_width()) for bar in ax.patches]
     [2069]
     """
-    rows, variable, statistic = _select(estimates, list(BARS), "Survey.proportion or Survey.mean")
+    rows, variable, statistic = select_rows(
+        estimates, list(BARS), "Survey.proportion or Survey.mean"
+    )
     rows = best_first(rows)
     group, by = subpopulations(rows)
     level = pd.Series(texts(rows["level"]), dtype=object)
@@ -116,7 +118,7 @@ def categories(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if not by and level.any():
         group, level, title = level, pd.Series([""] * len(rows)), variable
     ax = axes(ax, (7, bar_height(len(rows))))
-    entries = _bars(ax, _values(rows), group, level)
+    entries = _bars(ax, values_of(rows), group, level)
     words = BARS[statistic].format(variable)
     tidy(ax, "Target extent" if (variable, statistic) == ("target", "extent") else words, title)
     ax.xaxis.set_major_formatter(ticks(percent=statistic == "proportion"))
@@ -150,12 +152,14 @@ def _bars(ax: Axes, values: Floats, group: pd.Series, level: pd.Series) -> list[
     return entries
 
 
-def _values(rows: pd.DataFrame) -> Floats:
+def values_of(rows: pd.DataFrame) -> Floats:
     values = rows[["estimate", "lower", "upper"]].replace([np.inf, -np.inf], np.nan)
     return np.array([numbers(values, name) for name in values])
 
 
-def _select(table: object, statistics: Sequence[str], source: str) -> tuple[pd.DataFrame, str, str]:
+def select_rows(
+    table: object, statistics: Sequence[str], source: str
+) -> tuple[pd.DataFrame, str, str]:
     """Return the rows that a chart can show, with their one variable and statistic."""
     if not isinstance(table, pd.DataFrame):
         raise TableError(f"The estimates are a {type(table).__name__}. Give a table from {source}.")

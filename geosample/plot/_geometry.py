@@ -33,7 +33,9 @@ class Scene:
         earth = None if crs is None or crs.is_engineering else Earth.under(crs)
         if frame is not None and frame.crs is not None and frame.crs != crs:
             frame = frame.geometry.to_crs(crs)
-        parts, feature = _parts(np.array([], object) if frame is None else frame.geometry.array)
+        parts, feature = single_parts(
+            np.array([], object) if frame is None else frame.geometry.array
+        )
         scene = cls(xy, parts, feature, earth)
         if earth and earth.period and np.ptp(scene.bounds[::2]) > earth.period / 2:
             return scene._joined(earth.period)
@@ -47,7 +49,7 @@ class Scene:
 
     def beside(self, table: gpd.GeoDataFrame, crs: object) -> Objects:
         """Return the parts of another layer, on the scene's side of the antimeridian."""
-        parts, _ = _parts(table.geometry.to_crs(crs).array)
+        parts, _ = single_parts(table.geometry.to_crs(crs).array)
         if not (self.earth and (period := self.earth.period)):
             return parts
         xy, owner = shapely.get_coordinates(parts, return_index=True)
@@ -99,7 +101,7 @@ def _places(sites: gpd.GeoDataFrame) -> Floats:
     return xy
 
 
-def _parts(shapes: Objects) -> tuple[Objects, Ints]:
+def single_parts(shapes: Objects) -> tuple[Objects, Ints]:
     parts, feature = shapely.get_parts(np.asarray(shapes), return_index=True)
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, owner = shapely.get_parts(parts, return_index=True)

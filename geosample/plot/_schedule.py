@@ -43,7 +43,7 @@ def schedule(schedule: Schedule, *, periods: int | None = None, ax: Axes | None 
     entries = _groups(ax, schedule, visited)
     for first in sorted({first for first, _ in schedule._collapses if first < periods}):
         line = ax.axvline(first - 0.5, color=INK, linestyle="--", linewidth=1)
-        entries.append((line, f"Collapsed from {schedule.label(first)}"))
+        entries.append((line, f"Collapsed from {schedule._label(first)}"))
     tidy(ax, schedule.period.capitalize(), "Panel")
     _scales(ax, schedule, periods)
     legend(ax, entries, "Visit-rest pattern")
@@ -75,10 +75,10 @@ def _scales(ax: Axes, schedule: Schedule, periods: int) -> None:
     """Name as many periods and panels as fit."""
     width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
     named = isinstance(schedule.start, str)
-    room = 0.2 if named else 0.1 + 0.09 * len(str(schedule.label(periods - 1)))
+    room = 0.2 if named else 0.1 + 0.09 * len(str(schedule._label(periods - 1)))
     steps = {"year": (1, 2, 5, 10), "season": (1, 2, 4, 8), "month": (1, 2, 3, 6, 12)}
     columns = range(0, periods, _step(periods * room / (0.8 * width), steps[schedule.period]))
-    labels = [str(schedule.label(column)) for column in columns]
+    labels = [str(schedule._label(column)) for column in columns]
     ax.set_xticks(columns, labels, rotation=90 if named else 0)
     step = _step(schedule.panels * 0.12 / height, (1, 2, 5, 10))
     ax.set_yticks(range(1, schedule.panels + 1, step))

@@ -19,14 +19,14 @@ from geosample._tables import find_column
 from geosample.errors import TableError
 from geosample.pilot._stations.comparison import check_selection
 from geosample.pilot._stations.selection import StationSelection
-from geosample.plot._backdrop import _paler, _paths, draw_frame
+from geosample.plot._backdrop import draw_frame, paler, polygon_paths
 from geosample.plot._files import MOST_LABELS, blank, save
-from geosample.plot._geometry import Scene, _parts
+from geosample.plot._geometry import Scene, single_parts
 from geosample.plot._markers import draw_labels
 from geosample.plot._style import COLORS, GRAY, INK, PLAIN, Entry, axes, legend, ticks, tidy
 from geosample.plot._view import set_view
 
-_TINTS = [_paler(color, 0.6) for color in COLORS[:7]]
+_TINTS = [paler(color, 0.6) for color in COLORS[:7]]
 _LINES = [(color, marker) for marker in "os^" for color in (*COLORS[:6], INK)]
 _COLUMNS = ("variable", "distance", "moran", "p_adjusted")
 _LEVEL = 0.05
@@ -99,10 +99,10 @@ def _draw_zones(ax: Axes, scene: Scene, zone: Ints) -> None:
     numbers = np.unique(zone[first][zone[first] > 0])
     shapes = np.array([shapely.union_all(cells[zone[first] == number]) for number in numbers])
     tint = _tints(shapes)
-    pieces, owner = _parts(shapely.transform(shapes, lambda xy: xy / stretch))
+    pieces, owner = single_parts(shapely.transform(shapes, lambda xy: xy / stretch))
     areas = shapely.get_dimensions(pieces) == 2
     colors = [_TINTS[tint[index] % len(_TINTS)] for index in owner[areas].tolist()]
-    paths = [_paths(np.array([piece]), 2)[0] for piece in pieces[areas]]
+    paths = [polygon_paths(np.array([piece]), 2)[0] for piece in pieces[areas]]
     layer = PathCollection(paths, facecolors=colors, edgecolors=INK, linewidths=0.6, gid="zones")
     layer.set_transform(ax.transData)
     ax.add_collection(layer, autolim=False)

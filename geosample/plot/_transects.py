@@ -99,12 +99,12 @@ def _strata(ax: Axes, strata: TransectStrata, name: object) -> list[Entry]:
 
 
 def error_by_spacing(
-    table: pd.DataFrame, *, precision: float | None = None, ax: Axes | None = None
+    table: pd.DataFrame, *, relative_se: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the relative standard error of the mean against the spacing of stations.
 
     `table` comes from `pilot.error_by_spacing`. Of several campaigns, the line is the median and
-    the band is the range. `precision` marks a target, as 0.05 for 5%.
+    the band is the range. `relative_se` marks a target, as 0.05 for 5%.
 
     Examples
     --------
@@ -118,7 +118,7 @@ def error_by_spacing(
             f"This {type(table).__name__} lacks the columns {', '.join(_COLUMNS)}. Give the "
             "result of pilot.error_by_spacing."
         )
-    target = None if precision is None else fraction("precision", precision)
+    target = None if relative_se is None else fraction("relative_se", relative_se)
     shown = table[numbers(table, "relative_se") > 1e-12]  # a log scale has no 0
     groups = {str(name): rows for name, rows in shown.groupby("variable", sort=False)}
     ax = axes(ax)
@@ -146,13 +146,13 @@ def write_figure(
     strata: TransectStrata,
     variables: list[Any],
     stations: pd.DataFrame,
-    precision: float | None,
+    relative_se: float | None,
     path: Path,
 ) -> None:
     """Save the profile of each variable, above the chart of error against spacing."""
     errors = precisions.error_by_spacing(strata.transect)
     ax = blank(8, 3.2)
-    error_by_spacing(errors[errors["variable"].isin(variables)], precision=precision, ax=ax)
+    error_by_spacing(errors[errors["variable"].isin(variables)], relative_se=relative_se, ax=ax)
     ax.axvline(strata.transect.length / len(stations) / 1000, color=INK, linewidth=0.9)
     ax.set_title(f"The upright line marks {len(stations):,} stations", loc="left", fontsize=9)
     for place, name in enumerate(variables[::-1]):

@@ -12,7 +12,7 @@ from geosample._periods import PER_YEAR
 from geosample.errors import TableError
 from geosample.estimation.monitoring.periods import Periods, periods_named
 from geosample.estimation.monitoring.record import PERIOD, STATISTICS
-from geosample.plot._estimates import _select, _values
+from geosample.plot._estimates import select_rows, values_of
 from geosample.plot._groups import WHOLE, best_first, subpopulations, texts
 from geosample.plot._style import COLORS, INK, Entry, axes, legend, palette, ticks, tidy
 
@@ -42,7 +42,7 @@ def trend(
     >>> ax.get_ylabel()
     'Mean of ph'
     """
-    rows, variable, statistic = _select(status, STATUS, "Monitoring.status")
+    rows, variable, statistic = select_rows(status, STATUS, "Monitoring.status")
     if PERIOD not in rows:
         raise TableError("The table has no column period. Give one from Monitoring.status.")
     kind = statistic.removesuffix("_composite")
@@ -57,7 +57,7 @@ def trend(
         own = (rows["series"] == name).to_numpy()
         time = periods.years[place[own]] + (number - (len(names) - 1) / 2) * step * 0.4 / len(names)
         style = color, _MARKERS[number % len(_MARKERS)]
-        entries.append(_series(ax, time, _values(rows[own]), slopes.get(name), name, *style))
+        entries.append(_series(ax, time, values_of(rows[own]), slopes.get(name), name, *style))
     title = _TITLES.get(kind, "Percent of the population").format(variable)
     tidy(ax, periods.kind.capitalize(), title + (" (composite)" if kind != statistic else ""))
     ax.yaxis.set_major_formatter(ticks(percent=kind in ("proportion", "cdf")))
@@ -92,7 +92,7 @@ def _slopes(table: pd.DataFrame, variable: str, kind: str, *, needed: bool) -> d
     statistic = f"{kind}_trend"
     if not (needed or (table["statistic"] == statistic).any()):
         return {}
-    rows, own, _ = _select(table, [statistic], "Monitoring.trend")
+    rows, own, _ = select_rows(table, [statistic], "Monitoring.trend")
     if own != variable:
         raise TableError(
             f"The status is of {variable!r}, but the trend of {own!r}. Give one variable."
@@ -100,7 +100,7 @@ def _slopes(table: pd.DataFrame, variable: str, kind: str, *, needed: bool) -> d
     names = series_names(rows, kind)
     if names.duplicated().any():
         raise TableError("The table has two trends for one subpopulation. Keep that of one method.")
-    return dict(zip(names, _values(rows)[0].tolist(), strict=True))
+    return dict(zip(names, values_of(rows)[0].tolist(), strict=True))
 
 
 def _check(rows: pd.DataFrame, count: int) -> None:

@@ -39,7 +39,7 @@ def site_map(sample: Sample) -> Image:
         sites, caption = sites.assign(Outcome=outcome), "The evaluated sites, by outcome"
     labels = len(sites) <= MOST_LABELS
     ax = plot.sites(replace(sample, sites=sites), color=color, labels=labels, ax=blank(5.8, 5.4))
-    return _image(ax, caption + (". The frame was not at hand." if sample.frame is None else "."))
+    return as_image(ax, caption + (". The frame was not at hand." if sample.frame is None else "."))
 
 
 def curves(rows: pd.DataFrame, caption: str, extent: str) -> Image:
@@ -47,7 +47,7 @@ def curves(rows: pd.DataFrame, caption: str, extent: str) -> Image:
     ax = plot.cdf(rows, ax=blank(4.9, 2.7))
     if rows["statistic"].iloc[0] == "cdf_extent":
         ax.set_ylabel(f"Extent at or below ({extent})")
-    return _image(ax, caption)
+    return as_image(ax, caption)
 
 
 def bars(rows: pd.DataFrame, caption: str, units: str) -> Image:
@@ -55,12 +55,12 @@ def bars(rows: pd.DataFrame, caption: str, units: str) -> Image:
     ax = plot.categories(rows, ax=blank(4.4, min(bar_height(len(rows)) - 0.7, 7.0)))
     if units:
         ax.set_xlabel(f"{ax.get_xlabel()} ({units})")
-    return _image(ax, caption)
+    return as_image(ax, caption)
 
 
 def over_time(status: pd.DataFrame, trend: pd.DataFrame | None, caption: str) -> Image:
     """Chart each period's estimate, and the trend."""
-    return _image(plot.trend(status, trend, ax=blank(4.9, 2.7)), caption)
+    return as_image(plot.trend(status, trend, ax=blank(4.9, 2.7)), caption)
 
 
 def schedule_chart(sample: Sample) -> Image | None:
@@ -72,13 +72,13 @@ def schedule_chart(sample: Sample) -> Image | None:
     count = max(min(count, MOST_MARKS // schedule.panels), 1)
     ax = blank(4.9, min(0.5 + 0.1 * schedule.panels, 4.5))
     caption = (
-        f"The panels that are visited in each {schedule.period}, from {schedule.label(0)} to "
-        f"{schedule.label(count - 1)}."
+        f"The panels that are visited in each {schedule.period}, from {schedule._label(0)} to "
+        f"{schedule._label(count - 1)}."
     )
-    return _image(plot.schedule(schedule, periods=count, ax=ax), caption)
+    return as_image(plot.schedule(schedule, periods=count, ax=ax), caption)
 
 
-def _image(ax: Axes, caption: str) -> Image:
+def as_image(ax: Axes, caption: str) -> Image:
     buffer = io.BytesIO()
     inches, _ = save(ax, buffer, ".png", _DPI)
     data = base64.b64encode(buffer.getvalue()).decode("ascii")

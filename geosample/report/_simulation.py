@@ -10,7 +10,7 @@ from geosample import plot
 from geosample.planning import Audit, Simulation
 from geosample.plot._files import blank
 from geosample.plot._simulation import MEASURES
-from geosample.report._figures import Image, _image
+from geosample.report._figures import Image, as_image
 from geosample.report._format import MISSING, Table, decimals, fixed, number, percent
 from geosample.report._results import Result
 
@@ -63,7 +63,7 @@ def _with_errors(rows: pd.DataFrame, name: str, scale: float = 1, sign: str = ""
 
 def _chart(result: Simulation, measure: str) -> Image:
     ax = plot.simulation(result, measure=measure, ax=blank(4.9, 2.7))
-    return _image(ax, f"{MEASURES[measure]}. Bars span two Monte Carlo errors either way.")
+    return as_image(ax, f"{MEASURES[measure]}. Bars span two Monte Carlo errors either way.")
 
 
 def _estimates(result: Simulation) -> list[Result]:
@@ -122,6 +122,6 @@ def _audited(result: Audit) -> list[Result]:
     for use in rows["site_use"]:
         ax = plot.audit(result, site_use=use, ax=blank(5.8, 4.6))
         results.append(
-            Result(f"Where {use} sites fall", _image(ax, "Each dot is a unit or region."), None)
+            Result(f"Where {use} sites fall", as_image(ax, "Each dot is a unit or region."), None)
         )
     return results

@@ -35,7 +35,7 @@ def structure(sample: Sample) -> Iterator[str]:
         yield f"That gave {added} more." if done else f"It is not finished, with {added} added."
     if isinstance(panels := design.panels, Schedule):
         yield f"Sites were dealt at random to the {panels.panels:,} panels of {panels.plan}."
-        if changes := panels.settings().get("collapsed"):
+        if changes := panels._settings().get("collapsed"):
             yield f"Their cycles were later shortened ({'; '.join(map(str, changes))})."
     elif panels:
         yield f"Sites were dealt at random to {panels:,} panels."

@@ -67,7 +67,7 @@ def test_the_coho_table_needs_only_its_weight(run):
         (
             "--var depth --at 6,8 --stat cdf-extent --fpc",
             {"fpc": True},
-            lambda s: s.cdf("depth", at=[6, 8], extent=True),
+            lambda s: s.cdf_extent("depth", at=[6, 8]),
         ),
         (
             "--var depth,area --q 0.5 --confidence 0.8",

@@ -42,7 +42,7 @@ def test_with_no_flags_it_recommends_and_writes(command):
 
 
 def test_targets_and_a_fixed_number(command):
-    assert "Recommendation: 29 " in command("--precision 0.02 -o a.csv").stderr
+    assert "Recommendation: 29 " in command("--relative-se 0.02 -o a.csv").stderr
     said = command("--se salinity=1 -n 300 -o c.csv").stderr
     assert "Recommendation: 10 " in said
     assert "As asked, 300 are placed" in said
@@ -71,9 +71,9 @@ def test_planar_coordinates(run):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--precision 5 -n 1 --table design", "3 problems"),
+        ("--relative-se 5 -n 1 --table design", "3 problems"),
         ("--var chla", "no column 'chla'"),
-        ("--precision 1e-7", "far more than there are records"),
+        ("--relative-se 1e-7", "far more than there are records"),
         ("-o track.csv --overwrite", "is an input"),
         ("-o a.doc", "names no format"),
     ],

@@ -72,7 +72,7 @@ def test_names_and_spellings(text, plan):
 
 def test_oregon_visits_four_of_forty_panels():
     visits = OREGON.matrix()
-    assert OREGON.slots == (1,) * 40
+    assert OREGON._slots == (1,) * 40
     assert visits.sum(axis=0).tolist() == [4] * 27
     assert visits.sum(axis=1).tolist() == [27] + [9] * 3 + [3] * 9 + [1] * 27
     assert OREGON.visited(1998) == OREGON.visited(2025) == (1, 2, 5, 14)
@@ -83,7 +83,7 @@ def test_oregon_visits_four_of_forty_panels():
     [([10, 15], (2, 3, 3)), ([0.1, 0.3], (1, 3, 3)), ((1, 1 / 3), (3, 1, 1)), ([7, 7], (1, 1, 1))],
 )
 def test_sizes_are_in_lowest_terms(sizes, slots):
-    assert Schedule("[1-0, 1-1]", sizes=sizes).slots == slots
+    assert Schedule("[1-0, 1-1]", sizes=sizes)._slots == slots
 
 
 @pytest.mark.parametrize(
@@ -106,8 +106,8 @@ def test_sizes_are_in_lowest_terms(sizes, slots):
 )
 def test_periods(start, period, given, index, label):
     schedule = Schedule("[1-2]", start=start, period=period)
-    assert schedule.index(given) == index
-    assert schedule.label(index) == label
+    assert schedule._index(given) == index
+    assert schedule._label(index) == label
     assert schedule.visited(given) == schedule.visited(label) == (index % 3 + 1,)
 
 
@@ -134,12 +134,12 @@ def test_table():
 )
 def test_a_schedule_is_a_value(schedule):
     copies = [
-        Schedule(**json.loads(json.dumps(schedule.settings()))),
+        Schedule(**json.loads(json.dumps(schedule._settings()))),
         pickle.loads(pickle.dumps(schedule)),
         eval(repr(schedule)),
     ]
     assert {schedule, *copies} == {schedule}
-    assert None not in schedule.settings().values()
+    assert None not in schedule._settings().values()
     assert all(picture(copy) == picture(schedule) for copy in copies)
     with pytest.raises(dataclasses.FrozenInstanceError):
         schedule.start = 2
@@ -173,8 +173,8 @@ def test_translation_equals_the_best_assignment_of_single_sites(old, new, period
     for period in range(first, first + periods):
         for i, j in itertools.product(old.visited(period), new.visited(period)):
             shared[i - 1, j - 1] += 1
-    total = math.lcm(sum(old.slots), sum(new.slots))
-    sizes, new_sizes = (np.array(s.slots) * total // sum(s.slots) for s in (old, new))
+    total = math.lcm(sum(old._slots), sum(new._slots))
+    sizes, new_sizes = (np.array(s._slots) * total // sum(s._slots) for s in (old, new))
     by_site = shared.repeat(sizes, axis=0).repeat(new_sizes, axis=1)
     best = by_site[linear_sum_assignment(by_site, maximize=True)].sum()
 
@@ -201,8 +201,8 @@ def test_translation_is_exact_for_sizes_with_no_common_factor():
     new = Schedule("[1-0, 1-1]", sizes=[19997, 39989])
     table = old.translate(new)
     moved = table["share"] / table.groupby("panel")["share"].transform("sum")
-    moved *= np.array(old.slots)[table["panel"] - 1] / sum(old.slots)
-    expected = np.array(new.slots) / sum(new.slots)
+    moved *= np.array(old._slots)[table["panel"] - 1] / sum(old._slots)
+    expected = np.array(new._slots) / sum(new._slots)
     np.testing.assert_allclose(moved.groupby(table["new_panel"]).sum(), expected, rtol=1e-13)
 
 
@@ -236,7 +236,6 @@ LONG = Schedule("[1-600]")
         (lambda: Schedule("oregon").visited(2003), "give the schedule a start"),
         (lambda: Schedule("oregon").visited("2003-06-01"), "only numbers its periods"),
         (lambda: OREGON.visited(1997), "outside the schedule, which runs from 1998"),
-        (lambda: OREGON.label(-1), "The index is -1"),
         (lambda: MONTHLY.visited("2004-01"), "from 2003-01 to 2003-12"),
         (lambda: MONTHLY.visited("03/04/2003"), "year first"),
         (lambda: MONTHLY.visited("2003-02-30"), "does not name one month"),
@@ -273,9 +272,9 @@ def test_any_plan_text_is_read_or_refused():
             continue
         accepted += 1
         visits = schedule.matrix()
-        assert visits.shape == (schedule.panels, 7) == (len(schedule.slots), 7)
+        assert visits.shape == (schedule.panels, 7) == (len(schedule._slots), 7)
         assert visits.sum(axis=0).min() == visits.sum(axis=0).max() > 0
-        assert Schedule(**schedule.settings()) == schedule
+        assert Schedule(**schedule._settings()) == schedule
     assert accepted > 100
 
 

@@ -131,7 +131,9 @@ def test_totals_from_counts_over_reaches_are_unbiased_and_their_variance_is_righ
     assert_mean(totals["se"] ** 2 - (totals["estimate"] - len(STREAMS)) ** 2, 0)
 
 
-@pytest.mark.parametrize(("rule", "weights"), [("equal", [3, 4, 6, 7]), ("length", [5, 5, 5, 5])])
+@pytest.mark.parametrize(
+    ("rule", "weights"), [("equal", [3, 4, 6, 7]), ("proportional", [5, 5, 5, 5])]
+)
 def test_access_points_carry_the_length_that_they_stand_for(rule, weights, tmp_path):
     with pytest.warns(gs.GeosampleWarning):
         sample = gs.draw(RIVER, gs.Design(2, access_probability=rule), seed=1, access=BRIDGES)
@@ -147,7 +149,7 @@ def test_access_points_carry_the_length_that_they_stand_for(rule, weights, tmp_p
         gs.extend(sample, RIVER, over=1)
 
 
-@pytest.mark.parametrize("rule", ["equal", "length"])
+@pytest.mark.parametrize("rule", ["equal", "proportional"])
 def test_stratified_access_points_give_unbiased_totals(rule):
     # 300 rivers, each a stratum, are 300 draws from one.
     shifts = np.arange(300) * 1000.0

@@ -188,7 +188,7 @@ def test_the_schedule_is_that_of_the_sample(sites, visits):
 def test_periods_are_named_as_a_schedule_names_them(period):
     schedule = gs.Schedule("permanent", start="2001-01", period=period)
     dates = pd.date_range("2001-01-31", periods=30, freq="ME")
-    expected = list(dict.fromkeys(schedule.label(schedule.index(date)) for date in dates))
+    expected = list(dict.fromkeys(schedule._label(schedule._index(date)) for date in dates))
     for time in (dates, dates.strftime("%Y-%m-%d"), dates.date, expected):
         visits = pd.DataFrame({"site": "A", "date": time, "value": 1})
         assert (

@@ -49,7 +49,7 @@ def test_totals_means_and_ratios():
     assert pair(irs().ratio("depth", "area")) == pytest.approx(
         (ratio, se_of_sum(W * (Y - ratio * X)) / (W @ X))
     )
-    assert pair(irs().cdf("depth", at=7, extent=True)) == pytest.approx(
+    assert pair(irs().cdf_extent("depth", at=7)) == pytest.approx(
         (W @ (Y <= 7), se_of_sum(W * (Y <= 7)))
     )
 

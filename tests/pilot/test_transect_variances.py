@@ -150,7 +150,7 @@ def test_a_trend_follows_the_inverse_square():
     law = gs.pilot.stations_needed(line).iloc[0]
     assert law["power"] == pytest.approx(2, abs=1e-3)  # the steps add a share (n / N)^2
     assert law["coefficient"] == pytest.approx(2000**2 / 12, rel=3e-3)
-    needed = gs.pilot.stations_needed(line, precision=0.01).iloc[0]
+    needed = gs.pilot.stations_needed(line, relative_se=0.01).iloc[0]
     assert needed["n"] == math.ceil(2000 / 12**0.5 / 9.995)
     assert gs.pilot.stations_needed(line, se={"A": 20})["n"].item() == math.ceil(100 / 12**0.5)
     errors = gs.pilot.error_by_spacing(line, [10_000, 20_000])
@@ -176,7 +176,7 @@ def test_the_stations_needed_meet_the_target_where_the_law_is_too_hopeful():
 
 def test_an_extrapolation_says_so():
     with pytest.warns(gs.GeosampleWarning, match="extrapolation"):
-        needed = gs.pilot.stations_needed(transect(a=walk(60)), precision=1e-5)
+        needed = gs.pilot.stations_needed(transect(a=walk(60)), relative_se=1e-5)
     assert needed["se"].isna().all()
 
 
@@ -202,7 +202,7 @@ def test_a_seed_is_made_and_shown():
         (lambda line: gs.pilot.rank_estimators(line, 31), "30 stations at most"),
         (lambda line: gs.pilot.rank_estimators(line, []), "whole number"),
         (lambda line: gs.pilot.rank_estimators(line.values), "not a Transect"),
-        (lambda line: gs.pilot.stations_needed(line, precision=5), "0.05 for 5%"),
+        (lambda line: gs.pilot.stations_needed(line, relative_se=5), "0.05 for 5%"),
         (lambda line: gs.pilot.stations_needed(line, se={"b": 1}), "no column 'b'"),
         (lambda line: gs.pilot.stations_needed(line), "mean of 'a' is 0"),
         (lambda line: gs.pilot.error_by_spacing(line, [8]), "Give from 196.67"),

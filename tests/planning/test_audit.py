@@ -51,7 +51,7 @@ def test_two_stages_are_audited_by_their_weights():
 def test_the_counts_are_those_of_the_draws():
     frame, design = example("points"), gs.Design(5, size="amount")
     seeds = gs.planning.simulate(frame, design, response="amount", replicates=20, seed=1)
-    drawn = [gs.draw(frame, design, seed=s).sites for s in seeds.replicates["seed"].unique()]
+    drawn = [gs.draw(frame, design, seed=s).sites for s in seeds.estimates["seed"].unique()]
     hits = np.bincount(np.concatenate([sites["frame_id"] for sites in drawn]), minlength=25)
     rows = audit(frame, design, 20).regions.sort_values("frame_id")
     np.testing.assert_allclose(rows["realized"], hits / 20)

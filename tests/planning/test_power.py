@@ -17,7 +17,7 @@ USUAL = {"trend": 0.1, "sites_per_period": 16, "periods": 10}
 
 def layout(schedule, periods, sites, visits=1):
     """Return the site and the period of every visit."""
-    visited, slots = schedule.matrix(periods), np.array(schedule.slots)
+    visited, slots = schedule.matrix(periods), np.array(schedule._slots)
     site, time = np.nonzero(visited.repeat(slots * sites // (slots @ visited[:, 0]), axis=0))
     return np.unique(site, return_inverse=True)[1].repeat(visits), time.repeat(visits)
 

@@ -49,7 +49,7 @@ def assert_near(row, name, expected):
 
 
 def last_replicate(result):
-    return result.replicates.groupby("variance", sort=False).tail(1)
+    return result.estimates.groupby("variance", sort=False).tail(1)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_a_replicate_is_the_draw_and_the_estimate_of_its_seed(kind, crs, design,
 def test_a_resized_design_with_legacy_sites_is_drawn_as_it_would_be_alone():
     frame = example("points")
     design = gs.Design({"East": 2, "West": 4}, stratum="zone", size="amount")
-    row = simulate(frame, design, n=15, legacy=frame.iloc[:2]).replicates.iloc[-1]
+    row = simulate(frame, design, n=15, legacy=frame.iloc[:2]).estimates.iloc[-1]
     larger = replace(design, n={"East": 5, "West": 10})
     sites = gs.draw(frame, larger, seed=row["seed"], legacy=frame.iloc[:2]).sites
     expected = np.average(east(*catalog.xy(sites).T), weights=sites["weight"])
@@ -100,7 +100,7 @@ def test_an_adaptive_replicate_runs_the_field_loop():
 
     result = simulate(frame, design, count, statistic="total")
     assert result.table["truth"].tolist() == pytest.approx([9, 9])
-    row = result.replicates.sort_values("sites", kind="stable").iloc[-1]
+    row = result.estimates.sort_values("sites", kind="stable").iloc[-1]
     sample = gs.draw(frame, design, seed=row["seed"])
     while len(waiting := sample.pending()):
         counts = {"site_id": waiting["site_id"], "count": count(*catalog.xy(waiting).T)}
@@ -114,7 +114,7 @@ def test_a_second_phase_is_measured_alone_and_can_be_assisted():
     frame = example("points").assign(cheap=lambda table: 2 * table["amount"] + 1)
     result = simulate(frame, gs.Design(25, second_phase=10), "amount", auxiliary="cheap")
     assert result.table["sites"].eq(10).all()
-    np.testing.assert_allclose(result.replicates["estimate"], frame["amount"].mean())
+    np.testing.assert_allclose(result.estimates["estimate"], frame["amount"].mean())
 
 
 def test_access_points_are_judged_against_the_whole_stream():
@@ -168,7 +168,7 @@ def test_the_truth_of_a_function_is_its_integral():
 
 def test_balance_is_that_of_the_draw():
     frame = example("lines")
-    row = simulate(frame, 10).replicates.iloc[0]
+    row = simulate(frame, 10).estimates.iloc[0]
     exact = gs.planning.balance(gs.draw(frame, 10, seed=row["seed"]), frame)
     # Each share is counted on 100 points, and so is off by about 0.01.
     assert row["balance"] == pytest.approx(exact, abs=2 * 0.01 * np.sqrt(exact) + 1e-4)
@@ -204,8 +204,8 @@ def test_a_random_field_has_its_variance_and_its_range_helps_a_spread_design():
 def test_a_kriged_surface_passes_through_the_pilot_values():
     frame = example("points")
     pilot = frame.assign(depth=np.sin(np.arange(25.0)) + frame["amount"])
-    kriged = simulate(frame, 8, "depth", pilot=pilot).replicates
-    np.testing.assert_allclose(kriged[NUMBERS], simulate(pilot, 8, "depth").replicates[NUMBERS])
+    kriged = simulate(frame, 8, "depth", pilot=pilot).estimates
+    np.testing.assert_allclose(kriged[NUMBERS], simulate(pilot, 8, "depth").estimates[NUMBERS])
 
 
 @pytest.mark.slow
@@ -319,7 +319,7 @@ found = gs.planning.simulate(
     gs.datasets.streams(), 10, response=lambda x, y: pause() or x, replicates=int(sys.argv[1]),
     measurement_error=5, seed=1, workers=2,
 )
-found.replicates.to_pickle("found.pickle")
+found.estimates.to_pickle("found.pickle")
 """
 
 
@@ -333,7 +333,7 @@ def test_results_do_not_depend_on_the_workers(tmp_path):
     alone = simulate(gs.datasets.streams(), 10, lambda x, y: x, replicates=300, measurement_error=5)
     found = pd.read_pickle(tmp_path / "found.pickle")
     # Balance is left out, since the census of these tests is smaller than the script's.
-    assert found.drop(columns="balance").equals(alone.replicates.drop(columns="balance"))
+    assert found.drop(columns="balance").equals(alone.estimates.drop(columns="balance"))
 
 
 @pytest.mark.slow

@@ -35,7 +35,7 @@ def test_the_profile_shows_campaigns_means_and_stations(strata):
 
 def test_the_error_chart_shows_the_median_of_the_campaigns():
     table = pd.DataFrame({"variable": "$_a", "spacing_m": 2000, "relative_se": [0.01, 0.02, 0.09]})
-    ax = gs.plot.error_by_spacing(table, precision=0.05, ax=Figure().subplots())
+    ax = gs.plot.error_by_spacing(table, relative_se=0.05, ax=Figure().subplots())
     assert ax.lines[0].get_xydata().tolist() == [[2, 0.02]]
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$_a", "Target, 5%"]
     ax.figure.draw_without_rendering()

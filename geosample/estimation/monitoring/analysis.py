@@ -295,7 +295,7 @@ def _plain(
 ) -> dict[str, Any]:
     """Pass one subpopulation through the pipeline of `Survey`."""
     domain = Domain(members & response.answered, response.answered, statistic.is_total)
-    numbers = pipeline._numbers(
+    numbers = pipeline.estimate_block(
         survey._variances, survey._intervals, statistic, response, slice(None), domain, notes
     )
     about = {"variable": response.name, "statistic": statistic.name}

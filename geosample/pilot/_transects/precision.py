@@ -39,7 +39,7 @@ def _law(profile: Profile) -> dict[str, float]:
 def stations_needed(
     transect: Transect,
     *,
-    precision: float = 0.05,
+    relative_se: float = 0.05,
     se: float | Mapping[Any, float] | None = None,
 ) -> pd.DataFrame:
     """Return the number of equally spaced stations that gives the mean a target standard error.
@@ -53,7 +53,7 @@ def stations_needed(
     ----------
     transect
         From `transect`.
-    precision
+    relative_se
         The target, as a share of the mean. A 95% interval reaches about twice as far each way.
     se
         The target in the variable's own units, in place of that: a number, or one by variable.
@@ -69,11 +69,11 @@ def stations_needed(
     >>> import geopandas as gpd, geosample as gs
     >>> x = np.arange(2000.0)  # a synthetic trend
     >>> track = gpd.GeoDataFrame({"salinity": x / 99}, geometry=gpd.points_from_xy(x, 0 * x))
-    >>> stations_needed(gs.pilot.transect(track), precision=0.05)["n"].item()
+    >>> stations_needed(gs.pilot.transect(track), relative_se=0.05)["n"].item()
     12
     """
     profiles = profiles_of(transect)
-    targets, rows = _targets(transect, profiles, fraction("precision", precision), se), []
+    targets, rows = _targets(transect, profiles, fraction("relative_se", relative_se), se), []
     for profile, target in zip(profiles, targets, strict=True):
         law = _law(profile)
         n = first_to_meet([profile], [target], _by_law(profile, target, **law))
@@ -88,7 +88,7 @@ def stations_needed(
     return pd.DataFrame(rows)
 
 
-def _targets(transect: Transect, profiles: list[Profile], precision: float, se: Any) -> list[float]:
+def _targets(transect: Transect, profiles: list[Profile], share: float, se: Any) -> list[float]:
     if not hasattr(se, "items"):
         se = {} if se is None else dict.fromkeys(transect.variables, se)
     names = find_columns(
@@ -107,7 +107,7 @@ def _targets(transect: Transect, profiles: list[Profile], precision: float, se: 
     )
     if signed := {p.keys["variable"]: 0 for p in relative if p.values.min() < 0 < p.values.max()}:
         warn(f"A share of the mean says little for {listing(signed)}, which changes sign. {remedy}")
-    return [own.get(p.keys["variable"], precision * abs(p.values.mean())) for p in profiles]
+    return [own.get(p.keys["variable"], share * abs(p.values.mean())) for p in profiles]
 
 
 def _by_law(profile: Profile, target: float, coefficient: float, power: float) -> int:

@@ -39,9 +39,9 @@ class Simulation:
         exceeded at the confidence level. A column ending in ``_se`` is a Monte Carlo error.
     needed
         The smallest ``n`` that meets the wanted margin, by design and estimator; or None.
-    replicates
+    estimates
         Every estimate and interval, with the ``seed`` for which `draw` gives its sites.
-    designs, seed, confidence
+    designs, replicates, seed, confidence
         As given. A seed was made at random if there was none.
     description
         What was simulated, in words.
@@ -51,8 +51,9 @@ class Simulation:
 
     table: pd.DataFrame
     needed: pd.DataFrame | None
-    replicates: pd.DataFrame
+    estimates: pd.DataFrame
     designs: Mapping[str, Design]
+    replicates: int
     seed: int
     confidence: float
     description: str
@@ -170,7 +171,9 @@ def simulate(
         lost = plain_source("nonresponse", nonresponse).about
     about = _description(runner, analysis, source.about, lost, error)
     tables = study.table(), needed, study.replicates()
-    return Simulation(*tables, chosen, runner.seed, analysis.confidence, about, unique)
+    return Simulation(
+        *tables, chosen, runner.replicates, runner.seed, analysis.confidence, about, unique
+    )
 
 
 def _sizes(n: object) -> list[int]:

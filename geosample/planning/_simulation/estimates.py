@@ -18,7 +18,7 @@ from geosample.estimation.groups import Groups
 from geosample.estimation.intervals import NORMAL, WILSON, Intervals
 from geosample.estimation.mixture import HEXAGON
 from geosample.estimation.networks import HANSEN_HURWITZ, HORVITZ_THOMPSON
-from geosample.estimation.pipeline import _numbers, noting
+from geosample.estimation.pipeline import estimate_block, noting
 from geosample.estimation.responses import Response
 from geosample.estimation.sites import Sites
 from geosample.estimation.survey import Survey
@@ -83,7 +83,7 @@ class Analysis:
             for name in self.estimators(design):
                 student = name == CORRECTED
                 intervals = Intervals(self.confidence, WILSON if student else NORMAL, student)
-                found = _numbers(
+                found = estimate_block(
                     Variances(sites, name), intervals, statistic, response, slice(1), domain, notes
                 )
                 rows.append([found[number][0] for number in NUMBERS])
