@@ -247,3 +247,16 @@ def test_without_statsmodels_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "statsmodels.regression.mixed_linear_model", None)
     with pytest.raises(gs.GeosampleError, match=r'pip install "\.\[mixed\]".*git\+'):
         gs.Monitoring(long(noise((8, 4)))).trend("value", method="mixed")
+
+
+def test_a_years_hexagons_vary_in_number_only_as_the_whole_sample_does():
+    design = gs.Design(120, method="hex", panels=gs.Schedule("[1-3]", start=2001))
+    sample = gs.draw(gs.datasets.estuary(), design, seed=1)
+    sites = sample.sites
+    visits = pd.DataFrame({"site_id": sites["site_id"], "year": 2000 + sites["panel"], "one": 1})
+    found = gs.Monitoring(visits, sites=sample).status("one", statistic="total")
+    # Each year's total of 1 is the area of all the hexagons that gave a site.
+    np.testing.assert_allclose(found["estimate"], sites["design_wt"].sum())
+    chance = (1 - sites["hex_share"]) * sites["design_wt"] ** 2
+    scale = len(sites) / sites["panel"].value_counts().sort_index()
+    np.testing.assert_allclose(found["se"] ** 2, chance.groupby(sites["panel"]).sum() * scale)

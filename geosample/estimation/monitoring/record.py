@@ -127,10 +127,13 @@ class Record:
         outcome = self.weights.outcome[rows, place]
         outcome = np.where((outcome == MEASURED) & (weight[rows] == 0), MISSED, outcome)
         table = without(self.visits.sites, "status", "weight", "outcome", "eval_wt").iloc[rows]
+        evaluated = self.weights.evaluated[rows, place]
+        if {"hex_share", "design_wt"} <= set(table):
+            # As in for_period: a fixed share of the sites varies in number only as they all do.
+            part = (numbers(table, "design_wt") / evaluated).clip(0, 1)
+            table = table.assign(hex_share=1 - (1 - numbers(table, "hex_share")) * part)
         return rows, table.assign(
-            weight=weight[rows],
-            outcome=np.array(OUTCOMES)[outcome],
-            eval_wt=self.weights.evaluated[rows, place],
+            weight=weight[rows], outcome=np.array(OUTCOMES)[outcome], eval_wt=evaluated
         )
 
     def results_in(self, place: int) -> pd.DataFrame:
