@@ -20,9 +20,10 @@ from geosample.design import pipeline
 from geosample.design.design import Design
 from geosample.design.sample import Sample
 from geosample.design.streams import check_columns, needs_whole
-from geosample.errors import DesignError
+from geosample.errors import DesignError, FrameError
 from geosample.frame.batches import Batches
 from geosample.io.frames import sources
+from geosample.io.record import is_record
 
 P = ParamSpec("P")
 
@@ -95,6 +96,8 @@ def draw(
     design = design if isinstance(design, Design) else Design(design)
     seed, legacy, access = settle_seed(seed), _legacy_sites(legacy), load_other(access, "access")
     with opened_frame(frame, layer, where, crs, client) as opened:
+        if layer is None:
+            _refuse_records(opened.paths)
         frame = _for_design(opened, design, access)
         inputs = (*opened.inputs, *_inputs(legacy, access))
         sample = pipeline.draw(frame, design, seed, legacy, access, inputs)
@@ -145,6 +148,16 @@ def extend(
     with opened_frame(frame, layer, where, crs, client) as opened:
         frame = _for_design(opened, sample.design, access)
         return pipeline.extend(sample, frame, over, access, (*opened.inputs, *_inputs(access)))
+
+
+def _refuse_records(paths: list[Path]) -> None:
+    """Refuse to draw from drawn sites, whose weights the new ones would not allow for."""
+    for path in filter(is_record, paths):
+        raise FrameError(
+            f"{path.name} is the record of a sample, not a frame. For more sites, use extend, and "
+            "for some of its sites, subsample. To draw anew from the frame that it holds, add "
+            'layer="frame" or --layer frame.'
+        )
 
 
 def _for_design(opened: Opened, design: Design, access: object) -> Any:

@@ -40,7 +40,8 @@ def pool(
     overlap
         Whether the programs sample the same waters. A site's weight is then the inverse of the
         sum of all their densities at that place. True finds those from each sample's frame. For
-        tables, name the column that holds each program's density at every site.
+        tables, name the column that holds each program's density at every site. The column
+        ``pool_share`` gives the factor by which each weight was multiplied.
     tolerance
         Meters within which a site counts as lying on another program's frame.
 
@@ -69,7 +70,7 @@ def pool(
         if plain := [name for name in tables if name not in samples]:
             raise TableError(
                 f"{listing(plain)} is a table, whose density at other sites is not known. Give "
-                "overlap as a mapping from each program to the column of its density."
+                "overlap as a mapping from each program to the column of its density (--density)."
             )
         shares = _by_frames(samples, tolerance)
     else:
@@ -78,6 +79,8 @@ def pool(
     for name, factor in factors.items():
         if "primary_sz" in tables[name]:
             tables[name] = tables[name].assign(primary_sz=tables[name]["primary_sz"] * factor)
+    if overlap:
+        tables = {name: table.assign(pool_share=shares[name]) for name, table in tables.items()}
     return stacked(tables, {name: factors.get(name, 1) * shares[name] for name in tables})
 
 
@@ -112,8 +115,8 @@ def _by_frames(samples: dict[str, Sample], tolerance: float) -> dict[str, Floats
             if sample.design.secondary or sample.design.trigger or sample.frame is None:
                 raise DesignError(
                     "Its density at other sites is not known, since its sites come in clusters or "
-                    "it holds no frame. In Python, give overlap as a mapping to columns of "
-                    "densities; or keep one program in the shared waters."
+                    "it holds no frame. Give overlap as a mapping to columns of densities "
+                    "(--density), or keep one program in the shared waters."
                 )
             check_sample(sample, "overlap")
             densities = Densities.of(sample, sample.frame)

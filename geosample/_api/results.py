@@ -33,7 +33,7 @@ def adjust_weights(
     weight: str | float | None = None,
     stratum: str | Literal[False] | None = None,
     classes: Names | None = None,
-    extents: Extents | None = None,
+    frame_extents: Extents | None = None,
     poststratum: Names | None = None,
 ) -> Sites:
     """Adjust weights for the replacements used, non-target sites and non-response.
@@ -58,12 +58,12 @@ def adjust_weights(
         A column. By default ``stratum``, where there is one; False for no strata.
     classes
         The columns within whose values non-response is taken as random; the stratum by default.
-    extents
+    frame_extents
         Known extents of the frame, to which ``eval_wt`` is scaled: a number, a mapping, or a
         table such as ``sample.extent``. A nested sample, or another whose count a later step
         has made random, is scaled to its own unasked.
     poststratum
-        The columns by which `extents` is keyed; the stratum by default.
+        The columns by which `frame_extents` is keyed; the stratum by default.
 
     Examples
     --------
@@ -77,11 +77,12 @@ def adjust_weights(
         NONRESPONSE: nonresponse,
         UNEVALUATED: unevaluated,
     }
-    if isinstance(sites, Sample) and "design_wt" in sites.sites and weight is None:
-        unscaled = extents is None and poststratum is None
-        extents = extents_for_random_count(sites) if unscaled else extents
+    known = frame_extents
+    unscaled = known is None and poststratum is None and weight is None
+    if unscaled and isinstance(sites, Sample) and "design_wt" in sites.sites:
+        known = extents_for_random_count(sites)
     return _apply(
-        weights.adjust, sites, status, words, weight, stratum, classes, extents, poststratum
+        weights.adjust, sites, status, words, weight, stratum, classes, known, poststratum
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -34,14 +35,22 @@ from geosample.cli import (
 
 
 class _Command(TyperCommand):
-    """Refuses a flag that is given twice, of which the last would otherwise win in silence."""
+    """Explains a flag that is given twice, of which the last would win, or that is left out."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        given = self.make_parser(ctx).parse_args(list(args))[2]
+        _, strays, given = self.make_parser(ctx).parse_args(list(args))
         for flag in given:
             if given.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
                 ctx.fail(f"{flag.opts[0]} is given more than once, and takes one value. Keep one.")
+        if strays and not {"-h", "--help"} & set(args):
+            ctx.fail(f"{strays[0]!r} has no flag before it. {self._remedy(strays[0])}")
         return super().parse_args(ctx, args)
+
+    def _remedy(self, word: str) -> str:
+        flags = [flag.opts[0] for flag in self.params if flag.metavar == "FILE"]
+        if flags and re.search(r"\.[A-Za-z]+$", word):
+            return f"A file needs {' or '.join(flags)}, and a name with spaces needs quotes."
+        return "Join several values with commas, and put one that has spaces in quotes."
 
 
 app = typer.Typer(

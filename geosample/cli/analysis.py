@@ -100,7 +100,14 @@ def estimate(
     stratum: options.Stratum = None,
     size: Size = None,
     fpc: Fpc = False,
-    extents: options.Extents = None,
+    extents: Annotated[
+        list[str] | None,
+        text(
+            "EXTENT",
+            "The target population's known extent: 822.5, North=500,South=322.5, or record if it "
+            "is the record's whole frame.",
+        ),
+    ] = None,
     poststratum: options.Poststratum = None,
     x: options.X = None,
     y: options.Y = None,
@@ -130,7 +137,7 @@ def estimate(
             interval=interval,
             size=size,
             fpc=fpc,
-            extents=files.known_extents(extents, loaded),
+            extents=files.known_extents("--extents", extents, loaded),
             poststratum=poststratum,
         )
         given: dict[str, Any] = {
@@ -156,6 +163,8 @@ def estimate(
             survey, words(variable, whole=table), words(statistic), words(by, whole=table), settings
         )
         _finish(result, loaded, paths, [sites], overwrite)
+        if isinstance(loaded, gs.Sample) and weight in ("weight", "eval_wt") and not size:
+            _say_units(result, loaded.units)
 
 
 def change(
@@ -243,6 +252,14 @@ def change(
             for kind in names or ["cdf" if points else usual_statistic(tables[0], name)]
         ]
         _finish(pd.concat(results, ignore_index=True), None, paths, [first, second], overwrite)
+
+
+def _say_units(result: pd.DataFrame, units: str) -> None:
+    statistics = set(result.get("statistic", ()))
+    if statistics & {"extent", "cdf_extent"}:
+        say("Extents are counts of units." if units == "count" else f"Extents are in {units}.")
+    if "total" in statistics and units != "count":
+        say(f"A total is in the units of its variable times {units}.")
 
 
 def _periods(table: pd.DataFrame, period: str, between: list[str]) -> list[pd.DataFrame]:

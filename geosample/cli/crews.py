@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -57,11 +56,13 @@ def crews(
 ) -> None:
     """Compare crews or laboratories, and adjust for their biases."""
     with reporting():
+        from geosample.io.tables import read_rows
+
         _check(shown, adjust, output)
         suffixes = (*files.SHEETS, ".gpkg") if adjust else files.SHEETS
         paths = files.outputs(output, [table, adjust], overwrite, suffixes)
-        reading = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
-        visits = _read_visits(table, sheet=sheet, **reading)
+        reading: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
+        visits = read_rows(table, sheet=sheet, **reading)
         comparison = gs.compare_crews(
             visits,
             variable,
@@ -83,13 +84,6 @@ def _check(shown: str, adjust: Path | None, output: list[Path] | None) -> None:
     if adjust and not output:
         problems.append("There is nowhere to put the adjusted values. Add -o adjusted.csv.")
     raise_any(TableError, problems)
-
-
-def _read_visits(path: Path, **reading: Any) -> pd.DataFrame:
-    """Read a table in which site IDs are meant to repeat."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* has more than one row for ", gs.GeosampleWarning)
-        return gs.read_table(path, **reading)
 
 
 def _summarize(comparison: CrewComparison, confidence: float) -> None:

@@ -24,15 +24,7 @@ def export(
     max_waypoints: Annotated[int | None, text("COUNT", "Split GPX files at this size.")] = None,
     name_length: options.NameLength = 10,
     coordinates: Annotated[str, text("FORM", "Add dm (degrees and minutes) or utm to dd.")] = "dd",
-    variable: Annotated[
-        list[str] | None,
-        text(
-            "COLUMN",
-            "A result to map in QGIS, or a new one to fill in. Repeatable.",
-            "--var",
-            "--variable",
-        ),
-    ] = None,
+    variable: options.FieldVariables = None,
     frame: options.MapFrame = None,
     layer: options.Layer = None,
     where: options.Where = None,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import geosample as gs
 from geosample.cli.console import say, show
-from geosample.cli.options import parse_amounts
+from geosample.cli.options import parse_amounts, words
 from geosample.errors import FileError, TableError, counted, warn
 
 if TYPE_CHECKING:
@@ -86,10 +86,11 @@ def finish(
     inputs: list[Path | None],
     overwrite: bool,
     name_length: int,
-    **options: Any,
+    variable: list[str] | None = None,
 ) -> None:
     """Write a sample, and print its summary."""
-    write(sample, paths, inputs, overwrite, name_length=name_length, **options)
+    variables = words(variable, whole=sample.sites.columns)
+    write(sample, paths, inputs, overwrite, name_length=name_length, variables=variables)
     table = sample.summary()
     name = "units" if sample.units == "count" else f"extent_{sample.units}"
     table = table.rename(columns={"extent": name})
@@ -115,11 +116,16 @@ def with_frame(
 
 
 def read_sites(path: Path, **reading: Any) -> gs.Sample | pd.DataFrame:
-    """Read a record, or else a table."""
+    """Read a record, or else a table whose rows messages name as the file numbers them."""
     from geosample.io.frames import existing
     from geosample.io.record import is_record
+    from geosample.io.tables import note_repeats, read_rows
 
-    return gs.read_sample(path) if is_record(existing(path)) else gs.read_table(path, **reading)
+    if is_record(existing(path)):
+        return gs.read_sample(path)
+    table = read_rows(path, **reading)
+    note_repeats(table, path)
+    return table
 
 
 def located(
@@ -145,12 +151,12 @@ def located(
     return table
 
 
-def known_extents(extents: list[str] | None, sites: object) -> Any:
-    """Read the flag --extents, whose value frame means those of the record."""
-    if extents != ["frame"]:
-        return parse_amounts("--extents", extents)
+def known_extents(flag: str, extents: list[str] | None, sites: object) -> Any:
+    """Read a flag of extents, whose value record means those of the record's frame."""
+    if extents != ["record"]:
+        return parse_amounts(flag, extents)
     if not isinstance(sites, gs.Sample):
         raise TableError(
-            "--extents frame needs the .gpkg file that draw wrote. Give numbers instead."
+            f"{flag} record needs the .gpkg file that draw wrote. Give numbers instead."
         )
     return sites.extent

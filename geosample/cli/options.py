@@ -46,6 +46,15 @@ Outputs = Annotated[
 TableOutputs = Annotated[
     list[Path] | None, text("FILE", "Write here too: .csv or .xlsx.", "-o", "--output")
 ]
+FieldVariables = Annotated[
+    list[str] | None,
+    text(
+        "COLUMN",
+        "A result for the crew to fill in, or to map in QGIS. Repeatable.",
+        "--var",
+        "--variable",
+    ),
+]
 NameLength = Annotated[
     int, text("COUNT", "The longest GPS name: 10 (default), or 6 for some units.")
 ]
@@ -83,12 +92,6 @@ Y = Annotated[str | None, text("COLUMN", "A table's y or latitude, if not named 
 TableCrs = Annotated[str | None, text("CODE", "The CRS of x and y. Without one they are planar.")]
 Stratum = Annotated[
     str | None, text("COLUMN", "The strata; the column stratum by default, and none to ignore it.")
-]
-Extents = Annotated[
-    list[str] | None,
-    text(
-        "EXTENT", "Scale to a known extent: frame (the record's), 822.5, or North=500,South=322.5."
-    ),
 ]
 Poststratum = Annotated[
     str | None, text("COLUMN", "The column that names extents; the stratum by default.")

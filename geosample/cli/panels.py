@@ -31,6 +31,7 @@ def panels(
     ] = None,
     seed: options.Seed = None,
     output: options.Outputs = None,
+    variable: options.FieldVariables = None,
     name_length: options.NameLength = 10,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -49,13 +50,15 @@ def panels(
         if taking:
             numbers = [int(word) if word.isdecimal() else word for word in words(panel)]
             sample = gs.for_period(sample, period, panel=numbers or None)  # type: ignore[arg-type]
-            files.finish(sample, paths, [record], overwrite, name_length)
+            files.finish(sample, paths, [record], overwrite, name_length, variable)
             return
         table = _schedule(sample).table()
         counts = sample.sites["panel"][sample.sites["site_use"].isin(["base", "legacy"])]
         table["size"] = counts.value_counts().reindex(table.index, fill_value=0)
         show(table.rename(columns={"size": "sites"}).reset_index())
-        files.write(sample, paths, [record], overwrite, name_length=name_length)
+        files.write(
+            sample, paths, [record], overwrite, name_length=name_length, variables=words(variable)
+        )
         say(" ".join([*sample._provenance.steps, "For one period's sites, add --period and -o."]))
 
 
@@ -83,6 +86,7 @@ def subsample(
     ] = None,
     seed: options.Seed = None,
     output: options.Outputs = None,
+    variable: options.FieldVariables = None,
     name_length: options.NameLength = 10,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -97,7 +101,7 @@ def subsample(
             by=by,
             seed=seed,
         )
-        files.finish(part, paths, [record], overwrite, name_length)
+        files.finish(part, paths, [record], overwrite, name_length, variable)
 
 
 def nest(
@@ -112,6 +116,7 @@ def nest(
     frame: Annotated[Path | None, text("FILE", "The frame, if the record holds none.")] = None,
     seed: options.Seed = None,
     output: options.Outputs = None,
+    variable: options.FieldVariables = None,
     name_length: options.NameLength = 10,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -135,7 +140,7 @@ def nest(
         }
         parts = gs.nest(gs.read_sample(record), counts, domains=domains, frame=frame, seed=seed)
         for name, part in parts.items():
-            files.finish(part, paths[name], [record, frame], overwrite, name_length)
+            files.finish(part, paths[name], [record, frame], overwrite, name_length, variable)
 
 
 def add_frame(
@@ -146,6 +151,7 @@ def add_frame(
     where: options.Where = None,
     crs: options.Crs = None,
     output: options.Outputs = None,
+    variable: options.FieldVariables = None,
     name_length: options.NameLength = 10,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -154,4 +160,4 @@ def add_frame(
         paths = files.outputs(output, [record, frame], overwrite)
         piece = gs.read_frame(frame, layer=layer, where=where, crs=crs)
         sample = gs.add_frame(gs.read_sample(record), piece, name=name)
-        files.finish(sample, paths, [record, frame], overwrite, name_length)
+        files.finish(sample, paths, [record, frame], overwrite, name_length, variable)

@@ -26,6 +26,10 @@ def pool(
     overlap: Annotated[
         bool, Option("--overlap", help="They sample the same waters: weight by summed densities.")
     ] = False,
+    density: Annotated[
+        list[str] | None,
+        text("NAME=COLUMN", "For an overlap of tables: each program's density at every site."),
+    ] = None,
     tolerance: Annotated[
         float, text("METERS", "Within which a site is on another's frame; 1 by default.")
     ] = 1.0,
@@ -58,7 +62,7 @@ def pool(
                 name: own if isinstance(own, gs.Sample) else files.located(own, x, y, crs)
                 for name, own in loaded.items()
             },
-            overlap=overlap,
+            overlap=_columns(density) or overlap,
             tolerance=tolerance,
         )
         files.write(sites, paths, inputs, overwrite)
@@ -109,6 +113,13 @@ def combine(
         )
         files.write(result, paths, inputs, overwrite)
         show(result)
+
+
+def _columns(density: list[str] | None) -> dict[str, str]:
+    pairs = [[part.strip() for part in word.split("=")] for word in words(density)]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise TableError("Give --density as each file's name and a column: north=p1,south=p2.")
+    return dict(pairs)
 
 
 def _named(paths: list[Path]) -> dict[str, Path]:

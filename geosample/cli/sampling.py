@@ -80,7 +80,8 @@ def draw(
         float | None, text("METERS", "Within which line ends meet, in a stream network.")
     ] = None,
     hexagon_area: Annotated[
-        list[str] | None, text("AREA", "In km2, in place of -n: 2.5, or Bay=10,River=2.")
+        list[str] | None,
+        text("AREA", "Draw hexagons of this many km2, in place of -n: 2.5, or Bay=10,River=2."),
     ] = None,
     candidates: Annotated[
         int | None, text("COUNT", "Ordered points in each hexagon, up to 3.")
@@ -122,6 +123,7 @@ def draw(
     where: options.Where = None,
     crs: options.Crs = None,
     output: options.Outputs = None,
+    variable: options.FieldVariables = None,
     name_length: options.NameLength = 10,
     keep_frame: Annotated[
         bool | None,
@@ -153,7 +155,7 @@ def draw(
             sample = gs.draw(table, chosen, seed=seed, **others, **reading)
         if keep_frame is not None:
             sample = furnished(sample, table if keep_frame else False, None)
-        files.finish(sample, paths, inputs, overwrite, name_length)
+        files.finish(sample, paths, inputs, overwrite, name_length, variable)
         if chosen.category and isinstance(chosen.n, Mapping) and not chosen.stratum:
             say("Counts by --category are met on average. For exact counts, use --stratum.")
 
@@ -167,6 +169,7 @@ def extend(
     where: options.Where = None,
     crs: options.Crs = None,
     output: options.Outputs = None,
+    variable: options.FieldVariables = None,
     name_length: options.NameLength = 10,
     scheduler: Scheduler = None,
     overwrite: options.Overwrite = False,
@@ -185,7 +188,7 @@ def extend(
         reading: dict[str, Any] = {"layer": layer, "where": where, "crs": crs}
         with connect(scheduler) as client:
             sample = gs.extend(sample, frame, over=more, access=access, client=client, **reading)
-        files.finish(sample, paths, inputs, overwrite, name_length)
+        files.finish(sample, paths, inputs, overwrite, name_length, variable)
 
 
 def _check_strays(frame: list[Path]) -> None:
@@ -235,4 +238,6 @@ def _design(path: Path | None, given: dict[str, Any]) -> gs.Design:
         "panels": parse_panels(flags["panels"], given["start"]),
     }
     flags = {name: flag for name, flag in flags.items() if flag is not None}
+    if "hexagon_area" in flags and not (path or {"method", "secondary"} & set(flags)):
+        flags["method"] = "hex"
     return from_file(path, flags) if path else gs.Design(**flags)

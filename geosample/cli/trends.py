@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -167,10 +166,9 @@ def _read(
 ) -> tuple[pd.DataFrame, Any]:
     """Read both tables. The coordinates are those of the site list, where it has the columns."""
     from geosample._tables import optional_column
+    from geosample.io.tables import read_rows
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* has more than one row for ")  # as a long table does
-        table = gs.read_table(visits, sheet=sheet, **reading)
+    table = read_rows(visits, sheet=sheet, **reading)
     listed = None if sites is None else files.read_sites(sites, **reading)
     if isinstance(listed, gs.Sample):
         return table, listed

@@ -40,7 +40,13 @@ def weights(
         list[str] | None,
         text("COLUMN", "Adjust for non-response within these; the stratum by default."),
     ] = None,
-    extents: options.Extents = None,
+    frame_extents: Annotated[
+        list[str] | None,
+        text(
+            "EXTENT",
+            "Scale to the frame's known extent: record (its own), 822.5, or North=500,South=322.5.",
+        ),
+    ] = None,
     poststratum: options.Poststratum = None,
     weight: Annotated[
         str | None, text("COLUMN", "A table's design weights, or their one value.")
@@ -81,7 +87,7 @@ def weights(
             weight=_number_or_name(weight),
             stratum=strata,
             classes=words(classes) or None,
-            extents=files.known_extents(extents, loaded),
+            frame_extents=files.known_extents("--frame-extents", frame_extents, loaded),
             poststratum=poststratum,
         )
         files.write(loaded, paths, [sites, *(results or [])], overwrite)

@@ -31,6 +31,7 @@ from geosample.estimation.checks import (
     usual_weights,
     words_in,
 )
+from geosample.estimation.designs import design_numbers
 from geosample.estimation.groups import Extents, Groups, Names, calibrate, strata_of
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED, WORDS
 from geosample.frame.labels import find_label
@@ -86,6 +87,7 @@ class Sites:
         if extents is not None:
             factor, poststrata = calibrate(table, sized, extents, poststratum, strata)
             sized = sized * factor
+            _check_target(table, extents, sized.sum())
             if (lone := poststrata.sums(sized > 0) == 1).any():
                 warn(
                     f"There is only one site in {poststrata.name(lone)}, whose variance the "
@@ -243,6 +245,20 @@ def _check_adjusted(table: pd.DataFrame, weight: Floats) -> None:
         warn(f"Some sites were not sampled, and the weights do not allow for it. Run {_ADJUST}.")
 
 
+def _check_target(table: pd.DataFrame, extents: Extents, known: float) -> None:
+    """Catch the extent of the frame, given as that of a target which is only part of it."""
+    outside = words_in(table, "outcome", NONTARGET)
+    if not (outside.any() and (column := optional_column(table, "eval_wt"))):
+        return
+    of_sample = isinstance(extents, pd.DataFrame) and "n" in extents
+    if of_sample or math.isclose(known, np.nansum(numbers(table, column)), rel_tol=1e-3):
+        warn(
+            f"The extents are those of the whole frame, but {name_rows(table, outside)} showed "
+            "part of it to be non-target, so totals and extents are too large. Leave extents out, "
+            "or give those of the target population."
+        )
+
+
 def _says(table: pd.DataFrame, *outcomes: str) -> Mask:
     """Mark the rows whose status is one of the usual words for these outcomes."""
     return words_in(table, "status", *(fold(word) for key in outcomes for word in WORDS[key]))
@@ -262,6 +278,8 @@ def _unsampled_share(
     if fpc is False or fpc is None:
         return np.ones(len(table))
     if fpc is True:
+        # Pooling gave each site a share of its weight, and left its own probability as it was.
+        weight = weight / design_numbers(table, "pool_share", weight > 0, 1, 0, 1)
         if (light := (weight > 0) & (weight < 1 - 1e-9)).any():
             raise TableError(
                 f"fpc needs weights that count units, but the weight is under 1 at "

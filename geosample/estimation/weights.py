@@ -30,7 +30,7 @@ from geosample.estimation.checks import (
     words_in,
 )
 from geosample.estimation.clusters import carried_in_units, shares_in_units
-from geosample.estimation.designs import STAGES, TRANSECT, drawn_by, one_of_each
+from geosample.estimation.designs import HEX, STAGES, TRANSECT, drawn_by, one_of_each
 from geosample.estimation.groups import Extents, Groups, Names, as_list, calibrate, strata_of
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED, outcomes
 
@@ -47,6 +47,8 @@ def adjust(
 ) -> pd.DataFrame:
     """Return the table with ``design_wt``, ``outcome``, ``eval_wt`` and a new ``weight``."""
     check_table(sites)
+    if not isinstance(status, str):
+        raise TableError(f"status is {status!r}. Name the column of field outcomes.")
     everyone = np.ones(len(sites), dtype=bool)
     with gathered(TableError) as attempt:
         attempt(check_ids, sites)
@@ -81,8 +83,14 @@ def adjust(
     eval_wt = design * share * strata.spread(planned / reached)
     if extents is not None:
         eval_wt = eval_wt * calibrate(sites, eval_wt, extents, poststratum, strata)[0]
+        if drawn_by(sites, HEX, STAGES, TRANSECT).any():
+            warn(
+                "The variances of hexagons and of two stages do not allow for scaling to the "
+                "frame, so those of totals will be too large. If all of the frame is in the "
+                "target, give its extent to the estimate instead (extents= or --extents record)."
+            )
     elif poststratum is not None:
-        raise TableError("poststratum is given without extents. Give the extent of each group.")
+        raise TableError("poststratum is given without frame_extents. Give those of its groups.")
 
     carried = eval_wt if classes is not None else carried_in_units(unit, outcome, eval_wt)
     added = {

@@ -13,6 +13,10 @@ import pandas as pd
 from geosample._arrays import Ints
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_RANGE = re.compile(
+    r"(?:(?P<below>[<\u2264])|[(\[>\u2265])?=? *(?P<end>-?[0-9]+(\.[0-9]+)?|-[Ii]nf\b)"
+)
+_PARTS = re.compile(r"([^0-9]*)([0-9]*)")
 
 
 def label(value: object) -> str:
@@ -46,9 +50,19 @@ def _plain(text: str) -> object:
     return {"true": 1, "false": 0}.get(text.lower(), text)
 
 
-def natural_order(text: str) -> tuple[float, str]:
-    """Sort numbers by value, ahead of other text."""
-    return (float(text) if _NUMBER.fullmatch(text) else np.inf, text)
+def natural_order(text: str) -> tuple[float, int, list[tuple[str, float]], str]:
+    """Sort numbers and ranges by value, ahead of other text, whose numbers go by value too.
+
+    >>> sorted(["Zone 10", "(10,50]", ">50", "Zone 9", "(5,10]", "<5", "7"], key=natural_order)
+    ['<5', '(5,10]', '7', '(10,50]', '>50', 'Zone 9', 'Zone 10']
+    """
+    value, side = np.inf, 0
+    if _NUMBER.fullmatch(text):
+        value = float(text)
+    elif start := _RANGE.match(text):
+        value, side = float(start["end"]), -1 if start["below"] else 1
+    parts = [(words, float(digits or -1)) for words, digits in _PARTS.findall(text)]
+    return value, side, parts, text
 
 
 def encode(column: pd.Series) -> tuple[Ints, list[str]]:

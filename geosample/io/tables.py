@@ -17,7 +17,7 @@ from geosample.io.layout import columns, is_site_id
 from geosample.io.values import typed_table
 from geosample.io.workbooks import is_workbook, read_sheet
 
-__all__ = ["read_rows", "read_table", "with_points"]
+__all__ = ["note_repeats", "read_rows", "read_table", "with_points"]
 
 _GIS = (
     *(".gpkg", ".shp", ".shx", ".dbf", ".zip", ".gdb", ".geojson", ".json", ".fgb"),
@@ -77,7 +77,7 @@ def read_table(
         table = read_frame(path, layer=sheet, crs=crs if x is None else None)
     else:
         table = _read_cells(path, sheet, encoding, decimal, dayfirst)
-    _note_repeats(table, path)
+    note_repeats(table, path)
     if x is not None and y is not None:
         table = with_points(table, x, y, crs)
     return table.reset_index(drop=True)
@@ -94,13 +94,13 @@ def read_rows(
 ) -> pd.DataFrame:
     """Read as `read_table` does, but index by the row in the file, or the feature from 1.
 
-    `crs` is that of a GIS file.
+    `crs` is that of a GIS file. Site IDs may repeat.
     """
     path = existing(path)
     _check_options(None, None, None, decimal, dayfirst)
     if path.suffix.lower() not in _GIS:
         return _read_cells(path, sheet, encoding, decimal, dayfirst)
-    table = read_table(path, sheet=sheet, crs=crs)
+    table = read_frame(path, layer=sheet, crs=crs)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
 
@@ -138,7 +138,8 @@ def _read_cells(
     return typed_table(columns(grid), grid.delimiter, decimal, dayfirst)
 
 
-def _note_repeats(table: pd.DataFrame, path: Path) -> None:
+def note_repeats(table: pd.DataFrame, path: Path) -> None:
+    """Warn of site IDs that have several rows."""
     for name in filter(is_site_id, table.columns):
         ids = table[name].dropna()
         if len(repeated := ids[ids.duplicated()].unique()):

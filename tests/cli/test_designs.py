@@ -131,3 +131,11 @@ def test_subsample_nest_and_add_frame(run):
     assert len(gs.read_sample("n_habitat.gpkg").sites) == 10
     FRAME.set_geometry(FRAME.translate(9e3)).to_file("new.gpkg")
     assert table(run("add-frame s.gpkg new.gpkg -o all.gpkg"))["base"].tolist() == [80, 80]
+
+
+def test_overlapping_tables_are_pooled_by_their_columns_of_density(run):
+    pd.DataFrame({"weight": 2, "p": 0.5, "q": [0, 0.25]}).to_csv("a.csv", index=False)
+    pd.DataFrame({"weight": 4, "p": [0.5], "q": 0.25}).to_csv("b.csv", index=False)
+    assert "north=p1" in run("pool a.csv b.csv --density p,q -o both.csv", code=1).stderr
+    run("pool a.csv b.csv --density a=p,b=q -o both.csv")
+    np.testing.assert_allclose(pd.read_csv("both.csv")["weight"], [2, 4 / 3, 4 / 3])

@@ -1,5 +1,9 @@
 """The slips of a first survey, each of which must be told its remedy."""
 
+import io
+from pathlib import Path
+
+import pandas as pd
 import pytest
 
 import geosample as gs
@@ -23,6 +27,7 @@ def drawn(run):
         ("draw f.shp -n a=3,b=2 -o a.gpkg", "--stratum COLUMN"),
         ("draw f.shp -n 5 --size zone -o a.gpkg", "give it as category"),
         ("draw f.sh -n 5 -o a.gpkg", "did you mean 'f.shp'"),
+        ("draw s.gpkg -n 2 -o a.gpkg", "--layer frame"),
         ("weights s.gpkg", "-o weighted.gpkg"),
         ("weights s.gpkg -o w.gpkg", "give it with --results"),
         ("estimate s.gpkg --var chla", "run geosample weights"),
@@ -33,6 +38,54 @@ def drawn(run):
 )
 def test_a_slip_is_told_its_remedy(run, drawn, line, remedy):
     assert remedy in run(line, code=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("weights s.gpkg field.xlsx -o w.gpkg", "needs --results or -o"),
+        ("estimate s.gpkg --var amount zone", "with commas"),
+    ],
+)
+def test_a_word_with_no_flag_is_told_its_remedy(run, drawn, line, remedy):
+    assert remedy in run(line, code=2).stderr
+
+
+def test_a_record_is_drawn_from_when_its_frame_is_named(run, drawn):
+    run("draw s.gpkg --layer frame -n 5 --seed 1 -o a.gpkg")
+    again, first = (gs.read_sample(name).sites.geometry for name in ("a.gpkg", "s.gpkg"))
+    assert again.tolist() == first.tolist()
+
+
+def test_a_draw_gives_the_crew_its_columns(run, drawn):
+    run("draw f.shp -n 5 --var chla,depth -o a.gpkg -o a.xlsx")
+    assert {"chla", "depth"} <= set(gs.read_table("a.xlsx", sheet="sites"))
+
+
+def test_an_area_for_hexagons_asks_for_hexagons(run):
+    example("polygons").to_file("p.gpkg")
+    run("draw p.gpkg --hexagon-area 0.05 --seed 1 -o a.gpkg")
+    assert gs.read_sample("a.gpkg").design == gs.Design(method="hex", hexagon_area=0.05)
+
+
+def test_extents_and_totals_are_given_their_units(run, drawn):
+    said = run("estimate s.gpkg --var amount --stat total,cdf_extent --at 2").stderr
+    assert "Extents are in km." in said
+    assert "its variable times km." in said
+
+
+def test_a_table_with_no_ids_is_told_its_rows_as_the_file_numbers_them(run):
+    Path("t.csv").write_text("Lakes of 2024\n\nweight,chla\n2,1\n2,3\n2,ND\n2,4\n2,5\n2,8\n")
+    assert "does not at row 6 ('ND')" in run("estimate t.csv --var chla", code=1).stderr
+
+
+def test_size_classes_are_listed_by_size(run):
+    classes = ["(0,5]", "(5,10]", "(10,50]", ">50"]
+    pd.DataFrame({"weight": 2, "y": range(8), "size": classes[::-1] * 2}).to_csv(
+        "t.csv", index=False
+    )
+    found = pd.read_csv(io.StringIO(run("estimate t.csv --var y --by size").stdout))
+    assert found["size"].tolist() == classes
 
 
 def test_counts_by_category_are_said_to_vary(run, drawn):

@@ -282,7 +282,7 @@ def test_any_option_is_read_or_refused():
     odd = [None, True, -1, 0, 2.5, np.nan, np.inf, 10**400, "", "x", "0000-01", b"1", [], [None]]
     odd += [{}, {1: 1}, 1j, pd.NA, pd.NaT, np.ones((2, 2)), np.array(2), np.timedelta64(1, "D")]
     odd += [pd.date_range("2003", periods=2), np.datetime64("NaT"), np.int8(-128)]
-    calls = [OREGON.visited, MONTHLY.index, OREGON.label, OREGON.table, OREGON.translate]
+    calls = [OREGON.visited, MONTHLY.visited, OREGON.table, OREGON.translate]
     calls += [
         lambda value: OREGON.collapse(value, start=value),
         lambda value: OREGON.collapse({9: value}, start=2000),

@@ -126,6 +126,21 @@ def test_tables_give_their_densities_in_columns():
         gs.pool({"north": north, "south": south}, overlap=True)
 
 
+def test_the_correction_after_an_overlap_is_by_each_programs_own_probability():
+    # Simple random samples of 4 and of 2 from the same 8 lakes, so that each weight is 4 / 3.
+    values = {"a": np.array([1.0, 2, 4, 9]), "b": np.array([3.0, 8])}
+    tables = {
+        name: pd.DataFrame({"weight": 8 / len(y), "y": y, "pa": 1 / 2, "pb": 1 / 4})
+        for name, y in values.items()
+    }
+    sites = gs.pool(tables, overlap={"a": "pa", "b": "pb"})
+    found = gs.Survey(sites, variance="irs", fpc=True).total("y")
+    variance = sum(
+        (4 / 3) ** 2 * len(y) * (1 - len(y) / 8) * y.var(ddof=1) for y in values.values()
+    )
+    assert found["se"].item() == pytest.approx(np.sqrt(variance))
+
+
 def test_unlike_programs_are_refused(strata):
     lines = gs.draw(example("lines"), 5, seed=1)
     with pytest.raises(gs.TableError, match="do not measure the same thing"):

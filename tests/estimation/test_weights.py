@@ -41,7 +41,7 @@ def test_replacements_nontarget_sites_and_nonresponse():
 @pytest.mark.parametrize(
     ("sites", "options"),
     [
-        (SITES, {"extents": 100, "stratum": False}),
+        (SITES, {"frame_extents": 100, "stratum": False}),
         (SITES.drop(columns="design_wt").assign(weight=3.0), {"weight": "weight"}),
         (SITES.drop(columns=["design_wt", "weight"]), {"weight": 3}),
         (SITES.rename(columns=str.upper).assign(Outcome="fine"), {}),
@@ -61,10 +61,24 @@ def test_nonresponse_within_classes():
 
 
 def test_scaling_to_known_extents():
-    adjusted = gs.adjust_weights(SITES, extents={"A": 50, "B": 20})
+    adjusted = gs.adjust_weights(SITES, frame_extents={"A": 50, "B": 20})
     assert adjusted.groupby("stratum")[["eval_wt", "weight"]].sum().to_numpy() == pytest.approx(
         np.array([[50, 40], [20, 20]])
     )
+
+
+def test_the_frames_extent_is_not_taken_for_the_targets_in_silence():
+    adjusted = gs.adjust_weights(SITES)
+    with pytest.warns(gs.GeosampleWarning, match="whole frame, but site A3"):
+        gs.Survey(adjusted, extents={"A": 40, "B": 40})
+    survey = gs.Survey(adjusted, extents={"A": 30, "B": 40}, variance="irs")
+    assert survey.extent()["estimate"].item() == pytest.approx(70)
+
+
+def test_scaling_hexagons_to_the_frame_is_said_to_overstate_errors():
+    sample = gs.draw(example("polygons"), gs.Design(20, method="hex"), seed=1)
+    with pytest.warns(gs.GeosampleWarning, match="totals will be too large"):
+        gs.adjust_weights(sample.sites.assign(status="Sampled"), frame_extents=sample.extent)
 
 
 def test_a_sample_is_scaled_to_its_own_extents_by_category():
@@ -72,7 +86,7 @@ def test_a_sample_is_scaled_to_its_own_extents_by_category():
         example("lines"), gs.Design({"big": 8, "small": 9}, category="kind", over=2), seed=1
     )
     sample.sites["status"] = "Sampled"
-    adjusted = gs.adjust_weights(sample, extents=sample.extent)
+    adjusted = gs.adjust_weights(sample, frame_extents=sample.extent)
     np.testing.assert_allclose(
         adjusted.sites.groupby("category")["weight"].sum(), sample.extent["extent"]
     )
@@ -141,7 +155,12 @@ def test_warnings(sites, message):
         (SITES.assign(design_wt=0), {}, "sums to zero"),
         (SITES.drop(columns="design_wt"), {}, "design weight is 0 at site A5"),
         (SITES.assign(site_id="A", status="?"), {}, "(?s)2 problems.*'A' are repeated"),
-        (SITES, {"extents": {"A": 5, "C": 1}}, "(?s)no site for 'C'.*no extent for stratum 'B'"),
+        (
+            SITES,
+            {"frame_extents": {"A": 5, "C": 1}},
+            "(?s)no site for 'C'.*no extent for stratum 'B'",
+        ),
+        (SITES, {"status": False}, "Name the column of field outcomes"),
         (SITES, {"status": "state"}, "no column 'state'"),
     ],
 )
