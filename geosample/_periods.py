@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import calendar
 import datetime
-import numbers
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosample._checks import is_number
 from geosample.errors import DesignError
 
 PER_YEAR = {"year": 1, "season": 4, "month": 12}
@@ -108,11 +108,6 @@ def ordinal_of(moment: Moment, period: str) -> int | None:
     else:
         return None
     return moment.number * PER_YEAR[period] + part
-
-
-def is_number(value: object) -> bool:
-    """Tell whether a value is a real number of any type."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def is_whole(value: Any) -> bool:

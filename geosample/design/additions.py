@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, expand, ranks
+from geosample._checks import MOST_SITES
 from geosample._random import derive_key, keyed, uniform
 from geosample._tables import ADJUSTMENT, FRAME_COLUMNS
 from geosample.design.densities import Densities, covered
@@ -21,7 +22,7 @@ from geosample.design.derived import (
     warn_of_thin_strata,
     with_step,
 )
-from geosample.design.design import MOST_SITES, Design
+from geosample.design.design import Design
 from geosample.design.layout import Plan
 from geosample.design.legacy import Legacy
 from geosample.design.line import Line, Places

@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 
 from geosample._arrays import Floats, Ints, Objects, expand, run_starts
+from geosample._checks import MOST_SITES
 from geosample._tables import FRAME_COLUMNS
-from geosample.design.design import MOST_SITES, Design
+from geosample.design.design import Design
 from geosample.design.elements import Elements
 from geosample.design.methods import ADAPTIVE
 from geosample.design.patterns import all_elements

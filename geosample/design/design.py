@@ -9,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
+from geosample._checks import MOST_SITES, finite
 from geosample._tables import DESIGN_COLUMNS, fold
 from geosample._text import read_text
 from geosample.design import values
@@ -19,7 +20,6 @@ from geosample.design.values import between, choice, column, counts, distance, o
 from geosample.errors import DesignError, raise_any
 from geosample.units import unit_name
 
-MOST_SITES = 1_000_000
 ALLOCATIONS = ("proportional", "equal")
 _EXCLUSIVE = (
     ("discrete", "reach_length"),
@@ -273,9 +273,9 @@ _CLEANERS: dict[str, values.Cleaner] = {
     "secondary": optional(between(1, MOST_SITES)),
     "secondary_allocation": choice(*ALLOCATIONS),
     "replicated": optional(between(1, MOST_SITES)),
-    "bearing": optional(values.number),
+    "bearing": optional(finite),
     "second_phase": optional(between(2, MOST_SITES)),
     "cell_size": distance,
     "trigger": column,
-    "threshold": values.number,
+    "threshold": finite,
 }

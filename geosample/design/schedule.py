@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Ints, Mask
-from geosample._periods import PER_YEAR, Calendar, is_number, is_whole
+from geosample._checks import is_number
+from geosample._periods import PER_YEAR, Calendar, is_whole
 from geosample.design.notation import MOST_PANELS, MOST_PERIODS, Group, parse_plan, write_plan
 from geosample.design.schedule_changes import (
     check_collapse,

@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 
 from geosample._arrays import Bits, Floats, Ints, Objects, expand, ranks
+from geosample._checks import MOST_SITES
 from geosample._random import derive_key, keyed, uniform
-from geosample.design.design import MOST_SITES, Design
+from geosample.design.design import Design
 from geosample.design.methods import PIVOTAL
 from geosample.design.pivotal import auxiliary_values, select_pivotal
 from geosample.design.prepare import prepare

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from geosample._arrays import Floats, Ints, Mask, run_starts
+from geosample._checks import finite
 from geosample._random import derive_key, keyed, settle_seed, shuffled, uniform
 from geosample._tables import find_column, fold, name_rows
 from geosample.design import values
@@ -211,6 +212,6 @@ def _computed(sample: Sample, name: str) -> pd.Series:
 
 
 def _share(name: str, value: Any) -> float:
-    if not 0 <= (share := values.number(name, value)) <= 1:
+    if not 0 <= (share := finite(name, value)) <= 1:
         raise DesignError(f"{name} is {value!r}. Give a number from 0 to 1.")
     return share

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from geosample import _checks
 from geosample.design.notation import MOST_PANELS
 from geosample.design.schedule import Schedule
 from geosample.errors import DesignError, not_among, raise_any
@@ -19,14 +19,9 @@ Cleaner = Callable[[str, Any], Any]
 _SCHEDULE_KEYS = ("plan", "start", "period", "periods", "sizes", "collapsed")
 
 
-def _is_number(value: object) -> bool:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return real and (isinstance(value, numbers.Integral) or math.isfinite(value))  # type: ignore[arg-type]
-
-
 def whole_number(name: str, value: Any) -> int:
     """Accept a whole number of 0 or more, of any numeric type."""
-    if not (_is_number(value) and value >= 0 and value == int(value)):
+    if not (_checks.is_finite(value) and value >= 0 and value == int(value)):
         hint = ", without quotes" if isinstance(value, str) else ""
         raise DesignError(f"{name} is {value!r}. Give a whole number, 0 or more{hint}.")
     return int(value)
@@ -55,19 +50,18 @@ def column(name: str, value: object) -> object:
     return value
 
 
-def choice(*choices: str) -> Callable[[str, object], str]:
-    def clean(name: str, value: object) -> str:
-        if (word := str(value).strip().lower()) not in choices:
-            raise DesignError(not_among(name, value, choices))
-        return word
-
-    return clean
+def choice(*choices: str) -> Cleaner:
+    """Accept one of some words."""
+    return partial(_checks.choice, choices=choices)
 
 
 def distance(name: str, value: Any) -> float | None:
-    if value is not None and not (_is_number(value) and 0 <= value < 1e9):
-        raise DesignError(f"{name} is {value!r}. Give a number of meters, such as 500.")
-    return float(value) if value else None
+    wanted = "a number of meters, such as 500"
+    return (
+        value
+        if value is None
+        else _checks.number(name, value, lambda x: 0 <= x < 1e9, wanted) or None
+    )
 
 
 def switch(name: str, value: object) -> bool:
@@ -92,30 +86,13 @@ def optional(clean: Cleaner) -> Cleaner:
 
 def between(low: int, high: int) -> Cleaner:
     """Accept a whole number in a range."""
-
-    def clean(name: str, value: Any) -> int:
-        if not (_is_number(value) and low <= value <= high and value == int(value)):
-            hint = ", without quotes" if isinstance(value, str) else ""
-            raise DesignError(
-                f"{name} is {value!r}. Give a whole number from {low} to {high:,}{hint}."
-            )
-        return int(value)
-
-    return clean
-
-
-def number(name: str, value: Any) -> float:
-    """Accept any finite number."""
-    if not (_is_number(value) and abs(value) < 1e300):
-        raise DesignError(f"{name} is {value!r}. Give a number, without quotes.")
-    return float(value)
+    return partial(_checks.count, least=low, most=high)
 
 
 def area(name: str, value: Any) -> float:
     """Accept an area, of which 0 leaves a group out."""
-    if not (_is_number(value) and (value == 0 or 1e-30 < value < 1e30)):
-        raise DesignError(f"{name} is {value!r}. Give an area, such as 2.5 for 2.5 km2.")
-    return float(value)
+    wanted = "an area, such as 2.5 for 2.5 km2"
+    return _checks.number(name, value, lambda x: x == 0 or 1e-30 < x < 1e30, wanted)
 
 
 def columns(name: str, value: Any) -> tuple[str, ...]:

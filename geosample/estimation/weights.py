@@ -65,30 +65,11 @@ def adjust(
     base = ~replacements(sites) & (design > 0)
     unit, share = shares_in_units(sites, strata, outcome)
     planned, reached = (strata.sums(one_of_each(unit, rows)) for rows in (base, evaluated))
-    if not evaluated.any():
-        raise TableError(
-            f"No site has a status in {status!r}. Fill in that column of the field sheet, save "
-            "it, and give it with --results (in Python, join_results)."
-        )
-    if (reached == 0).any():
-        raise TableError(
-            f"No site of {strata.name(reached == 0)} has a status in {status!r}. Record the "
-            "field results first, or leave those sites out and report on the rest."
-        )
-    if (planned == 0).any():
-        raise TableError(
-            f"There is no base site in {strata.name(planned == 0)}. Give the whole site list."
-        )
+    _check_counts(strata, status, planned, reached)
     _check_order(sites, strata, base, evaluated)
     eval_wt = design * share * strata.spread(planned / reached)
     if extents is not None:
-        eval_wt = eval_wt * calibrate(sites, eval_wt, extents, poststratum, strata)[0]
-        if drawn_by(sites, HEX, STAGES, TRANSECT).any():
-            warn(
-                "The variances of hexagons and of two stages do not allow for scaling to the "
-                "frame, so those of totals will be too large. If all of the frame is in the "
-                "target, give its extent to the estimate instead (extents= or --extents record)."
-            )
+        eval_wt = _scaled(sites, eval_wt, extents, poststratum, strata)
     elif poststratum is not None:
         raise TableError("poststratum is given without frame_extents. Give those of its groups.")
 
@@ -107,6 +88,38 @@ def adjust(
     if classes is None and drawn_by(sites, STAGES, TRANSECT).any():
         adjusted.attrs[ADJUSTMENT]["in_units"] = True
     return adjusted
+
+
+def _check_counts(strata: Groups, status: str, planned: Floats, reached: Floats) -> None:
+    """Refuse strata that have no evaluated site or no base site."""
+    if not reached.any():
+        raise TableError(
+            f"No site has a status in {status!r}. Fill in that column of the field sheet, save "
+            "it, and give it with --results (in Python, join_results)."
+        )
+    if (reached == 0).any():
+        raise TableError(
+            f"No site of {strata.name(reached == 0)} has a status in {status!r}. Record the "
+            "field results first, or leave those sites out and report on the rest."
+        )
+    if (planned == 0).any():
+        raise TableError(
+            f"There is no base site in {strata.name(planned == 0)}. Give the whole site list."
+        )
+
+
+def _scaled(
+    sites: pd.DataFrame, weight: Floats, extents: Extents, poststratum: Names | None, strata: Groups
+) -> Floats:
+    """Scale weights to the known extents of the frame."""
+    factor = calibrate(sites, weight, extents, poststratum, strata)[0]
+    if drawn_by(sites, HEX, STAGES, TRANSECT).any():
+        warn(
+            "The variances of hexagons and of two stages do not allow for scaling to the frame, "
+            "so those of totals will be too large. If all of the frame is in the target, give its "
+            "extent to the estimate instead (extents= or --extents record)."
+        )
+    return weight * factor
 
 
 def _design_weights(sites: pd.DataFrame, weight: str | float | None) -> tuple[Any, Floats]:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Real
-from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats
+from geosample._checks import is_finite
 from geosample.errors import TableError, not_among, raise_any
 
 
@@ -39,11 +37,6 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 def joint_rise(in_space: Floats, in_time: Floats) -> Floats:
     """Return 1 less the product of the correlations in space and in time."""
     return in_space + in_time * (1 - in_space)
-
-
-def is_finite(value: Any) -> TypeGuard[float]:
-    """Tell whether an option is a finite number."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 @dataclass(frozen=True)

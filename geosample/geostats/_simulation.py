@@ -11,10 +11,11 @@ import numpy as np
 from scipy import special
 
 from geosample._arrays import Floats, Ints
+from geosample._checks import is_finite
 from geosample._random import derive_key, settle_seed, uniform
 from geosample.errors import DesignError, raise_any, warn
 from geosample.geostats._fields import RandomField
-from geosample.geostats._models import VariogramModel, is_finite
+from geosample.geostats._models import VariogramModel
 
 MOST_VISITS = 1_000_000
 

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.spatial.distance import cdist, pdist
 
 from geosample._arrays import Floats, Ints
+from geosample._checks import is_finite
 from geosample.errors import TableError, counted, not_among, raise_any
-from geosample.geostats._models import is_finite
 from geosample.geostats._sites import diagonal, observe
 from geosample.geostats._trend import Trend, drifts, residuals
 

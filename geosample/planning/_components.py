@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geosample._checks import not_negative
 from geosample._tables import find_columns, numbers, optional_column
 from geosample.errors import DesignError, gathered, listing, not_among, raise_any, warn
-from geosample.planning._options import not_negative
 
 NAMES = ("site", "year", "interaction", "residual")
 

@@ -15,13 +15,12 @@ import pandas as pd
 from scipy import special, stats
 
 from geosample._arrays import Floats, Mask
+from geosample._checks import MOST_SITES, count, finite, several, share
 from geosample._progress import track
-from geosample.design.design import MOST_SITES
 from geosample.design.notation import MOST_PERIODS
 from geosample.design.schedule import Schedule
 from geosample.errors import DesignError, counted, gathered
 from geosample.planning._components import Variances, read_components
-from geosample.planning._options import count, finite, several, share
 
 MOST_ROWS = 100_000
 _COLUMNS = ["periods", "sites_per_period", "n", "trend", "se", "df", "power"]

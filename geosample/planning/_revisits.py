@@ -12,12 +12,12 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from geosample._arrays import Floats
+from geosample._checks import count, positive, several, share
 from geosample._progress import track
 from geosample._random import derive_key, settle_seed
 from geosample.design.notation import MOST_PERIODS
 from geosample.errors import DesignError, gathered
 from geosample.planning._layouts import LAYOUTS, check_layout
-from geosample.planning._options import count, positive, several, share
 
 MOST_VISITS = 5_000
 

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from geosample._arrays import Floats
-from geosample.design.design import MOST_SITES
+from geosample._checks import MOST_SITES, count, positive, share
 from geosample.errors import DesignError, TableError, gathered, raise_any
-from geosample.planning._options import count, positive, share
 
 _ROUNDING = 1e-6
 

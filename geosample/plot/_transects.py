@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from geosample._checks import share
 from geosample._tables import find_column, numbers
 from geosample.errors import TableError, listing
-from geosample.pilot._checks import fraction
 from geosample.pilot._transects import precision as precisions
 from geosample.pilot._transects.strata import TransectStrata
 from geosample.plot._files import blank, save
@@ -118,7 +118,7 @@ def error_by_spacing(
             f"This {type(table).__name__} lacks the columns {', '.join(_COLUMNS)}. Give the "
             "result of pilot.error_by_spacing."
         )
-    target = None if relative_se is None else fraction("relative_se", relative_se)
+    target = None if relative_se is None else share("relative_se", relative_se)
     shown = table[numbers(table, "relative_se") > 1e-12]  # a log scale has no 0
     groups = {str(name): rows for name, rows in shown.groupby("variable", sort=False)}
     ax = axes(ax)

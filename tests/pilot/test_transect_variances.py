@@ -200,7 +200,7 @@ def test_a_seed_is_made_and_shown():
     ("call", "message"),
     [
         (lambda line: gs.pilot.rank_estimators(line, 31), "30 stations at most"),
-        (lambda line: gs.pilot.rank_estimators(line, []), "whole number"),
+        (lambda line: gs.pilot.rank_estimators(line, []), "n is empty"),
         (lambda line: gs.pilot.rank_estimators(line.values), "not a Transect"),
         (lambda line: gs.pilot.stations_needed(line, relative_se=5), "0.05 for 5%"),
         (lambda line: gs.pilot.stations_needed(line, se={"b": 1}), "no column 'b'"),

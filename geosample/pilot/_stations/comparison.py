@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints
+from geosample._checks import count
 from geosample._progress import track
 from geosample._random import derive_key, keyed, settle_seed
 from geosample.errors import DesignError, raise_any
 from geosample.estimation.groups import as_list
-from geosample.pilot._checks import count_of
 from geosample.pilot._stations.neighbors import find_stations
 from geosample.pilot._stations.selection import StationSelection
 from geosample.pilot._stations.variance import standardized, tss
@@ -60,7 +60,7 @@ def compare_selections(
     ['kept (variance)', 'systematic 1', 'systematic 2']
     """
     check_selection(selection)
-    replicates = count_of("replicates", replicates, 1, MOST_REPLICATES)
+    replicates = count("replicates", replicates, 1, MOST_REPLICATES)
     seed = selection.seed if seed is None else settle_seed(seed)
     pilot, kept = selection._pilot, np.flatnonzero(selection.stations["kept"])
     sets = [(f"kept ({selection.method})", kept), *_named(others, pilot.points.index, len(kept))]

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geosample._arrays import Bits, Floats, Ints
+from geosample._checks import count, meters
 from geosample._progress import track
 from geosample._random import derive_key, keyed, settle_seed, shuffled
 from geosample._tables import find_columns
@@ -18,7 +19,6 @@ from geosample.errors import DesignError, TableError, counted, gathered
 from geosample.estimation.groups import as_list
 from geosample.geostats._sites import diagonal, observe, point_table
 from geosample.geostats._variogram import ClassedPairs, class_edges
-from geosample.pilot._checks import count_of, positive
 from geosample.pilot._stations.pilot import check_count
 
 FEWEST_SITES, MOST_PERMUTATIONS, MOST_CLASSES = 4, 99_999, 200
@@ -66,10 +66,10 @@ def correlogram(
     [0.333, -0.6, -1.8]
     """
     with gathered(DesignError) as attempt:
-        permutations = attempt(count_of, "permutations", permutations, 1, MOST_PERMUTATIONS)
+        permutations = attempt(count, "permutations", permutations, 1, MOST_PERMUTATIONS)
         for name, value in (("width", width), ("max_distance", max_distance)):
             if value is not None:
-                attempt(positive, name, value)
+                attempt(meters, name, value)
     if not (names := as_list(variable)):
         raise TableError("variable is empty. Name at least one column of numbers.")
     seed, sites = settle_seed(seed), point_table(sites, "sites")

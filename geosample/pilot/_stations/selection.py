@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints
+from geosample._checks import choice, count
 from geosample._progress import announce, track
 from geosample._random import derive_key, settle_seed, shuffled
 from geosample.errors import DesignError, counted, gathered, listing, warn
-from geosample.pilot._checks import choice, count_of
 from geosample.pilot._stations.consensus import cover
 from geosample.pilot._stations.neighbors import find_links, parts, read_water
 from geosample.pilot._stations.pilot import MOST_STATIONS, Pilot, read_pilot
@@ -159,11 +159,11 @@ def select_stations(
 
 def _options(keep: Any, method: Any, depths: Any, zones: Any) -> tuple[int, str, str, int | None]:
     with gathered(DesignError) as attempt:
-        keep = attempt(count_of, "keep", keep, 2)
+        keep = attempt(count, "keep", keep, 2)
         method = attempt(choice, "method", method, METHODS)
         depths = attempt(choice, "way to treat depths", depths, DEPTHS)
         if zones is not None:
-            zones = attempt(count_of, "zones", zones, 2, keep or MOST_STATIONS)
+            zones = attempt(count, "zones", zones, 2, keep or MOST_STATIONS)
         if method and depths:
             attempt(_check_together, method, depths, zones)
     return keep, method, depths, zones

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints
+from geosample._checks import choice, count
 from geosample._tables import fold
 from geosample.errors import DesignError, counted, gathered, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Names, as_list
-from geosample.pilot._checks import choice, count_of
 from geosample.pilot._transects.strata import TransectStrata
 from geosample.pilot._transects.summaries import Summary, summaries
 
@@ -57,7 +57,7 @@ def transect_allocation(
     {'bay': 5, 'river': 15}
     """
     with gathered(DesignError) as attempt:
-        n, minimum = attempt(count_of, "n", n), attempt(count_of, "minimum", minimum)
+        n, minimum = attempt(count, "n", n), attempt(count, "minimum", minimum)
         allocation = attempt(choice, "allocation", allocation, ALLOCATIONS)
     names, found = summaries(strata, for_variance=False)
     found = _of_variables(found, as_list(variables), one=allocation == "optimal")

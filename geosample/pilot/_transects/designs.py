@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats
+from geosample._checks import count, several
 from geosample.errors import warn
-from geosample.pilot._checks import counts_of
 from geosample.pilot._transects.allocation import compromises, whole_stations
 from geosample.pilot._transects.enumeration import true_variance
 from geosample.pilot._transects.profiles import check_room, profiles_of
@@ -46,7 +46,7 @@ def transect_variances(
     >>> transect_variances(table, 10)["variance"].round(3).tolist()
     [2.5, 0.9, 0.9, 0.9]
     """
-    sizes = counts_of("n", n)
+    sizes = sorted(several(count, "n", n))
     names, found = summaries(strata, for_variance=True)
     parts: list[list[Floats]] = [[] for _ in found]
     if isinstance(strata, TransectStrata):

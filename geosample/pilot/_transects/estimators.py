@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from geosample._arrays import Floats
+from geosample._checks import choice
 from geosample._tables import name_rows, numbers
 from geosample.errors import TableError, counted
-from geosample.pilot._checks import choice
 
 
 def _srs(y: Floats) -> Any:

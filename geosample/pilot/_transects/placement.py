@@ -5,9 +5,9 @@ from __future__ import annotations
 import geopandas as gpd
 import numpy as np
 
+from geosample._checks import count
 from geosample._random import derive_key, settle_seed, uniform
 from geosample.errors import warn
-from geosample.pilot._checks import count_of
 from geosample.pilot._transects.profiles import Transect, profiles_of
 
 
@@ -31,7 +31,7 @@ def transect_stations(transect: Transect, n: int, *, seed: int | None = None) ->
     [nan, 250.0, 250.0, 250.0]
     """
     profiles_of(transect)
-    n, settled = count_of("n", n), settle_seed(seed)
+    n, settled = count("n", n), settle_seed(seed)
     if seed is None:
         warn(f"The seed is {settled}. Give it to place the same stations again.")
     distance = (uniform(derive_key(settled, "transect"), 0) + np.arange(n)) * transect.length / n

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from geosample._checks import meters, positive, share
 from geosample._tables import find_columns
 from geosample.errors import DesignError, TableError, listing, raise_any, warn
 from geosample.estimation.groups import as_list
-from geosample.pilot._checks import fraction, positive
 from geosample.pilot._transects.enumeration import true_variance
 from geosample.pilot._transects.profiles import Profile, Transect, profiles_of
 
@@ -73,7 +73,7 @@ def stations_needed(
     12
     """
     profiles = profiles_of(transect)
-    targets, rows = _targets(transect, profiles, fraction("relative_se", relative_se), se), []
+    targets, rows = _targets(transect, profiles, share("relative_se", relative_se), se), []
     for profile, target in zip(profiles, targets, strict=True):
         law = _law(profile)
         n = first_to_meet([profile], [target], _by_law(profile, target, **law))
@@ -94,7 +94,7 @@ def _targets(transect: Transect, profiles: list[Profile], share: float, se: Any)
     names = find_columns(
         transect.values[list(transect.variables)], [name for name, _ in se.items()]
     )
-    own = {k: positive("se", v, "a number") for k, (_, v) in zip(names, se.items(), strict=True)}
+    own = {k: positive("se", v) for k, (_, v) in zip(names, se.items(), strict=True)}
     relative = [profile for profile in profiles if profile.keys["variable"] not in own]
     remedy = "Give a target in its own units with se= or --se."
     raise_any(
@@ -155,7 +155,7 @@ def error_by_spacing(transect: Transect, spacings: Iterable[float] | None = None
     if spacings is None:
         sizes = np.rint(np.geomspace(2, most, 60))
     else:
-        wanted = [positive("A spacing", value) for value in as_list(spacings) or [spacings]]  # type: ignore[arg-type]
+        wanted = [meters("A spacing", value) for value in as_list(spacings) or [spacings]]  # type: ignore[arg-type]
         sizes = np.rint(transect.length / np.array(wanted))
         if bad := [f"{s:g}" for s, n in zip(wanted, sizes, strict=True) if not 1 <= n <= most]:
             raise DesignError(

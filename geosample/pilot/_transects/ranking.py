@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats
+from geosample._checks import count, several
 from geosample._progress import track
 from geosample.errors import listing, warn
-from geosample.pilot._checks import counts_of
 from geosample.pilot._transects.enumeration import errors, samples, true_variance
 from geosample.pilot._transects.estimators import ESTIMATORS
 from geosample.pilot._transects.profiles import Transect, check_room, profiles_of
@@ -37,7 +37,7 @@ def rank_estimators(transect: Transect, n: int | Iterable[int] = (10, 20, 40)) -
     >>> rank_estimators(gs.pilot.transect(track), 10)["estimator"].iloc[-1]
     'srs'
     """
-    profiles, sizes = profiles_of(transect), counts_of("n", n, 2)
+    profiles, sizes = profiles_of(transect), sorted(several(count, "n", n, 2))
     check_room(profiles, sizes[-1])
     if unfit := [name for name, (_, fewest) in ESTIMATORS.items() if fewest > sizes[0]]:
         warn(f"{sizes[0]} stations are too few for {listing(unfit)}, so there is no rank for that.")

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats
+from geosample._checks import count, meters, share
 from geosample.errors import DesignError, listing
 from geosample.estimation.groups import Names, as_list
-from geosample.pilot._checks import count_of, fraction, positive
 from geosample.pilot._transects import tree
 from geosample.pilot._transects.profiles import Profile, Transect, profiles_of
 
@@ -80,7 +80,7 @@ def transect_strata(
     """
     guides = profiles_of(transect, variables)
     if breaks is None:
-        splits = _grow(transect, guides, fraction("threshold", threshold), strata)
+        splits = _grow(transect, guides, share("threshold", threshold), strata)
         inner = splits["distance_m"].tolist()
     else:
         splits, inner = _split_table([], 0), _own_breaks(transect, breaks, strata)
@@ -96,16 +96,16 @@ def transect_strata(
 
 
 def _grow(
-    transect: Transect, guides: list[Profile], threshold: float, count: int | None
+    transect: Transect, guides: list[Profile], threshold: float, strata: int | None
 ) -> pd.DataFrame:
-    count = None if count is None else count_of("strata", count)
+    strata = None if strata is None else count("strata", strata)
     values = np.full((len(guides), transect.values["distance_m"].nunique()), np.nan)
     for row, profile in zip(values, guides, strict=True):
         row[np.rint(profile.distance / transect.resolution).astype(int)] = profile.values
-    found = tree.splits(values, threshold, count and min(count, tree.MOST_STRATA))
-    if count and len(found) + 1 < count:
+    found = tree.splits(values, threshold, strata and min(strata, tree.MOST_STRATA))
+    if strata and len(found) + 1 < strata:
         raise DesignError(
-            f"{count:,} strata were asked for, but the tree ends at {len(found) + 1}: a stratum "
+            f"{strata:,} strata were asked for, but the tree ends at {len(found) + 1}: a stratum "
             f"needs {tree.SMALLEST} markers, a split needs values that differ, and the limit is "
             f"{tree.MOST_STRATA}. Ask for fewer."
         )
@@ -120,7 +120,7 @@ def _split_table(found: list[tuple[int, float]], resolution: float) -> pd.DataFr
 def _own_breaks(transect: Transect, breaks: Iterable[float], count: int | None) -> list[float]:
     if count is not None:
         raise DesignError("Both the breaks and the number of strata are given. Leave one out.")
-    inner = sorted({positive("A break", value) for value in as_list(breaks)})  # type: ignore[arg-type]
+    inner = sorted({meters("A break", value) for value in as_list(breaks)})  # type: ignore[arg-type]
     if outside := [f"{value:g}" for value in inner if value >= transect.length]:
         raise DesignError(
             f"The transect is {transect.length:,.0f} m long, so it cannot break at "

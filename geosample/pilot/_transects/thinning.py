@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats
+from geosample._checks import meters
 from geosample._progress import announce
 from geosample.errors import DesignError, TableError, counted, gathered, listing, raise_any, warn
 from geosample.estimation.groups import Names
 from geosample.geostats._sites import point_table
-from geosample.pilot._checks import positive
 from geosample.pilot._transects import columns
 from geosample.pilot._transects.events import event_table, report
 from geosample.pilot._transects.profiles import FEWEST_MARKERS, Transect
@@ -67,8 +67,8 @@ def transect(
     (6000.0, 61, ['stop'])
     """
     with gathered(DesignError) as attempt:
-        resolution = None if resolution is None else attempt(positive, "resolution", resolution)
-        tolerance = None if tolerance is None else attempt(positive, "tolerance", tolerance)
+        resolution = None if resolution is None else attempt(meters, "resolution", resolution)
+        tolerance = None if tolerance is None else attempt(meters, "tolerance", tolerance)
     track = point_table(track, "track")
     if track.empty or track.columns.has_duplicates:
         fault = "no records" if track.empty else "two columns of one name"

@@ -10,14 +10,15 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from geosample import _checks
+from geosample._checks import MOST_SITES
 from geosample._progress import announce
-from geosample.design.design import MOST_SITES, Design
+from geosample.design.design import Design
 from geosample.design.methods import ADAPTIVE
 from geosample.design.sample import Sample
 from geosample.errors import DesignError, gathered, not_among, raise_any, warn
 from geosample.estimation.groups import Names, as_list
 from geosample.geostats._models import VariogramModel
-from geosample.planning import _options
 from geosample.planning._simulation.estimates import STATISTICS, Analysis
 from geosample.planning._simulation.population import Population
 from geosample.planning._simulation.responses import plain_source, source_of
@@ -147,10 +148,10 @@ def simulate(
         chosen = attempt(named, designs)
         analysis = attempt(_analysis, statistic, at, confidence, fpc, auxiliary)
         sizes = [None] if n is None else attempt(_sizes, n)
-        margin = None if margin is None else attempt(_options.positive, "margin", margin)
-        error = attempt(_options.not_negative, "measurement_error", measurement_error)
+        margin = None if margin is None else attempt(_checks.positive, "margin", margin)
+        error = attempt(_checks.not_negative, "measurement_error", measurement_error)
         if not (isinstance(nonresponse, str) or callable(nonresponse)):
-            nonresponse = attempt(_options.share, "nonresponse", nonresponse, True)
+            nonresponse = attempt(_checks.share, "nonresponse", nonresponse, True)
     _check_designs(chosen, analysis, bool(nonresponse), runner.notes)
     setups = {name: set_up(frame, design, legacy, access) for name, design in chosen.items()}
     announce("Finding the true value")
@@ -177,7 +178,7 @@ def simulate(
 
 
 def _sizes(n: object) -> list[int]:
-    return _options.several(_options.count, "n", n, 1, MOST_SITES)
+    return _checks.several(_checks.count, "n", n, 1, MOST_SITES)
 
 
 def _analysis(statistic: Any, at: Any, confidence: Any, fpc: Any, auxiliary: Any) -> Analysis:
@@ -190,8 +191,8 @@ def _analysis(statistic: Any, at: Any, confidence: Any, fpc: Any, auxiliary: Any
         )
     if not isinstance(fpc, bool):
         raise DesignError(f"fpc is {fpc!r}. Give True or False.")
-    at = None if at is None else _options.finite("at", at)
-    level = _options.share("confidence", confidence)
+    at = None if at is None else _checks.finite("at", at)
+    level = _checks.share("confidence", confidence)
     return Analysis(statistic, at, level, fpc, tuple(as_list(auxiliary)))
 
 

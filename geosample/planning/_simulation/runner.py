@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from geosample import _cluster, _progress
+from geosample import _checks, _cluster, _progress
 from geosample._random import derive_key, keyed, settle_seed
 from geosample.errors import DesignError, GeosampleError, GeosampleWarning, gathered
-from geosample.planning import _options
 from geosample.planning._simulation import workers
 
 MOST_REPLICATES, MOST_WORKERS = 1_000_000, 256
@@ -46,11 +45,11 @@ class Runner:
     def of(cls, replicates: object, seed: object, processes: object, client: Any) -> Runner:
         """Check the options that every simulation has."""
         with gathered(DesignError) as attempt:
-            count = attempt(_options.count, "replicates", replicates, 20, MOST_REPLICATES)
+            count = attempt(_checks.count, "replicates", replicates, 20, MOST_REPLICATES)
             settled = attempt(settle_seed, seed)
             cores = None
             if processes is not None:
-                cores = attempt(_options.count, "workers", processes, 1, MOST_WORKERS)
+                cores = attempt(_checks.count, "workers", processes, 1, MOST_WORKERS)
         if cores and client is not None:
             raise DesignError("workers counts this computer's cores. With a cluster, leave it out.")
         _cluster.check_client(client)
