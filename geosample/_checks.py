@@ -60,12 +60,9 @@ def not_negative(name: str, value: object) -> float:
 
 def share(name: str, value: object, zero: bool = False) -> float:
     """Accept a number between 0 and 1, and if asked 0 itself."""
-    return number(
-        name,
-        value,
-        lambda x: (0 if zero else 1e-9) <= x <= 1 - 1e-9,
-        f"a share {'from 0 to below' if zero else 'between 0 and'} 1, not a percentage: 0.05 for 5%",
-    )
+    least, span = (0, "from 0 to below 1") if zero else (1e-9, "between 0 and 1")
+    wanted = f"a share {span}, not a percentage: 0.05 for 5%"
+    return number(name, value, lambda x: least <= x <= 1 - 1e-9, wanted)
 
 
 def count(name: str, value: object, least: int = 1, most: int = MOST_SITES) -> int:

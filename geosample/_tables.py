@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import re
 import unicodedata
@@ -35,6 +36,9 @@ DESIGN_COLUMNS = (
 
 #: What the weight of a hexagon's first, second or third candidate counts for (MAIA, Table A-5).
 CANDIDATE_FACTORS = np.array([1, 2 / 3, 1 / 3])
+
+#: Numbers that often stand for a missing value.
+SENTINELS = (-999, -9999, -99999)
 
 _SHOWN = 8
 
@@ -93,7 +97,10 @@ def name_rows(table: pd.DataFrame, rows: Mask, column: object = None) -> str:
     by_id = ids is not None and shown[ids].notna().all()
     names = [str(name) for name in (shown[ids] if by_id else shown.index)]
     if column is not None:
-        values = shown[column].tolist()
+        values = [
+            str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.date) else value
+            for value in shown[column].tolist()
+        ]
         names = [f"{name} ({value!r})" for name, value in zip(names, values, strict=True)]
     noun = "site" if by_id else "row" if table.index.name == "row" else "index label"
     more = f" and {len(chosen) - _SHOWN:,} more" if len(chosen) > _SHOWN else ""

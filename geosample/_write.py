@@ -18,7 +18,8 @@ from geosample.design.sample import Sample
 from geosample.design.streams import with_computed
 from geosample.errors import FileError, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Names, as_list
-from geosample.estimation.pipeline import COLUMNS
+from geosample.estimation.pipeline import COLUMNS, stacked
+from geosample.io.backups import backup_jobs
 from geosample.io.field_sheet import write_field_sheet
 from geosample.io.frames import read_frame, sources
 from geosample.io.geopackage import write_table
@@ -98,7 +99,7 @@ def write(
     *,
     overwrite: bool = False,
     frame: gpd.GeoDataFrame | str | os.PathLike[str] | Literal[False] | None = None,
-    estimates: pd.DataFrame | None = None,
+    estimates: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
     variables: Names | None = None,
     use: Names | None = None,
     stratum: Any = None,
@@ -121,11 +122,12 @@ def write(
         The site lists are ``.gpx``, ``.kml``, ``.kmz``, ``.csv``, ``.xlsx`` (the field sheet),
         ``.shp`` and ``.geojson``.
     overwrite
-        Whether to replace an existing file. The frame's own file is never replaced.
+        Whether to replace an existing file. The frame's own file is never replaced, and one
+        that holds field results which the new file lacks is kept as ``NAME_replaced``.
     frame
         The frame to store and to draw, by default ``sample.frame``; False for none.
     estimates
-        A table from `Survey`, for the record, the project and the report.
+        A table from `Survey`, or several, for the record, the project and the report.
     variables
         Result columns to map in QGIS. One that is new is added empty, there and in the sheet.
     use, stratum, panel
@@ -180,12 +182,13 @@ def commit(jobs: Sequence[Job], inputs: Iterable[Path], overwrite: bool) -> list
     return [path for path, _ in jobs]
 
 
-def furnished(sample: Sample, frame: Any, estimates: pd.DataFrame | None) -> Sample:
+def furnished(sample: Sample, frame: Any, estimates: Any) -> Sample:
     """Return a sample with the frame and the estimates that are to be written with it."""
     if estimates is not None:
-        if not isinstance(estimates, pd.DataFrame) or not set(COLUMNS) <= set(estimates.columns):
+        tables = estimates if isinstance(estimates, list | tuple) and estimates else [estimates]
+        if not all(isinstance(t, pd.DataFrame) and set(COLUMNS) <= set(t.columns) for t in tables):
             raise FileError("estimates is not a table of estimates. Give one that Survey made.")
-        sample = replace(sample, estimates=estimates)
+        sample = replace(sample, estimates=tables[0] if len(tables) == 1 else stacked(tables))
     if frame is None or frame is False:
         return sample if frame is None else replace(sample, frame=None)
     frame = read_frame(frame) if isinstance(frame, str | os.PathLike) else frame
@@ -241,7 +244,7 @@ def sample_jobs(sample: Sample, paths: Sequence[Path], options: Options) -> list
             jobs.append((path, partial(write_record, sample, variables=options.variables)))
         else:
             jobs += _project_jobs(sample, path, paths, options.variables)
-    return jobs
+    return jobs + backup_jobs(sample.sites, [path for path, _ in jobs])
 
 
 def _write_map(sample: Sample, path: Path) -> None:

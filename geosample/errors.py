@@ -100,14 +100,14 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def near_spelling(word: object, choices: Iterable[object]) -> str:
+def near_spelling(word: object, choices: Iterable[object], likeness: float = 0.6) -> str:
     """Suggest the choice that is spelled most like `word`, if one comes close.
 
     >>> near_spelling("north ", ["North", "South"])
     " (did you mean 'North'?)"
     """
     folded = {str(choice).strip().casefold(): str(choice) for choice in choices}
-    close = difflib.get_close_matches(str(word).strip().casefold(), folded, n=1)
+    close = difflib.get_close_matches(str(word).strip().casefold(), folded, n=1, cutoff=likeness)
     return f" (did you mean {folded[close[0]]!r}?)" if close else ""
 
 

@@ -6,15 +6,20 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
 
 from geosample.errors import GeosampleError
-from geosample.io.frames import Paths, read_frame
+from geosample.io.coordinates import with_usual_points
+from geosample.io.frames import SOURCES, Paths, read_frame
+from geosample.io.tables import read_table
 
 Frame: TypeAlias = gpd.GeoDataFrame | Iterable[gpd.GeoDataFrame] | Paths
+
+_SHEETS = (".csv", ".tsv", ".xlsx")
 
 
 def load(table: Any) -> Any:
@@ -46,6 +51,10 @@ def load_whole(frame: Any) -> Any:
 def load_other(table: Any, role: str) -> Any:
     """Load a second layer. A remedy that names an option of the frame does not suit it."""
     try:
+        if isinstance(table, str | os.PathLike) and Path(table).suffix.lower() in _SHEETS:
+            points = with_usual_points(read_table(table))
+            points.attrs[SOURCES] = [str(Path(table).expanduser().resolve())]
+            return points
         return load(table)
     except GeosampleError as error:
         cause, *remedy = re.split(r"(?<=\.) (?=[^.]*--(?:layer|crs)\b)", str(error), maxsplit=1)

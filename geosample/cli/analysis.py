@@ -165,6 +165,7 @@ def estimate(
         _finish(result, loaded, paths, [sites], overwrite)
         if isinstance(loaded, gs.Sample) and weight in ("weight", "eval_wt") and not size:
             _say_units(result, loaded.units)
+        _say_variance(result, variance)
 
 
 def change(
@@ -251,7 +252,9 @@ def change(
             for name in words(variable, whole=tables[0])
             for kind in names or ["cdf" if points else usual_statistic(tables[0], name)]
         ]
-        _finish(pd.concat(results, ignore_index=True), None, paths, [first, second], overwrite)
+        result = pd.concat(results, ignore_index=True)
+        _finish(result, None, paths, [first, second], overwrite)
+        _say_variance(result, variance)
 
 
 def _say_units(result: pd.DataFrame, units: str) -> None:
@@ -260,6 +263,14 @@ def _say_units(result: pd.DataFrame, units: str) -> None:
         say("Extents are counts of units." if units == "count" else f"Extents are in {units}.")
     if "total" in statistics and units != "count":
         say(f"A total is in the units of its variable times {units}.")
+
+
+def _say_variance(result: pd.DataFrame, asked: str | None) -> None:
+    if asked is None and "local" in set(result.get("variance", ())):
+        say(
+            "The variance local matches spsurvey, but its intervals are too short. For better "
+            "ones, add --variance local-corrected."
+        )
 
 
 def _periods(table: pd.DataFrame, period: str, between: list[str]) -> list[pd.DataFrame]:

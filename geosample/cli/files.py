@@ -9,24 +9,12 @@ from typing import TYPE_CHECKING, Any
 import geosample as gs
 from geosample.cli.console import say, show
 from geosample.cli.options import parse_amounts, words
-from geosample.errors import FileError, TableError, counted, warn
+from geosample.errors import FileError, TableError, counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SHEETS = (".csv", ".xlsx")
-
-#: Pairs of columns that are taken as coordinates unasked, and whether they are in degrees.
-_COORDINATES = (
-    ("lon", "lat", True),
-    ("longitude", "latitude", True),
-    ("lon_wgs84", "lat_wgs84", True),
-    ("lon_dd83", "lat_dd83", True),
-    ("long", "lat", True),
-    ("x", "y", False),
-    ("xcoord", "ycoord", False),
-    ("easting", "northing", False),
-)
 
 
 def outputs(
@@ -132,23 +120,12 @@ def located(
     sites: gs.Sample | pd.DataFrame, x: str | None, y: str | None, crs: str | None
 ) -> pd.DataFrame:
     """Return the sites as points: from the named columns, their own, or the usual columns."""
-    from geosample._tables import optional_column
-    from geosample.io.tables import with_points
+    from geosample.io.coordinates import with_points, with_usual_points
 
     table = sites.sites if isinstance(sites, gs.Sample) else sites
     if bool(x) != bool(y):
         raise TableError("Only one of --x and --y is given. Give both.")
-    if x and y:
-        return with_points(table, x, y, crs)
-    if getattr(table, "active_geometry_name", None):
-        return table
-    for *names, in_degrees in sorted(_COORDINATES, key=lambda pair: bool(crs) and pair[2]):
-        east, north = (optional_column(table, name) for name in names)
-        if east is not None and north is not None:
-            if not in_degrees:
-                warn(f"{east!r} and {north!r} are taken as {crs or 'planar'} coordinates.")
-            return with_points(table, east, north, 4326 if in_degrees and not crs else crs)
-    return table
+    return with_points(table, x, y, crs) if x and y else with_usual_points(table, crs)
 
 
 def known_extents(flag: str, extents: list[str] | None, sites: object) -> Any:

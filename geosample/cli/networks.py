@@ -41,23 +41,19 @@ def network(
     from geosample.network._build import TOLERANCE, build
 
     with reporting():
+        from geosample._api.loading import load_other
+
         paths = files.outputs([output] if output else [], [frame, outlets], overwrite, [".gpkg"])
         built = build(
             gs.read_frame(frame, layer=layer, where=where, crs=crs),
             tolerance=TOLERANCE if tolerance is None else tolerance,
-            outlets=outlets and _read_outlets(outlets),
+            outlets=load_other(outlets, "outlets"),
             from_node=from_node,
             to_node=to_node,
         )
         write_all([(path, functools.partial(_write, built)) for path in paths])
         _summarize(built)
         say(f"Wrote {paths[0]}." if paths else "To save the layers, add -o network.gpkg.")
-
-
-def _read_outlets(path: Path) -> object:
-    if path.suffix.lower() in files.SHEETS:
-        return files.located(gs.read_table(path), None, None, None)
-    return gs.read_frame(path)
 
 
 def _write(built: Network, path: Path) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import geosample as gs
 from geosample.cli import files, options
@@ -162,7 +162,10 @@ def draw(
 
 def extend(
     record: options.RecordPath,
-    frame: FramePaths,
+    frame: Annotated[
+        list[Path] | None,
+        Argument(metavar="FRAME", help="The frame of the draw, if the record holds none."),
+    ] = None,
     over: options.Over = None,
     access: options.Access = None,
     layer: options.Layer = None,
@@ -182,12 +185,14 @@ def extend(
             raise DesignError(
                 "The number of new replacements is missing. Add a flag such as --over 20."
             )
-        inputs = _inputs(frame, record, access)
+        inputs = _inputs(frame or [], record, access)
         paths = files.outputs(output, inputs, overwrite)
         sample = gs.read_sample(record)
         reading: dict[str, Any] = {"layer": layer, "where": where, "crs": crs}
+        if (source := frame or sample.frame) is None:
+            raise DesignError(f"{record.name} holds no frame. Name the frame's file after it.")
         with connect(scheduler) as client:
-            sample = gs.extend(sample, frame, over=more, access=access, client=client, **reading)
+            sample = gs.extend(sample, source, over=more, access=access, client=client, **reading)
         files.finish(sample, paths, inputs, overwrite, name_length, variable)
 
 

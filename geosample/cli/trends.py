@@ -17,7 +17,10 @@ from geosample.errors import TableError
 if TYPE_CHECKING:
     import pandas as pd
 
-_VISITS = "A CSV or Excel table with a row for each visit: site, year or date, and values."
+_VISITS = (
+    "A table with a row for each visit: site, year or date, and values. Or each year's field sheet "
+    "or weighted record, with the year in its name."
+)
 _STATISTICS = (
     "mean (default for numbers), proportion (default for text), total, extent, cdf or cdf_extent. "
     "Repeatable."
@@ -26,7 +29,7 @@ Words = Annotated[list[str] | None, text("WORDS", "More statuses that mean this.
 
 
 def trend(
-    visits: Annotated[Path, Argument(metavar="VISITS", help=_VISITS)],
+    visits: Annotated[list[Path], Argument(metavar="VISITS", help=_VISITS)],
     variable: analysis.Variables = None,
     statistic: Annotated[
         list[str] | None, text("NAME", _STATISTICS, "--stat", "--statistic")
@@ -89,7 +92,7 @@ def trend(
 ) -> None:
     """Estimate each year's status, and the trend over years."""
     with reporting():
-        paths = files.outputs(output, [visits, sites], overwrite, (*files.SHEETS, ".html"))
+        paths = files.outputs(output, [*visits, sites], overwrite, (*files.SHEETS, ".html"))
         with noted() as notes:
             reading = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
             table, listed = _read(visits, sites, (x, y, crs), sheet, reading)
@@ -118,7 +121,7 @@ def trend(
                 asked.components(name, components)
         result = asked.table()
         _write(
-            result, listed, f"{monitoring._summary()}.", notes, paths, [visits, sites], overwrite
+            result, listed, f"{monitoring._summary()}.", notes, paths, [*visits, sites], overwrite
         )
         show(result)
 
@@ -162,13 +165,13 @@ class _Request:
 
 
 def _read(
-    visits: Path, sites: Path | None, place: Any, sheet: str | None, reading: dict[str, Any]
+    visits: list[Path], sites: Path | None, place: Any, sheet: str | None, reading: dict[str, Any]
 ) -> tuple[pd.DataFrame, Any]:
     """Read both tables. The coordinates are those of the site list, where it has the columns."""
     from geosample._tables import optional_column
-    from geosample.io.tables import read_rows
+    from geosample.io.seasons import read_seasons
 
-    table = read_rows(visits, sheet=sheet, **reading)
+    table = read_seasons(visits, sheet=sheet, **reading)
     listed = None if sites is None else files.read_sites(sites, **reading)
     if isinstance(listed, gs.Sample):
         return table, listed

@@ -9,7 +9,7 @@ from typer import Argument
 
 import geosample as gs
 from geosample.cli import files, options
-from geosample.cli.console import reporting, show
+from geosample.cli.console import number, reporting, say, show
 from geosample.cli.options import text, words
 from geosample.errors import FileError
 
@@ -92,6 +92,8 @@ def weights(
         )
         files.write(loaded, paths, [sites, *(results or [])], overwrite)
         show_response(loaded.sites if isinstance(loaded, gs.Sample) else loaded, strata)
+        if isinstance(loaded, gs.Sample):
+            _say_frame(loaded)
 
 
 def show_response(sites: pd.DataFrame, stratum: str | Literal[False] | None = None) -> None:
@@ -101,6 +103,22 @@ def show_response(sites: pd.DataFrame, stratum: str | Literal[False] | None = No
     table = response_table(sites, stratum)
     summed = table.columns[-7:].drop("response_rate")
     show(table, totals={name: table[name].sum() for name in summed})
+
+
+def _say_frame(sample: gs.Sample) -> None:
+    """Give the units of the summary, and explain an estimate of the frame that is not exact."""
+    units = "units" if sample.units == "count" else sample.units
+    known, found = (
+        sample.extent["extent"][sample.extent["n"] > 0].sum(),
+        sample.sites["eval_wt"].sum(),
+    )
+    said = f"The frame has {number(known)} {units}."
+    if abs(found - known) > known / 200:
+        said += (
+            f" The weights estimate it as {number(found)}, since the sites' number or mix is "
+            "random. To scale them to it, add --frame-extents record."
+        )
+    say(said)
 
 
 def _with_status(sheet: pd.DataFrame, status: str) -> pd.DataFrame:

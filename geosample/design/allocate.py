@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -36,6 +37,8 @@ class Allocation:
 
 def allocate(prepared: Prepared, design: Design) -> Allocation:
     """Turn the design's `n` into a count for each stratum and a density for each group."""
+    if design.n is None:
+        return _by_area(prepared, design)
     members = _members(prepared)
     measures = [tally.measure for tally in prepared.tallies]
     discrete = prepared.reading.discrete
@@ -76,7 +79,7 @@ def _members(prepared: Prepared) -> dict[str, dict[str, int]]:
     return members
 
 
-def allocate_by_area(prepared: Prepared, design: Design) -> Allocation:
+def _by_area(prepared: Prepared, design: Design) -> Allocation:
     """Give each group one site to a `hexagon_area`."""
     members, given = _members(prepared), design.hexagon_area
     problems: list[str] = []
@@ -162,6 +165,11 @@ def _by_stratum(
         ]
         quotas = _quotas(n, extents, design.allocation, capped=prepared.reading.discrete)
         result = dict(zip(members, _round(quotas), strict=True))
+        if len(members) > n and any(re.fullmatch(r"-?[0-9]+\.[0-9]+", name) for name in members):
+            raise DesignError(
+                f"{design.stratum!r} holds {len(members):,} different measurements, too many to be "
+                f"strata for {counted(n, 'site')}. Cut it into classes, or give it as size."
+            )
         if empty := [stratum for stratum, count in result.items() if not count]:
             notes.append(
                 f"n = {n} is too few for {len(members):,} strata, so no site can fall in "

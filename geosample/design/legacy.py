@@ -80,8 +80,7 @@ def read_legacy(sites: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
         )
     if sites.empty:
         return Legacy(), []
-    columns = [name for name in sites.columns if str(name).lower().replace("_", "") == "siteid"]
-    names = np.array([label(name) for name in (sites[columns[0]] if columns else sites.index)])
+    names = _names(sites)
     xy = _coordinates(sites, names, prepared.reading.ruler.earth)
     order = np.lexsort((names, xy[:, 1], xy[:, 0]))
     legacy = Legacy(tuple(names[order].tolist()), tuple((x, y) for x, y in xy[order].tolist()))
@@ -104,6 +103,16 @@ def read_legacy(sites: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
         "to the frame as a unit, and counts in its extent. If one is a listed unit, move it there."
     )
     return replace(legacy, unlisted=tuple(zip(numbers.tolist(), rows, strict=True))), [note]
+
+
+def _names(sites: pd.DataFrame) -> np.ndarray:
+    """Name the sites by their IDs, or by another column that tells them apart, or by the index."""
+    for wanted in ("site_id", "site", "station_id", "station", "name", "id"):
+        for column in [column for column in sites.columns if fold(column) == fold(wanted)]:
+            values = sites[column]
+            if wanted == "site_id" or (values.notna().all() and values.is_unique):
+                return np.array([label(name) for name in values])
+    return np.array([label(name) for name in sites.index])
 
 
 def _plain(value: Any) -> Any:

@@ -101,6 +101,8 @@ def misfits(given: Mapping[str, Any]) -> list[str]:
 
 
 def _remedy(name: str, kind: str) -> str:
+    if kind == HEX and name in ("over", "near"):
+        return ", or give candidates for spare points in each hexagon"
     first = next(other for other, options in OPTIONS.items() if name in options)
     if first == TWO_STAGE or name == "hexagon_area":
         also = "use the method hex, or " if name == "hexagon_area" else ""

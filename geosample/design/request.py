@@ -11,7 +11,7 @@ import numpy as np
 
 from geosample._arrays import Bits
 from geosample._random import derive_key
-from geosample.design.allocate import Allocation, allocate, allocate_by_area
+from geosample.design.allocate import Allocation, allocate
 from geosample.design.design import Design, total
 from geosample.design.layout import Plan
 from geosample.design.legacy import Legacy
@@ -45,7 +45,7 @@ class Request:
         prepared, design = self.prepared, self.design
         if self.shared and self.shared[0][0] is prepared and self.shared[0][1] is design:
             return self.shared[0][2]
-        allocation = (allocate_by_area if design.n is None else allocate)(prepared, design)
+        allocation = allocate(prepared, design)
         if not self.shared:
             self.shared.append((prepared, design, allocation))
         return allocation

@@ -39,8 +39,8 @@ def shares_in_units(sites: pd.DataFrame, strata: Groups, outcome: Objects) -> tu
     standing[order] = one_of_each(unit[order], evaluated[order])
     if (spare := rivals & ~standing & (outcome == SAMPLED)).any():
         warn(
-            f"An earlier candidate of the same hexagon was sampled too, so "
-            f"{name_rows(sites, spare)} gets no weight."
+            "An earlier candidate of the same hexagon was sampled too, so there is no weight at "
+            f"{name_rows(sites, spare)}."
         )
     return unit, np.where(rivals, standing * CANDIDATE_FACTORS[turn - 1], share)
 

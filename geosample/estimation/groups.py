@@ -19,6 +19,11 @@ from geosample.frame.labels import encode, find_label, natural_order
 Names: TypeAlias = str | Iterable[str]
 Extents: TypeAlias = float | Mapping[Any, float] | pd.Series | pd.DataFrame
 
+#: The remedy for a stratum that has too few sites.
+MERGE = (
+    "Merge it with a similar stratum, by naming a column of wider strata as stratum= or --stratum."
+)
+
 
 def as_list(names: Names | None) -> list[Any]:
     """Take one name, several, or none."""
@@ -138,7 +143,7 @@ def _match(known: list[tuple[Any, Any]], groups: Groups) -> Floats:
     for key, extent in known:
         index = place.get(tuple(map(find_label, key, choices)))  # type: ignore[arg-type]
         if not (isinstance(extent, Real) and math.isfinite(extent) and float(extent) >= 0):
-            problems.append(f"An extent is {extent!r}. Give a positive number.")
+            problems.append(f"An extent is {extent!r}. Give a positive number, or sample.extent.")
         elif index is not None:
             extents[index] = extent
         elif extent:

@@ -10,6 +10,7 @@ import pandas as pd
 from geosample._tables import DESIGN_COLUMNS, FRAME_COLUMNS, fold
 from geosample.errors import TableError, warn
 from geosample.estimation.estimators import gives_totals
+from geosample.estimation.pipeline import stacked
 from geosample.estimation.requests import usual_statistic
 from geosample.estimation.survey import Survey
 
@@ -66,6 +67,4 @@ def overview(
             warn(f"{name!r} is left out. {error}")
     if not tables:
         raise TableError("There is no variable to estimate. Name one with --var.")
-    order = max((table.columns for table in tables), key=len)
-    joined = pd.concat([table.astype({"level": object}) for table in tables], ignore_index=True)
-    return joined[order]
+    return stacked(tables)

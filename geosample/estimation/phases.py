@@ -10,6 +10,7 @@ import numpy as np
 from geosample._arrays import Floats, Mask
 from geosample._tables import find_column, name_rows, numbers
 from geosample.errors import TableError, counted, gathered, listing, raise_any
+from geosample.estimation.groups import MERGE
 from geosample.estimation.responses import Response
 from geosample.estimation.sites import Sites
 from geosample.estimation.statistics import Linear, Statistic
@@ -24,8 +25,7 @@ def expansion(sites: Sites, second: Mask) -> Floats:
     first, counts = strata.sums(sites.weight > 0), strata.sums(second)
     if (few := (counts < np.minimum(first, 2)) & (first > 0)).any():
         raise TableError(
-            f"Fewer than two sites of {strata.name(few)} have the second phase's variable. Merge "
-            "it with a similar stratum."
+            f"Fewer than two sites of {strata.name(few)} have the second phase's variable. {MERGE}"
         )
     factor: Floats = second * strata.spread(first / np.maximum(counts, 1))
     return factor

@@ -120,6 +120,13 @@ def estimate(
     return table
 
 
+def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Join tables of estimates, whose `by` columns and kinds of level may differ."""
+    joined = pd.concat([table.astype({"level": object}) for table in tables], ignore_index=True)
+    others = [name for name in joined if name not in COLUMNS]
+    return joined[[*COLUMNS[:2], *others, *COLUMNS[2:]]]
+
+
 def described(sites: Sites, intervals: Intervals) -> dict[str, Any]:
     """Return how estimates were made, for a report to say."""
     return {

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geosample._arrays import Floats, Mask
-from geosample._tables import find_columns, name_rows, numbers
+from geosample._tables import SENTINELS, find_columns, name_rows, numbers
 from geosample.errors import TableError, counted, gathered, listing, not_among, raise_any, warn
 from geosample.estimation.groups import Groups
 from geosample.estimation.sites import Sites
@@ -37,8 +38,19 @@ def numeric(sites: Sites, *variables: str) -> Response:
     with gathered(TableError) as attempt:
         values = [attempt(numbers, sites.table, column, sites.weight > 0) for column in columns]
     answered = _answered(sites, columns, [~np.isnan(column) for column in values])
+    for column, own in zip(columns, values, strict=True):
+        warn_of_codes(sites.table, column, np.where(answered, own, np.nan))
     name = " / ".join(map(str, variables))
     return Response(name, np.column_stack(values), answered, np.zeros(1), [np.nan])
+
+
+def warn_of_codes(table: pd.DataFrame, column: object, values: Floats) -> None:
+    """Warn of a value such as -999 that is about to be used as a measurement."""
+    if (coded := np.isin(values, SENTINELS)).any():
+        warn(
+            f"The estimates use {column!r} as it stands at {name_rows(table, coded, column)}. If "
+            "that means a missing value, leave it empty."
+        )
 
 
 def per_length(sites: Sites, concentration: str, cross_section: str) -> Response:
@@ -71,7 +83,10 @@ def warn_of_spellings(name: object, texts: Collection[str]) -> None:
     """Warn of categories that differ only in letter case or in spaces around them."""
     spellings = Counter(text.strip().casefold() for text in texts)
     if alike := [text for text in texts if spellings[text.strip().casefold()] > 1]:
-        warn(f"{name!r} has the categories {listing(alike)}, which are kept apart.")
+        warn(
+            f"{name!r} has the categories {listing(alike)}, which are kept apart. If they are one, "
+            "spell them alike in the table."
+        )
 
 
 def conditions(sites: Sites, variables: Sequence[str], levels: Sequence[object]) -> Response:

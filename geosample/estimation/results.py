@@ -10,6 +10,7 @@ import pandas as pd
 
 from geosample._arrays import Ints, Mask
 from geosample._tables import (
+    CANDIDATE_FACTORS,
     DESIGN_COLUMNS,
     FRAME_COLUMNS,
     find_column,
@@ -19,7 +20,7 @@ from geosample._tables import (
 )
 from geosample.errors import TableError, listing, raise_any, warn
 from geosample.estimation.checks import check_ids, check_table
-from geosample.frame.labels import label
+from geosample.frame.labels import encode, label
 
 #: Names that a GeoPackage or a GeoDataFrame needs for itself.
 _TAKEN = ("fid", "geom", "geometry")
@@ -40,9 +41,11 @@ def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     rows = _rows(sites, sheet, key)
     sheet = sheet.drop(columns=key).set_axis(rows).reindex(range(len(sites))).set_axis(sites.index)
     _check_draw(sites, sheet)
+    sheet = _without_weights(sites, sheet)
 
     fixed = {fold(name) for name in (*DESIGN_COLUMNS, *_TAKEN, *sites.attrs.get(FRAME_COLUMNS, ()))}
-    joined, renamed = sites.copy(), {}
+    joined, renamed, earlier = sites.copy(), {}, {}
+    visited = _with_status(sheet)
     for name, values in sheet.items():
         own = optional_column(sites, name)
         if fold(name) in fixed:
@@ -52,13 +55,62 @@ def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
             renamed[name] = next(new for new in free if fold(new) not in fixed)
             name = renamed[name]
             own = optional_column(sites, name)
+        if own is not None and (left := _left_over(sites[own], values, visited)).any():
+            earlier[own] = left
         joined[name if own is None else own] = (
             values if own is None else _update(sites, own, values)
         )
     if renamed:
         changes = ", ".join(f"{old!r} is now {new!r}" for old, new in renamed.items())
         warn(f"The results have columns whose names belong to the design or the frame: {changes}.")
+    if earlier:
+        warn(
+            f"The results are blank at {name_rows(sites, np.any(list(earlier.values()), axis=0))}, "
+            f"where the earlier {listing(earlier)} is kept. For a new season, or to clear a "
+            "value, join the results to the record that draw wrote."
+        )
+    if visited.any():
+        _check_statuses(joined, sheet[[name for name in sheet if fold(name) not in fixed]])
     return joined
+
+
+def _with_status(table: pd.DataFrame) -> Mask:
+    column = optional_column(table, "status")
+    return np.zeros(len(table), dtype=bool) if column is None else encode(table[column])[0] >= 0
+
+
+def _left_over(old: pd.Series, new: pd.Series, visited: Mask) -> Mask:
+    """Mark the earlier values that stay, though the sheet seems meant to take their place."""
+    known = old.notna().to_numpy()
+    replaced = (_differs(old, new) & known).any()
+    left: Mask = known & new.isna().to_numpy() & (visited | replaced)
+    return left
+
+
+def _check_statuses(joined: pd.DataFrame, entered: pd.DataFrame) -> None:
+    """Warn of measurements at sites with no status. A column that is filled down is not one."""
+    idle = ~_with_status(joined)
+    measured = entered.select_dtypes("number").notna()
+    measured = measured.loc[:, ~measured.all()].any(axis=1).to_numpy()
+    if (unmarked := idle & measured).any():
+        warn(
+            f"There are values but no status at {name_rows(joined, unmarked)}, which will count "
+            "as never evaluated. Give each a status."
+        )
+
+
+def _without_weights(sites: pd.DataFrame, sheet: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the weights that the sheet was written with, which may since have changed."""
+    weight, design = (optional_column(sheet, name) for name in ("weight", "design_wt"))
+    if design is None or "design_wt" not in sites:
+        return sheet
+    if optional_column(sheet, "eval_wt") is not None:
+        adjusted = set(map(fold, ("weight", "eval_wt", "outcome")))
+        return sheet.drop(columns=[name for name in sheet if fold(name) in adjusted])
+    if weight is None:
+        return sheet
+    drawn = [_copied(sites["design_wt"] * k, sheet[weight]) for k in (0, *CANDIDATE_FACTORS)]
+    return sheet.drop(columns=weight) if np.any(drawn, axis=0).all() else sheet
 
 
 def _rows(sites: pd.DataFrame, sheet: pd.DataFrame, key: Any) -> Ints:
@@ -81,8 +133,8 @@ def _rows(sites: pd.DataFrame, sheet: pd.DataFrame, key: Any) -> Ints:
     if (unknown := (rows < 0) & ~blank).any():
         problems.append(
             "The results name sites that are not in the sample: "
-            f"{listing(dict.fromkeys(names[unknown]))}. Its IDs run from {known[0]!r} to "
-            f"{known[-1]!r}. Correct them, or check the files."
+            f"{listing(dict.fromkeys(names[unknown]))}. It has {len(known):,}, such as "
+            f"{listing(known[:3])}. Correct them, or check the files."
         )
     if (repeated := pd.Series(rows).duplicated().to_numpy() & (rows >= 0)).any():
         problems.append(
@@ -145,7 +197,10 @@ def _differs(old: pd.Series, new: pd.Series) -> Mask:
 
 def _update(sites: pd.DataFrame, column: Any, new: pd.Series) -> pd.Series:
     old = sites[column]
-    if (changed := _differs(old, new) & old.notna().to_numpy()).any():
+    changed = _differs(old, new) & old.notna().to_numpy()
+    if fold(column) == "status":
+        changed &= old.map(fold).to_numpy() != new.map(fold).to_numpy()
+    if changed.any():
         warn(f"The results replace {column!r} at {name_rows(sites, changed, column)}.")
     if new.isna().all():
         return old

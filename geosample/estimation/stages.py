@@ -6,6 +6,7 @@ import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
 from geosample.estimation.designs import Stages
+from geosample.estimation.groups import MERGE
 from geosample.estimation.sites import Sites
 from geosample.estimation.variance import Domain, Spread, center, sum_rows
 
@@ -66,7 +67,7 @@ class StageVariances:
         if (lone := involved & (count == 1)).any():
             notes.append(
                 f"Only one primary unit has a response in {sites.strata.name(lone)}, so the "
-                "standard error is missing. Merge it with a similar stratum."
+                f"standard error is missing. {MERGE}"
             )
             missing = np.full(terms.shape[1], np.nan)
             return missing, missing, 1

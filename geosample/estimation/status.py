@@ -23,6 +23,7 @@ WORDS = {
     NONRESPONSE: (
         *("Denied", "Inaccessible", "Dropped", "No AUC", "Non-response", "No access"),
         *("Access denied", "Landowner denial", "Physical barrier", "Target not sampled"),
+        *("Refused", "Refusal"),
     ),
     UNEVALUATED: ("", "Not evaluated", "Unevaluated", "NotEval", "Not needed", "Unused"),
 }
@@ -31,9 +32,29 @@ WORDS = {
 CHOICES = ("Sampled", "Non-target", "Denied", "Inaccessible")
 
 
+def remembered(
+    given: Mapping[str, Names | None], earlier: Mapping[str, list[str]]
+) -> dict[str, list[str]]:
+    """Add the words of an earlier adjustment, unless they are now given another meaning."""
+    words = {outcome: [label(word) for word in as_list(own)] for outcome, own in given.items()}
+    new = {_key(word) for own in words.values() for word in own}
+    return {
+        outcome: list(
+            dict.fromkeys([*(w for w in earlier.get(outcome, ()) if _key(w) not in new), *own])
+        )
+        for outcome, own in words.items()
+    }
+
+
 def _key(word: object) -> str:
     text = label(word)
     return text if text.lstrip("-").replace(".", "").isdigit() else fold(text)
+
+
+def _misspelling(word: object, usual: list[str]) -> str:
+    """Suggest a status for a slip of the keys only. A merely similar one may be its opposite."""
+    alike = [other for other in usual if abs(len(fold(other)) - len(fold(word))) <= 1]
+    return near_spelling(word, alike, likeness=0.8)
 
 
 def outcomes(table: pd.DataFrame, column: Any, given: Mapping[str, Names | None]) -> Objects:
@@ -54,7 +75,7 @@ def outcomes(table: pd.DataFrame, column: Any, given: Mapping[str, Names | None]
         if key not in meaning:
             rows = np.array([*(other == key for other in keys), False])[codes]
             problems.append(
-                f"The status {label(word)!r}{near_spelling(word, usual)}, at "
+                f"The status {label(word)!r}{_misspelling(word, usual)}, at "
                 f"{name_rows(table, rows)}, is not known. Say what it means with --sampled, "
                 "--nontarget, --nonresponse or --unevaluated (in Python, sampled= and so on)."
             )

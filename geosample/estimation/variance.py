@@ -9,6 +9,7 @@ from scipy import sparse
 
 from geosample._arrays import Floats, Ints, Mask, Objects
 from geosample.estimation.designs import spread_together
+from geosample.estimation.groups import MERGE
 from geosample.estimation.neighborhoods import SMALLEST, local_weights
 from geosample.estimation.sites import Sites
 
@@ -66,7 +67,7 @@ class Variances:
             besides = ", besides those of weight 1" if certain else ""
             notes.append(
                 f"There is only one site with a response in {strata.name(lone)}{besides}, so the "
-                "standard error is missing. Merge it with a similar stratum."
+                f"standard error is missing. {MERGE}"
             )
             return Spread(np.full(columns, np.nan), names, freedom)
         if domain.members.sum() == 1 and uncertain.any():

@@ -19,7 +19,7 @@ from geosample._tables import (
     numbers,
     optional_column,
 )
-from geosample.errors import TableError, gathered, warn
+from geosample.errors import TableError, gathered, listing, warn
 from geosample.estimation.checks import (
     NEAR,
     check_ids,
@@ -32,7 +32,14 @@ from geosample.estimation.checks import (
 from geosample.estimation.clusters import carried_in_units, shares_in_units
 from geosample.estimation.designs import HEX, STAGES, TRANSECT, drawn_by, one_of_each
 from geosample.estimation.groups import Extents, Groups, Names, as_list, calibrate, strata_of
-from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED, outcomes
+from geosample.estimation.status import (
+    NONRESPONSE,
+    NONTARGET,
+    SAMPLED,
+    UNEVALUATED,
+    outcomes,
+    remembered,
+)
 
 
 def adjust(
@@ -49,6 +56,8 @@ def adjust(
     check_table(sites)
     if not isinstance(status, str):
         raise TableError(f"status is {status!r}. Name the column of field outcomes.")
+    earlier = sites.attrs.get(ADJUSTMENT) or {}
+    words = remembered(words, earlier.get("words", {}))
     everyone = np.ones(len(sites), dtype=bool)
     with gathered(TableError) as attempt:
         attempt(check_ids, sites)
@@ -84,10 +93,21 @@ def adjust(
     }
     adjusted = _with_columns(sites, added, source)
     within = strata.columns if classes is None else find_columns(sites, as_list(classes))
-    adjusted.attrs[ADJUSTMENT] = {"classes": list(map(str, within)), "scaled": extents is not None}
+    how = {"classes": list(map(str, within)), "scaled": extents is not None, "words": words}
     if classes is None and drawn_by(sites, STAGES, TRANSECT).any():
-        adjusted.attrs[ADJUSTMENT]["in_units"] = True
+        how["in_units"] = True
+    _note_changes(earlier, how)
+    adjusted.attrs[ADJUSTMENT] = how
     return adjusted
+
+
+def _note_changes(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Warn where weights are adjusted again, but without an option that they had."""
+    lost = ["scaled to frame_extents"] * (earlier.get("scaled", False) > now["scaled"])
+    if classes := [name for name in earlier.get("classes", ()) if name not in now["classes"]]:
+        lost += [f"adjusted within classes of {listing(classes)}"] * (classes != ["stratum"])
+    if lost:
+        warn(f"The weights were {' and '.join(lost)}, and now are not. Repeat the option.")
 
 
 def _check_counts(strata: Groups, status: str, planned: Floats, reached: Floats) -> None:
@@ -100,7 +120,8 @@ def _check_counts(strata: Groups, status: str, planned: Floats, reached: Floats)
     if (reached == 0).any():
         raise TableError(
             f"No site of {strata.name(reached == 0)} has a status in {status!r}. Record the "
-            "field results first, or leave those sites out and report on the rest."
+            "field results first. To report on the other strata alone, weight a list of their "
+            "sites, as from geosample export --stratum."
         )
     if (planned == 0).any():
         raise TableError(
@@ -218,6 +239,6 @@ def response_table(sites: pd.DataFrame, stratum: str | Literal[False] | None) ->
         table[outcome] = strata.sums(words_in(sites, "outcome", outcome)).astype(int)
     table[UNEVALUATED] = strata.sums(sites["outcome"].isna().to_numpy()).astype(int)
     table["response_rate"] = table[SAMPLED] / (table[SAMPLED] + table[NONRESPONSE])
-    table["frame_extent"] = strata.sums(sites["eval_wt"].fillna(0).to_numpy())
-    table["target_extent"] = strata.sums(sites["weight"].to_numpy())
+    table["frame_estimate"] = strata.sums(sites["eval_wt"].fillna(0).to_numpy())
+    table["target_estimate"] = strata.sums(sites["weight"].to_numpy())
     return table

@@ -13,7 +13,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from geosample._arrays import Floats, Mask
-from geosample._tables import find_columns, name_rows, numbers
+from geosample._tables import find_columns, name_rows, numbers, optional_column
 from geosample.errors import TableError, warn
 from geosample.io.frames import parse_crs
 
@@ -22,6 +22,31 @@ _LATITUDE = {"lat", "latitude", "latdd", "ddlat"}
 #: Degrees by which sites may lie beyond a CRS's area of use, as when a state keeps one UTM zone.
 _MARGIN = 5
 _SWAP = "x is the longitude or easting, and y the latitude or northing"
+
+#: Pairs of columns that are taken as coordinates unasked, and whether they are in degrees.
+_COORDINATES = (
+    ("lon", "lat", True),
+    ("longitude", "latitude", True),
+    ("lon_wgs84", "lat_wgs84", True),
+    ("lon_dd83", "lat_dd83", True),
+    ("long", "lat", True),
+    ("x", "y", False),
+    ("xcoord", "ycoord", False),
+    ("easting", "northing", False),
+)
+
+
+def with_usual_points(table: pd.DataFrame, crs: Any = None) -> pd.DataFrame:
+    """Give a table with no geometry the points of its usual columns, if it has a pair."""
+    if getattr(table, "active_geometry_name", None):
+        return table
+    for *names, in_degrees in sorted(_COORDINATES, key=lambda pair: bool(crs) and pair[2]):
+        east, north = (optional_column(table, name) for name in names)
+        if east is not None and north is not None:
+            if not in_degrees:
+                warn(f"{east!r} and {north!r} are taken as {crs or 'planar'} coordinates.")
+            return with_points(table, east, north, 4326 if in_degrees and not crs else crs)
+    return table
 
 
 def with_points(table: pd.DataFrame, x: str, y: str, crs: Any = None) -> gpd.GeoDataFrame:

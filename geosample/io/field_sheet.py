@@ -87,4 +87,6 @@ def _advice(sample: Sample) -> list[str]:
         "Measure the costly variable only where draw_phase is 2.": design.second_phase,
         "In each hexagon (primary_id), sample only the first usable site.": design.candidates > 1,
     }
-    return [*(text for text, applies in special.items() if applies), *_ADVICE]
+    spares = (sample.sites["site_use"] == "over").any()
+    usual = [text for text in _ADVICE if spares or "replacement" not in text]
+    return [*(text for text, applies in special.items() if applies), *usual]

@@ -39,7 +39,8 @@ from geosample.io.shapefiles import check_shapefile, members, opened
 #: The table that makes a GeoPackage the record of a sample.
 RECORD = "geosample_record"
 
-_SOURCES = "geosample_sources"
+#: The key in a table's ``attrs`` of the files from which it was read.
+SOURCES = "geosample_sources"
 _TEXT = pd.Series([""]).dtype
 #: Warnings are caught for the whole process, so the threads of a worker must take turns.
 _CATCHING = threading.RLock()
@@ -117,7 +118,7 @@ def read_files(
     if len(paths) > 1:
         check_alike(tables)
         frame = joined([table for table in tables.values() if len(table)])
-    frame.attrs[_SOURCES] = [str(member) for member in all_members(paths)]
+    frame.attrs[SOURCES] = [str(member) for member in all_members(paths)]
     return frame
 
 
@@ -148,7 +149,7 @@ def all_members(paths: Sequence[Path]) -> list[Path]:
 
 def sources(frame: object) -> list[Path]:
     """Return the files from which `read_frame` read a frame."""
-    return [Path(name) for name in getattr(frame, "attrs", {}).get(_SOURCES, [])]
+    return [Path(name) for name in getattr(frame, "attrs", {}).get(SOURCES, [])]
 
 
 def existing(path: str | os.PathLike[str]) -> Path:

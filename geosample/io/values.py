@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geosample._arrays import Mask
-from geosample._tables import fold
+from geosample._tables import SENTINELS, fold
 from geosample.errors import warn
 from geosample.io.cells import MISSING, Column, among, matches, unguarded, without
 from geosample.io.dates import date_like, to_dates
@@ -19,7 +19,6 @@ from geosample.io.numerals import Numerals, choose_mark, respelled, shared_mark,
 
 #: Missing only among numbers or dates. Some, such as a dash, can also stand for zero.
 _PLACEHOLDERS = ("-", "--", "---", "\u2013", "\u2014", ".", "na", "Na", "NAN", "Null", "NaT", r"\N")
-_SENTINELS = (-999, -9999, -99999)
 _DATE_NAME = re.compile("date|day|time|visit|sampled|surveyed|collected")
 #: The years 1982 to 2064, as a spreadsheet counts days.
 _SERIALS = (30_000, 60_000)
@@ -85,7 +84,7 @@ def _numbers(numerals: Numerals, mark: str | None) -> pd.Series | pa.Array:
 
 def _note_codes(column: Column, values: pd.Series) -> None:
     """Warn of numbers that probably stand for something else."""
-    if (coded := values.isin(_SENTINELS).to_numpy(dtype=bool)).any():
+    if (coded := values.isin(SENTINELS).to_numpy(dtype=bool)).any():
         warn(
             f"{column} holds {column.cite(coded)}, which was read as a number. "
             "If it stands for a missing value, leave it empty."

@@ -22,11 +22,11 @@ def response_rates(sample: Sample) -> Table:
     """Tabulate the outcomes by stratum."""
     table = response_table(sample.sites, None)
     counts = {**OUTCOMES, UNEVALUATED: "Not evaluated"}
-    sums = {name: [*table[name], table[name].sum()] for name in (*counts, "target_extent")}
+    sums = {name: [*table[name], table[name].sum()] for name in (*counts, "target_estimate")}
     sampled = pd.Series(sums[SAMPLED])
     figures = {head: column(sums[name]) for name, head in counts.items()}
     figures["Response rate"] = list(map(percent, sampled / (sampled + sums[NONRESPONSE])))
-    figures[f"Target extent ({unit(sample.units)})"] = column(sums["target_extent"])
+    figures[f"Target extent ({unit(sample.units)})"] = column(sums["target_estimate"])
     return Table.of(
         {"Stratum": texts(table["stratum"])} if "stratum" in table else {},
         figures,

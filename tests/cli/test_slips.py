@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -28,6 +29,7 @@ def drawn(run):
         ("draw f.shp -n 5 --size zone -o a.gpkg", "give it as category"),
         ("draw f.sh -n 5 -o a.gpkg", "did you mean 'f.shp'"),
         ("draw s.gpkg -n 2 -o a.gpkg", "--layer frame"),
+        ("draw f.shp -n 5 --method hex --over 2 -o a.gpkg", "give candidates"),
         ("weights s.gpkg", "-o weighted.gpkg"),
         ("weights s.gpkg -o w.gpkg", "give it with --results"),
         ("estimate s.gpkg --var chla", "run geosample weights"),
@@ -86,6 +88,11 @@ def test_size_classes_are_listed_by_size(run):
     )
     found = pd.read_csv(io.StringIO(run("estimate t.csv --var y --by size").stdout))
     assert found["size"].tolist() == classes
+
+
+def test_measurements_are_not_taken_as_strata(run):
+    example("points").assign(area=np.arange(25) + 0.5).to_file("p.gpkg")
+    assert "Cut it into classes" in run("draw p.gpkg -n 5 --stratum area -o a.gpkg", code=1).stderr
 
 
 def test_counts_by_category_are_said_to_vary(run, drawn):

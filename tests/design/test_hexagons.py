@@ -101,7 +101,7 @@ def test_the_first_sampled_candidate_stands_for_its_hexagon():
             "status": ["denied", "dry", "sampled", "sampled", "sampled", "sampled", "denied"],
         }
     ).assign(drawn_by="hex", design_wt=6.0, hex_share=1.0, depth=1.0)
-    with pytest.warns(gs.GeosampleWarning, match="so site E gets no weight"):
+    with pytest.warns(gs.GeosampleWarning, match="there is no weight at site E"):
         adjusted = gs.adjust_weights(sites, nontarget="dry")
     np.testing.assert_allclose(adjusted["eval_wt"], [0, 0, 2, 6, 0, 4, 6])
     np.testing.assert_allclose(adjusted["weight"], [0, 0, 3, 9, 0, 6, 0])

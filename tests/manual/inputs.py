@@ -113,6 +113,8 @@ _WRITTEN = {
     "field.xlsx": lambda: results(_drawn().sites),
     "weighted.gpkg": lambda: _weighted(_drawn()),
     "first.gpkg": lambda: _weighted(_drawn()),
+    "weighted_2025.gpkg": lambda: _weighted(_drawn()),
+    "weighted_2026.gpkg": lambda: _weighted(_drawn(), 2),
     "second.gpkg": lambda: _weighted(_drawn(), 2),
     "north.gpkg": lambda: _weighted(_drawn("North")),
     "south.gpkg": lambda: _weighted(_drawn("South")),

@@ -38,11 +38,11 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def prepare(words):
-    """Supply a command's inputs, do its fieldwork, and clear its outputs."""
+    """Supply a command's inputs, and do its fieldwork."""
     for flag, word in zip(["", *words], words, strict=False):
         if flag == "-o":
-            Path(word).unlink(missing_ok=True)
-        elif flag == "--results" and Path(word).exists():
+            continue
+        if flag == "--results" and Path(word).exists():
             inputs.fill_in(word)
         else:
             inputs.supply(word)

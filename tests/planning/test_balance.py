@@ -75,3 +75,11 @@ def test_every_prefix_is_spread_far_better_than_a_random_sample():
 def test_real_frames_meet_the_aim(name, draws):
     (mean,), _ = balances(real(name), gs.Design(50, over=50), [50], draws)
     assert mean <= 0.14
+
+
+def test_hexagons_of_a_given_area_are_judged_by_their_own_density():
+    frame = example("polygons")
+    sample = gs.draw(frame, gs.Design(method="hex", hexagon_area=0.05), seed=1)
+    assert gs.planning.balance(sample, frame) == pytest.approx(
+        gs.planning.balance(sample.sites, frame)
+    )

@@ -16,7 +16,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints, Mask, Objects
 from geosample._tables import optional_column
 from geosample.estimation.checks import words_in
-from geosample.estimation.groups import Groups
+from geosample.estimation.groups import MERGE, Groups
 from geosample.estimation.monitoring.record import Record, Series, without
 from geosample.estimation.monitoring.weighting import OUTSIDE, sums
 from geosample.estimation.neighborhoods import SMALLEST
@@ -67,7 +67,7 @@ class Covariance:
         if (lone := (count == 1) & (sums(strata, residuals != 0) > 0)).any():
             notes.append(
                 f"There is only one site in {strata.name(lone.any(axis=1))} in some period. Its "
-                "variance is overstated, to be safe. Merge it with a similar stratum."
+                f"variance is overstated, to be safe. {MERGE}"
             )
         mean = np.where(count > 1, sums(strata, residuals) / np.maximum(count, 1), 0)
         # The number of sites in hexagons is random, and that is part of their error.

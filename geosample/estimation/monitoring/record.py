@@ -26,7 +26,7 @@ from geosample.estimation.monitoring.weighting import (
     sums,
 )
 from geosample.estimation.pipeline import COLUMNS
-from geosample.estimation.responses import read_points, warn_of_spellings
+from geosample.estimation.responses import read_points, warn_of_codes, warn_of_spellings
 from geosample.estimation.statistics import Statistic
 
 _BY_CATEGORY = (statistics.PROPORTION, statistics.EXTENT)
@@ -92,7 +92,9 @@ class Record:
     def numbers(self, variable: str) -> Floats:
         """Return a variable at each visit, with NaN at those that do not count."""
         values = numbers(*self.visits.column(variable), self.weights.used)
-        return np.where(self._answered(variable, np.isfinite(values)), values, np.nan)
+        values = np.where(self._answered(variable, np.isfinite(values)), values, np.nan)
+        warn_of_codes(*self.visits.column(variable), values)
+        return values
 
     def means(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the mean of each site's visits in each period, and their number."""

@@ -219,6 +219,13 @@ def _from_visits(
         )
     given = np.ones(len(table)) if column is None else read_weights(table, column)
     weighted = planned & (given > 0)
+    stated = optional_column(table, "status") is not None and not (said == MEASURED).all()
+    spare = planned & replacements(table) & (given == 0) & (said == MEASURED)
+    if stated and spare.any() and not is_adjusted(table):
+        raise TableError(
+            f"Replacements were sampled ({name_visits(visits, spare)}), but {column!r} still has "
+            "the design's 0 there. Add the design's record with sites= or --sites."
+        )
     used, idle = weighted & (said == MEASURED), weighted & (said == UNKNOWN)
     weight = _one_each(visits, given, weighted, column)
     if is_adjusted(table):

@@ -14,7 +14,15 @@ import pandas as pd
 
 from geosample.design.sample import Sample
 from geosample.errors import FileError, warn
-from geosample.io.qgis.contents import ESTIMATES, FRAME, SITES, STRATA, Contents, contents_of
+from geosample.io.qgis.contents import (
+    ESTIMATES,
+    FRAME,
+    PRIMARY_UNITS,
+    SITES,
+    STRATA,
+    Contents,
+    contents_of,
+)
 from geosample.io.qgis.elements import VERSION, caption, document, element, printable
 from geosample.io.qgis.layers import Layer, layers_of
 from geosample.io.qgis.shapes import dimension_of, is_mixed
@@ -73,6 +81,8 @@ def _visible(layers: list[Layer], tables: dict[str, pd.DataFrame]) -> list[Layer
     shown |= {layer.table: layer for layer in reversed(layers) if layer.variable == variable}
     if variable is not None and STRATA in shown and shown[STRATA].variable is None:
         del shown[STRATA]  # their colors would compete with those of the results
+    if variable is not None:
+        shown.pop(PRIMARY_UNITS, None)
     return list(shown.values())
 
 
