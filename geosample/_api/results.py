@@ -9,7 +9,6 @@ from typing import Literal, TypeVar, cast
 import pandas as pd
 
 from geosample.design import adaptive
-from geosample.design.derived import extents_for_random_count
 from geosample.design.sample import Sample
 from geosample.errors import DesignError
 from geosample.estimation import weights
@@ -39,9 +38,10 @@ def adjust_weights(
     """Adjust weights for the replacements used, non-target sites and non-response.
 
     Where ``k`` sites of a stratum were evaluated against a base of ``n``, each gets
-    ``eval_wt = design_wt * n / k``. Sampled sites then take over the weight of the non-response
-    in their class, in the column ``weight``; every other site has weight 0. The column
-    ``outcome`` says which is which. Running it twice changes nothing.
+    ``eval_wt = design_wt * n / k``. Units that were certain to be drawn are counted apart, and a
+    near site only takes the place of one that did not respond. Sampled sites then take over the
+    weight of the non-response in their class, in the column ``weight``; every other site has
+    weight 0. The column ``outcome`` says which is which. Running it twice changes nothing.
 
     Parameters
     ----------
@@ -60,8 +60,7 @@ def adjust_weights(
         The columns within whose values non-response is taken as random; the stratum by default.
     frame_extents
         Known extents of the frame, to which ``eval_wt`` is scaled: a number, a mapping, or a
-        table such as ``sample.extent``. A nested sample, or another whose count a later step
-        has made random, is scaled to its own unasked.
+        table such as ``sample.extent``.
     poststratum
         The columns by which `frame_extents` is keyed; the stratum by default.
 
@@ -77,12 +76,8 @@ def adjust_weights(
         NONRESPONSE: nonresponse,
         UNEVALUATED: unevaluated,
     }
-    known = frame_extents
-    unscaled = known is None and poststratum is None and weight is None
-    if unscaled and isinstance(sites, Sample) and "design_wt" in sites.sites:
-        known = extents_for_random_count(sites)
     return _apply(
-        weights.adjust, sites, status, words, weight, stratum, classes, known, poststratum
+        weights.adjust, sites, status, words, weight, stratum, classes, frame_extents, poststratum
     )
 
 

@@ -30,7 +30,6 @@ Confidence = Annotated[float, text("LEVEL", "Of the intervals; 0.95 by default."
 Size = Annotated[
     str | None, text("COLUMN", "Multiply the weights by it, as for percent of lake area.")
 ]
-Fpc = Annotated[bool, Option("--fpc", help="Apply the finite population correction.")]
 Outputs = Annotated[
     list[Path] | None,
     text(
@@ -99,7 +98,7 @@ def estimate(
     weight: Weight = "weight",
     stratum: options.Stratum = None,
     size: Size = None,
-    fpc: Fpc = False,
+    fpc: options.Fpc = False,
     extents: Annotated[
         list[str] | None,
         text(
@@ -129,7 +128,7 @@ def estimate(
         )
         table = files.located(loaded, x, y, crs)
         survey = gs.Survey(
-            loaded if isinstance(loaded, gs.Sample) and table is loaded.sites else table,
+            _source(loaded, table),
             weight=weight,
             stratum=False if stratum == "none" else stratum,
             variance=variance,
@@ -199,7 +198,7 @@ def change(
     weight: Weight = "weight",
     stratum: options.Stratum = None,
     size: Size = None,
-    fpc: Fpc = False,
+    fpc: options.Fpc = False,
     x: options.X = None,
     y: options.Y = None,
     crs: options.TableCrs = None,
@@ -220,14 +219,15 @@ def change(
             raise TableError("Give --var, and either two files or one file with --time COLUMN.")
         paths = files.outputs(output, [first, second], overwrite, files.SHEETS)
         reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
-        tables = [
-            files.located(files.read_sites(p, **reading), x, y, crs) for p in (first, second) if p
-        ]
-        tables = _periods(tables[0], time, words(between)) if time else tables
+        loaded = [files.read_sites(path, **reading) for path in (first, second) if path]
+        tables = [files.located(sites, x, y, crs) for sites in loaded]
+        sources = [_source(*pair) for pair in zip(loaded, tables, strict=True)]
+        if time:
+            sources = tables = _periods(tables[0], time, words(between))
         strata: Any = False if stratum == "none" else stratum
         before, after = (
             gs.Survey(
-                table,
+                source,
                 weight=weight,
                 stratum=strata,
                 variance=variance,
@@ -235,7 +235,7 @@ def change(
                 size=size,
                 fpc=fpc,
             )
-            for table in tables
+            for source in sources
         )
         points: Any = words(at) or None
         names = [name.replace("-", "_") for name in words(statistic)]
@@ -255,6 +255,11 @@ def change(
         result = pd.concat(results, ignore_index=True)
         _finish(result, None, paths, [first, second], overwrite)
         _say_variance(result, variance)
+
+
+def _source(loaded: gs.Sample | pd.DataFrame, table: pd.DataFrame) -> Any:
+    """Return a record with the points that were chosen, since it knows the weights' units."""
+    return replace(loaded, sites=table) if isinstance(loaded, gs.Sample) else table
 
 
 def _say_units(result: pd.DataFrame, units: str) -> None:

@@ -69,6 +69,7 @@ Seed = Annotated[
 Start = Annotated[
     str | None, text("PERIOD", 'The first period of the schedule: 2025, "2025 spring" or 2025-06.')
 ]
+Fpc = Annotated[bool, Option("--fpc", help="Apply the finite population correction.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files that exist.")]
 Over = Annotated[
     list[str] | None,

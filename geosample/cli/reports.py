@@ -30,6 +30,7 @@ def report(
     ] = None,
     variance: Annotated[str | None, text("NAME", options.VARIANCES)] = None,
     confidence: Annotated[float | None, text("LEVEL", "Of the intervals; 0.95 by default.")] = None,
+    fpc: options.Fpc = False,
     frame: options.MapFrame = None,
     layer: options.Layer = None,
     where: options.Where = None,
@@ -49,7 +50,7 @@ def report(
         sample = files.with_frame(gs.read_sample(record), frame, layer, where)
         sites = sample.sites
         finished = "network_id" in sites and sites["network_id"].notna().any()
-        asked = bool(variable or by or variance) or confidence is not None
+        asked = bool(variable or by or variance or fpc) or confidence is not None
         notes: list[str] = []
         if asked or (sample.estimates is None and ("eval_wt" in sites or finished)):
             level = 0.95 if confidence is None else confidence
@@ -59,7 +60,7 @@ def report(
                 name for name in ["stratum"] if name in sites
             ]
             with noted() as notes:
-                survey = gs.Survey(sample, variance=variance, confidence=level)
+                survey = gs.Survey(sample, variance=variance, confidence=level, fpc=fpc)
                 estimates = overview(survey, variables, groups, strict=bool(variable))
             sample = replace(sample, estimates=estimates)
         elif "eval_wt" not in sites and not finished and sites["status"].notna().any():

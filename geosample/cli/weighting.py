@@ -114,10 +114,9 @@ def _say_frame(sample: gs.Sample) -> None:
     )
     said = f"The frame has {number(known)} {units}."
     if abs(found - known) > known / 200:
-        said += (
-            f" The weights estimate it as {number(found)}, since the sites' number or mix is "
-            "random. To scale them to it, add --frame-extents record."
-        )
+        said += f" The weights estimate it as {number(found)}, since the sites are a random mix."
+        if not sample.design.size:  # whose purpose is totals, which scaling makes worse
+            said += " To scale them to it, add --frame-extents record."
     say(said)
 
 

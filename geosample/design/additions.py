@@ -14,12 +14,14 @@ from geosample._random import derive_key, keyed, uniform
 from geosample._tables import ADJUSTMENT, FRAME_COLUMNS
 from geosample.design.densities import Densities, covered
 from geosample.design.derived import (
+    ADJUSTED,
     check_sample,
     is_base,
     labels,
     next_ids,
     strata,
     warn_of_thin_strata,
+    with_count_factor,
     with_step,
 )
 from geosample.design.design import Design
@@ -77,7 +79,7 @@ def add_frame(sample: Sample, frame: gpd.GeoDataFrame, name: str) -> Sample:
     step = f"The piece of frame {name!r} was added at the same densities, with {count}."
     joined = with_step(_joined(sample, sites, extent, frame, name), step)
     warn_of_thin_strata(joined)
-    return joined
+    return with_count_factor(joined)
 
 
 def _checked(sample: Sample, name: str) -> Design:
@@ -172,7 +174,7 @@ def _joined(
         return pd.concat([named(old, own, new=False), named(new, own, new=True)], **options)
 
     sites = sites.assign(site_id=next_ids(sample, len(sites)))
-    old = sample.sites.drop(columns=["outcome", "eval_wt"], errors="ignore")
+    old = sample.sites.drop(columns=ADJUSTED, errors="ignore")
     old = old.assign(weight=old["design_wt"] * is_base(old))
     both = stacked(old, sites, "stratum", ignore_index=True)
     both.insert(3, "stratum", both.pop("stratum"))

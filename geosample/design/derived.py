@@ -9,13 +9,13 @@ import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask, ranks
 from geosample._tables import ADJUSTMENT, CANDIDATE_FACTORS, name_rows
-from geosample.design.methods import ADAPTIVE, HEX
+from geosample.design.methods import ADAPTIVE
 from geosample.design.sample import Sample
 from geosample.errors import DesignError, listing, warn
 from geosample.frame.labels import label
 
-#: In the step of a subsample whose shares go by a column, which may leave part of the frame out.
-BY_COLUMN = "a share of the sites by"
+#: The columns that adjusting the weights adds.
+ADJUSTED = ["outcome", "eval_wt", "scaled_in"]
 
 
 def check_sample(sample: object, caller: str) -> Sample:
@@ -69,25 +69,24 @@ def warn_of_thin_strata(sample: Sample) -> None:
             )
 
 
-def extents_for_random_count(sample: Sample) -> pd.DataFrame | None:
-    """Return the extents to which to scale a sample whose count a step has made random.
+def with_count_factor(sample: Sample) -> Sample:
+    """Add ``count_adj``, a stratum's expected base sites over those drawn, if any differ.
 
-    No variance allows for that count, and weights that sum to the frame do not depend on it.
+    No variance but that of hexagons allows for a random count, and weights that are adjusted by
+    this factor do not depend on it. Units that were certain to be drawn are no part of it.
     """
-    steps, design = sample._provenance.steps, sample.design
-    if not steps or design.method == HEX or any(BY_COLUMN in step for step in steps):
-        return None
+    sites = sample.sites.drop(columns="count_adj", errors="ignore")
     stratum, of_row, names = strata(sample)
-    extent = np.bincount(of_row, sample.extent["extent"] * (sample.extent["n"] > 0), len(names))
-    summed = np.bincount(stratum, sample.sites["design_wt"] * is_base(sample.sites), len(names))
-    if np.allclose(summed, extent * (summed > 0), rtol=1e-6, atol=0):
-        return None
-    warn(
-        f"The number of sites is random, so their design weights sum to {summed.sum():,.6g}. They "
-        f"are scaled to the frame's extent, {extent[summed > 0].sum():,.6g}."
-    )
-    table = pd.DataFrame({"stratum": names, "extent": extent})[summed > 0]
-    return table if "stratum" in sample.extent else table[["extent"]]
+    base = is_base(sites)
+    certain = base & (sites["design_wt"] == 1).to_numpy() & (sample.units == "count")
+    sure = np.bincount(stratum, certain, len(names))
+    found = np.bincount(stratum, base, len(names)) - sure
+    expected = np.bincount(of_row, sample.extent["n"], len(names)) - sure
+    ratio = np.where((found > 0) & (expected > 0), expected / np.maximum(found, 1), 1)
+    factor = np.where(certain, 1, ratio[stratum])
+    if not (np.allclose(factor, 1, rtol=1e-6, atol=0) or np.any(sites.get("hex_share", 1) < 1)):
+        sites.insert(sites.columns.get_loc("design_wt") + 1, "count_adj", factor)
+    return replace(sample, sites=sites)
 
 
 def next_ids(sample: Sample, count: int) -> list[str]:
@@ -147,7 +146,7 @@ def part_of(sample: Sample, kept: Mask, chance: Floats, expected: Floats, step: 
     stratum = strata(sample)[0]
     kept &= np.isin(stratum, stratum[kept & is_base(sample.sites)])  # or it has none to replace
     stratum, leader = stratum[kept], (np.cumsum(kept) - 1)[leader[kept]]
-    sites = sample.sites[kept].drop(columns=["outcome", "eval_wt"], errors="ignore")
+    sites = sample.sites[kept].drop(columns=ADJUSTED, errors="ignore")
     sites, chance = sites.reset_index(drop=True), chance[kept][leader]
     sites.attrs.pop(ADJUSTMENT, None)
     turns = np.argsort(sites["use_order"].to_numpy(), kind="stable")
@@ -170,7 +169,7 @@ def part_of(sample: Sample, kept: Mask, chance: Floats, expected: Floats, step: 
     smaller = replace(sample, extent=sample.extent.assign(n=expected), reaches=reaches)
     smaller = with_step(smaller._with_sites(sites.assign(**columns)), step)
     warn_of_thin_strata(smaller)
-    return smaller
+    return with_count_factor(smaller)
 
 
 def with_step(sample: Sample, step: str) -> Sample:

@@ -62,6 +62,8 @@ def nest(
             own = own & (_inside(sample.sites, column) if carried else inside[_rows(sample, whole)])
             where = f" where {column!r} holds"
             part = replace(part, frame=None if sample.frame is None else frame[inside])
+            if "hex_share" in part.sites:  # the shares are of all water, so the count is adjusted
+                part = replace(part, sites=part.sites.assign(hex_share=1.0))
         step = f"The nested subsample {name!r} was taken{where}, with seed {seed}."
         parts[name] = part_of(
             part, own, share[stratum], extent["n"].to_numpy() * share[of_row], step

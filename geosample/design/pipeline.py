@@ -14,10 +14,20 @@ from geosample._arrays import run_starts
 from geosample._random import settle_seed
 from geosample._version import __version__
 from geosample.design.cells import stage_cells
+from geosample.design.derived import with_count_factor
 from geosample.design.design import Design, check_limit, settings, total
 from geosample.design.hexagons import select_in_hexagons
 from geosample.design.legacy import Legacy, read_legacy, without_spares
-from geosample.design.methods import ADAPTIVE, HEX, PIVOTAL, TRANSECT, TWO_STAGE, kind_of, misfits
+from geosample.design.methods import (
+    ADAPTIVE,
+    HEX,
+    PIVOTAL,
+    SYSTEMATIC,
+    TRANSECT,
+    TWO_STAGE,
+    kind_of,
+    misfits,
+)
 from geosample.design.panels import with_panels, with_phases
 from geosample.design.pivotal import select_pivotal
 from geosample.design.prepare import Prepared, prepare
@@ -89,7 +99,7 @@ class Setup:
         sites, naming = site_table(prepared, design, selected, self.legacy)
         sites, reaches = staged.finish(sites, request.seed)
         record = request.grid, prepared.fingerprint, request.rounds, self.legacy, __version__
-        return Sample(
+        sample = Sample(
             sites,
             self.asked,
             request.seed,
@@ -102,6 +112,8 @@ class Setup:
             reaches,
             selected.primary_units if staged.primary_units is None else staged.primary_units,
         )
+        on_grid = design.method == SYSTEMATIC and staged.network is None
+        return with_count_factor(sample) if on_grid else sample
 
 
 def draw(

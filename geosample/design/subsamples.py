@@ -16,7 +16,6 @@ from geosample._tables import find_column, fold, name_rows
 from geosample.design import values
 from geosample.design.allocate import match
 from geosample.design.derived import (
-    BY_COLUMN,
     check_sample,
     group_rows,
     is_base,
@@ -187,7 +186,7 @@ def _by_fraction(sample: Sample, fraction: object, by: str | None) -> tuple[Floa
             "part of the frame, though the sample's extents still include it."
         )
     listed = ", ".join(f"{share:.4g} at {key}" for key, share in given.items())
-    how = f"{BY_COLUMN} {by} ({listed})"
+    how = f"a share of the sites by {by} ({listed})"
     return np.array([shares[name] for name in names])[codes], classes, how
 
 

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geosample._arrays import Floats, Ints, Mask
+from geosample._arrays import Ints
 from geosample._tables import ESTIMATION
 from geosample.errors import TableError, not_among, raise_any
 from geosample.estimation import estimators, statistics
-from geosample.estimation.groups import Groups, Names, as_list
-from geosample.estimation.mixture import Mixture, variances_for
-from geosample.estimation.neighborhoods import SMALLEST
+from geosample.estimation.groups import Names, as_list
 from geosample.estimation.networks import HORVITZ_THOMPSON
+from geosample.estimation.paired import Side, spread_of_change
 from geosample.estimation.pipeline import (
     Results,
     Subpopulations,
+    about_the_frame,
     blocks,
     described,
     linearize,
@@ -37,8 +37,9 @@ from geosample.estimation.responses import (
 from geosample.estimation.revisits import pair_sites
 from geosample.estimation.statistics import Scale, Statistic
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import CORRECTED, IRS, LOCAL, Domain, Spread, Variances, center
+from geosample.estimation.variance import Domain
 from geosample.frame.labels import find_label, label, natural_order
+from geosample.units import dimension_of, unit_for
 
 _BY_CATEGORY = (statistics.PROPORTION, statistics.EXTENT)
 _BY_POINT = (statistics.CDF, statistics.CDF_EXTENT)
@@ -54,15 +55,6 @@ _STATISTICS = {
 }
 
 
-@dataclass(frozen=True)
-class _Side:
-    """One survey's part in a change."""
-
-    variances: Variances
-    domain: Domain
-    residuals: Floats
-
-
 def change(
     first: Survey,
     second: Survey,
@@ -76,7 +68,8 @@ def change(
     """Estimate the change in a statistic: the second survey's value less the first's.
 
     The variance has three parts: that of the differences at revisited sites, and those of the
-    sites that only one survey has. With no revisits it is the sum of the two variances.
+    sites that only one survey has. With no revisits it is the sum of the two variances. Totals
+    are in the units of the first survey.
 
     Parameters
     ----------
@@ -132,10 +125,10 @@ def change(
                 count = sum(int(domain.members.sum()) for domain in domains) - twice
                 names = {"variable": pair[0].name, "statistic": f"{chosen.name}_change", "n": count}
                 for block in blocks(responses[0]):
-                    numbers = _numbers(
+                    found = _numbers(
                         surveys, chosen, responses, block, domains, partner, notes, not as_list(by)
                     )
-                    results.add(groups[key], responses[0].shown[block], **names, **numbers)
+                    results.add(groups[key], responses[0].shown[block], **names, **found)
     table = results.table()
     table.attrs[ESTIMATION] = described(first._sites, first._intervals)
     return table
@@ -154,10 +147,23 @@ def _check(first: object, second: object, statistic: str, at: object) -> Statist
             )
     if (first._sites.size is None) != (second._sites.size is None):
         problems.append("Only one of the surveys has size weights. Give size to both or neither.")
+    units = [survey._units for survey in (first, second) if survey._units]
+    if len(set(map(dimension_of, units))) > 1:
+        problems.append(
+            f"The surveys' weights are in {' and '.join(units)}. Compare like with like."
+        )
     if at is not None and _STATISTICS.get(statistic) not in _BY_POINT:
         problems.append(f"at is given, but the statistic is {statistic!r}. Use it with 'cdf'.")
     raise_any(TableError, problems)
     return _STATISTICS[statistic]
+
+
+def _conversion(survey: Survey, first: Survey) -> float:
+    """Return the factor that brings a survey's weights to the units of the first."""
+    if survey._units is None or first._units is None:
+        return 1
+    own, wanted = (unit_for(dimension_of(u), u)[1] for u in (survey._units, first._units))
+    return own / wanted
 
 
 def _on_common_levels(pair: Sequence[Response], statistic: Statistic, at: object) -> list[Response]:
@@ -216,108 +222,13 @@ def _numbers(
     for survey, response, domain in zip(surveys, responses, domains, strict=True):
         own = estimators.per_cell(survey._variances, statistic) if whole else statistic
         value, residuals = linearize(survey._sites, own, response, block, domain.members)
-        values.append(value)
-        sides.append(_Side(survey._variances, domain, residuals))
-    spread = _spread(sides, partner, notes)
-    sides[0].variances.caution(domains[0], spread, notes)
+        factor = _conversion(survey, surveys[0]) if statistic.is_total else 1
+        residuals, wider = about_the_frame(survey._sites, residuals * factor, domain)
+        values.append(value * factor)
+        sides.append(Side(survey._variances, wider, residuals))
+    spread = spread_of_change(sides, partner, notes)
+    sides[0].variances.caution(sides[0].domain, spread, notes)
     scale = Scale.DIFFERENCE if statistic.scale is Scale.PROPORTION else Scale.MEAN
     gap, se = values[1] - values[0], np.sqrt(spread.variance)
     lower, upper = surveys[0]._intervals.bounds(scale, gap, se, spread.freedom, np.empty(0))
     return {"estimate": gap, "se": se, "lower": lower, "upper": upper, "variance": spread.estimator}
-
-
-def _spread(sides: Sequence[_Side], partner: Ints, notes: list[str]) -> Spread:
-    first, second = (side.variances.spread(side.residuals, side.domain, notes) for side in sides)
-    revisited = np.append(sides[1].domain.members, False)[partner[sides[0].domain.members]].any()
-    if revisited:
-        freedom = min(first.freedom, second.freedom)
-    else:
-        partner, freedom = np.full(len(partner), -1), first.freedom + second.freedom
-    variance = first.variance + second.variance
-    if any(isinstance(side.variances, Mixture) for side in sides):
-        if revisited:
-            variance = _paired_by_design(sides, partner, notes)
-        return Spread(variance, first.estimator, freedom)
-    known = ~np.isnan(variance)
-    names = np.where(first.estimator == second.estimator, first.estimator, IRS)
-    estimator = sides[0].variances.estimator
-    local = known & (names == estimator) & (estimator in (LOCAL, CORRECTED))
-    if revisited and local.any():
-        variance = _paired(sides, partner, estimator, notes)
-        names = np.where(local & np.isnan(variance), IRS, names)
-        local &= ~np.isnan(variance)
-    if (known & ~local).any():
-        variance = np.where(local, variance, _paired(sides, partner, IRS, notes))
-    return Spread(np.where(known, variance, np.nan), names, freedom)
-
-
-def _paired_by_design(sides: Sequence[_Side], partner: Ints, notes: list[str]) -> Floats:
-    """Return the variance of the differences, where both surveys come from one clustered draw."""
-    for side, rows in zip(sides, (partner, _reversed(partner, sides[1])), strict=True):
-        if (rows[side.domain.members] >= 0).all():
-            other = sides[side is sides[0]]
-            break
-    else:
-        raise TableError(
-            "The surveys share only some sites of a design with hexagons or clusters, whose "
-            "covariance is not known. Give both as the whole site list of one draw, or set "
-            "revisits to 'none', which errs on the high side."
-        )
-    (own, own_terms), (members, terms) = _centered(side), _centered(other)
-    own = own & (rows >= 0)
-    terms[rows[own]] -= own_terms[own]
-    members[rows[own]] = True
-    # A site that only one survey could sample counts too, under the weight that it had there.
-    sites, lent = other.variances.sites, np.zeros(len(members))
-    lent[rows[own]] = side.variances.sites.inverse_density[own]
-    density = np.where(sites.inverse_density > 0, sites.inverse_density, lent)
-    strata = Groups.complete(sites.table, sites.strata.columns, density > 0)
-    both = replace(sites, inverse_density=density, strata=strata, poststrata=None)
-    domain = replace(other.domain, members=members, answered=other.domain.answered | members)
-    return variances_for(both, None).spread(terms[members], domain, notes).variance
-
-
-def _centered(side: _Side) -> tuple[Mask, Floats]:
-    """Mark the rows that have a residual, and give every row's, less its post-stratum's mean."""
-    sites, members = side.variances.sites, side.domain.members.copy()
-    terms = np.zeros((len(members), side.residuals.shape[1]))
-    terms[members] = side.residuals
-    if sites.poststrata:
-        members = sites.weight > 0
-        terms[members] = center(
-            terms[members], sites.poststrata.code[members], sites.weight[members]
-        )
-    return members, terms
-
-
-def _reversed(partner: Ints, second: _Side) -> Ints:
-    back = np.full(len(second.domain.members), -1)
-    back[partner[partner >= 0]] = np.flatnonzero(partner >= 0)
-    return back
-
-
-def _paired(sides: Sequence[_Side], partner: Ints, estimator: str, notes: list[str]) -> Floats:
-    """Add the variance of the differences at revisited sites to those of the other sites."""
-    (rows, terms), (other_rows, other_terms) = (_scaled(side, estimator) for side in sides)
-    twice = np.isin(partner[rows], other_rows)
-    again = np.searchsorted(other_rows, partner[rows[twice]])
-    new = ~np.isin(np.arange(len(other_rows)), again)
-    parts = [
-        (sides[0], rows[twice], other_terms[:, again] - terms[:, twice]),
-        (sides[0], rows[~twice], terms[:, ~twice]),
-        (sides[1], other_rows[new], other_terms[:, new]),
-    ]
-    variance = np.zeros(terms.shape[2])
-    for side, own, (residuals, independent) in parts:
-        code = side.variances.sites.strata.code[own]
-        local = (np.bincount(code)[code] >= SMALLEST) & (estimator != IRS)
-        variance += (independent[~local] ** 2).sum(axis=0)
-        variance += side.variances.local(own[local], residuals[local], notes)
-    return variance
-
-
-def _scaled(side: _Side, estimator: str) -> tuple[Ints, Floats]:
-    """Return one survey's rows, and their residuals as the estimator and as `IRS` count them."""
-    rows, terms = side.variances.terms(side.residuals, side.domain, estimator)
-    factors = [side.variances.factors(rows, side.domain, name) for name in (estimator, IRS)]
-    return rows, np.sqrt(factors)[:, :, None] * terms

@@ -157,7 +157,17 @@ def gives_totals(sites: Sites) -> bool:
 
 
 def check_totals(sites: Sites) -> None:
-    """Refuse a total or an extent that would be biased."""
+    """Refuse a total or an extent that would be biased, and warn of one that seems too sure."""
+    if "count_adj" in sites.table and "eval_wt" not in sites.table and not sites.poststrata:
+        warn(
+            "The number of sites is random, so the standard errors of totals and extents may be "
+            "far too small. Run adjust_weights (geosample weights), which allows for it."
+        )
+    if sites.gaps and not sites.poststrata:
+        warn(
+            "Rows are missing from the order of use, so the standard errors of totals and extents "
+            "may be far too small. Keep every evaluated site in the table, and use by."
+        )
     if not gives_totals(sites):
         raise TableError(
             "Second and third candidates carry 2/3 and 1/3 of a hexagon's weight, which does not "

@@ -11,10 +11,12 @@ from geosample._arrays import Floats, Mask
 from geosample._tables import optional_column
 from geosample.errors import TableError, warn
 from geosample.estimation import designs
+from geosample.estimation.checks import words_in
 from geosample.estimation.designs import design_numbers, drawn_by, programs
 from geosample.estimation.networks import HORVITZ_THOMPSON, NetworkVariances
 from geosample.estimation.sites import Sites
 from geosample.estimation.stages import TWO_STAGE, StageVariances
+from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.estimation.variance import CORRECTED, IRS, LOCAL, Domain, Spread, Variances
 
 HEXAGON = "hexagon"
@@ -74,7 +76,8 @@ class HexagonVariances:
 class PhaseVariances:
     """The second phase of a double sample, which is a random one, taken alone.
 
-    Where the first was drawn in hexagons, its count is random, and that adds to a total's variance.
+    What is random in the first phase adds to a total's variance: how many of its sites are
+    non-target and, if they were drawn in hexagons, their count.
     """
 
     estimator = IRS
@@ -82,17 +85,24 @@ class PhaseVariances:
     def __init__(self, sites: Sites, own: Mask, expansion: Floats) -> None:
         hexagons = own & drawn_by(sites.table, designs.HEX) & (expansion > 0)
         share = design_numbers(sites.table, "hex_share", hexagons, 1, 0, 1)
+        outside, target = (
+            sites.strata.sums(words_in(sites.table, "outcome", *kinds))
+            for kinds in ([NONTARGET], [SAMPLED, NONRESPONSE])
+        )
+        # The squared coefficient of variation of the number of target sites.
+        relative = outside / np.maximum(target * (target + outside - 1), 1)
+        self._outside = sites.strata.spread(relative * sites.strata.sums(sites.weight > 0))
         self._chance = (1 - share) / np.maximum(expansion, 1)
-        self._random = Variances(sites, IRS, own)
+        self._random = Variances(replace(sites, inverse_density=sites.weight), IRS, own)
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
         """Estimate the variance of each column's sum."""
         spread = self._random.spread(residuals, domain, notes)
-        if not self._chance.any():
+        if not (factor := self._chance + self._outside * domain.is_total).any():
             return spread
         rows, terms = self._random.terms(residuals, domain, IRS, centered=False)
         means = terms - self._random.terms(residuals, domain, IRS)[1]
-        return replace(spread, variance=spread.variance + self._chance[rows] @ means**2)
+        return replace(spread, variance=spread.variance + factor[rows] @ means**2)
 
 
 class Mixture(Variances):
@@ -151,7 +161,7 @@ def variances_for(
                 f"The {estimator} variance is meant for GRTS, and can be too small for a sample "
                 "drawn in hexagons or at random. Leave variance out, to use the design's own."
             )
-        return Variances(sites, estimator)
+        return Variances(sites, estimator, as_published=True)
     # The plain local estimator is kept for the samples whose results spsurvey gives too.
     plain = optional_column(table, "draw_phase", "kept_prob") is None
     usual = LOCAL if plain and not drawn_by(table, "pivotal", "systematic").any() else CORRECTED

@@ -13,12 +13,13 @@ import pandas as pd
 from geosample._arrays import Floats, Mask
 from geosample._tables import ESTIMATION, find_columns, name_rows
 from geosample.errors import TableError, listing, warn
+from geosample.estimation.designs import design_numbers
 from geosample.estimation.groups import Groups, Names, as_list
 from geosample.estimation.intervals import Intervals
 from geosample.estimation.responses import Response, warn_of_spellings
 from geosample.estimation.sites import Sites
 from geosample.estimation.statistics import Scale, Statistic, inverse_cdf
-from geosample.estimation.variance import Domain, Variances
+from geosample.estimation.variance import Domain, Variances, center
 
 COLUMNS = ("variable", "statistic", "level", "n", "estimate", "se", "lower", "upper", "variance")
 
@@ -148,6 +149,23 @@ def linearize(
     return statistic.linear(sites.weight[members], response.values[members], response.levels[block])
 
 
+def about_the_frame(sites: Sites, residuals: Floats, domain: Domain) -> tuple[Floats, Domain]:
+    """Allow for weights that were scaled to the frame's extent, in the residuals of a total.
+
+    The total is then that extent times a mean over the evaluated sites, with 0 at the non-target
+    ones. So each of those sites has a residual about its group's mean.
+    """
+    if not domain.is_total or (group := sites.scaled) is None:
+        return residuals, domain
+    scaled = (group >= 0) & np.isin(group, group[domain.members])
+    terms = np.zeros((len(group), residuals.shape[1]))
+    terms[domain.members] = residuals
+    own = sites.inverse_density / design_numbers(sites.table, "pool_share", scaled, 1, 0, 1)
+    terms[scaled] = center(terms[scaled], group[scaled], own[scaled])
+    members = domain.members | scaled
+    return terms[members], replace(domain, members=members, answered=domain.answered | members)
+
+
 def undefined(response: Response, notes: list[str]) -> dict[str, Any]:
     """Return the numbers of a subpopulation that has no response."""
     notes.append(f"A subpopulation has no value of {response.name!r}, so its estimate is missing.")
@@ -171,8 +189,11 @@ def estimate_block(
             f"The {statistic.name} of {response.name!r} divides by zero somewhere, as where a "
             "class has no sites or a denominator is 0, so its standard error is missing there."
         )
-    spread = variances.spread(residuals, domain, notes)
-    variances.caution(domain, spread, notes)
+    residuals, wider = about_the_frame(variances.sites, residuals, domain)
+    spread = variances.spread(residuals, wider, notes)
+    variances.caution(wider, spread, notes)
+    if wider is not domain:
+        spread = replace(spread, freedom=min(spread.freedom, max(int(domain.members.sum()) - 1, 1)))
     if statistic.freedom:
         fewer = statistic.freedom(response.values[domain.members])
         spread = replace(spread, freedom=min(spread.freedom, fewer))

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import Any, Literal, TypeAlias
+from functools import cached_property
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geosample._arrays import Floats, Mask
+from geosample._arrays import Floats, Ints, Mask
 from geosample._tables import (
-    DESIGN_COLUMNS,
-    FRAME_COLUMNS,
     find_column,
-    fold,
     name_rows,
     numbers,
     optional_column,
 )
 from geosample.errors import TableError, gathered, warn
+from geosample.estimation.adjusted import (
+    ADJUST,
+    check_adjusted,
+    check_results,
+    check_target,
+    has_gaps,
+    outcome_column,
+    says,
+)
 from geosample.estimation.checks import (
     check_ids,
     check_table,
@@ -31,14 +35,11 @@ from geosample.estimation.checks import (
     usual_weights,
     words_in,
 )
-from geosample.estimation.designs import design_numbers
+from geosample.estimation.designs import programs
+from geosample.estimation.finite import Correction, unsampled_share
 from geosample.estimation.groups import Extents, Groups, Names, calibrate, strata_of
-from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED, WORDS
-from geosample.frame.labels import find_label
+from geosample.estimation.status import NONRESPONSE, NONTARGET
 from geosample.frame.points import coordinates, ruler_for
-
-Correction: TypeAlias = bool | float | Mapping[Any, float] | pd.Series
-_ADJUST = "adjust_weights (geosample weights)"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Sites:
         with gathered(TableError) as attempt:
             attempt(check_ids, table)
             plain = attempt(_weights, table, weight)
-        _check_adjusted(table, plain)
+        check_adjusted(table, plain)
         inverse_density = plain
         if (evaluated := optional_column(table, "eval_wt")) is not None:
             outside = (plain == 0) & words_in(table, "outcome", NONTARGET)
@@ -87,7 +88,7 @@ class Sites:
         if extents is not None:
             factor, poststrata = calibrate(table, sized, extents, poststratum, strata)
             sized = sized * factor
-            _check_target(table, extents, sized.sum())
+            check_target(table, extents, sized.sum())
             if (lone := poststrata.sums(sized > 0) == 1).any():
                 warn(
                     f"There is only one site in {poststrata.name(lone)}, whose variance the "
@@ -95,7 +96,7 @@ class Sites:
                 )
         elif poststratum is not None:
             raise TableError("poststratum is given without extents. Give the extent of each group.")
-        share = _unsampled_share(table, inverse_density if fpc is True else plain, strata, fpc)
+        share = unsampled_share(table, inverse_density if fpc is True else plain, strata, fpc)
         return cls(
             table,
             sized,
@@ -131,7 +132,7 @@ class Sites:
                 "The weights allow for non-response, but the table has no such site, so the "
                 "target extent may be too small. Keep the rows of all evaluated sites."
             )
-        share = _unsampled_share(self.table, plain, strata, self.fpc)
+        share = unsampled_share(self.table, plain, strata, self.fpc)
         return replace(
             self, weight=plain * size, inverse_density=drawn, strata=strata, unsampled_share=share
         )
@@ -139,66 +140,44 @@ class Sites:
     def nontarget(self) -> Mask:
         """Mark the sites that lie outside the target population."""
         marked = words_in(self.table, "outcome", NONTARGET)
-        if _outcome_column(self.table):
+        if outcome_column(self.table):
             return marked
-        if (said := _says(self.table, NONTARGET) & ~marked & (self.weight > 0)).any():
+        if (said := says(self.table, NONTARGET) & ~marked & (self.weight > 0)).any():
             warn(
                 f"The target extent leaves out {name_rows(self.table, said)}, whose status means "
-                f"non-target, and takes all others as target. To say otherwise, run {_ADJUST}."
+                f"non-target, and takes all others as target. To say otherwise, run {ADJUST}."
             )
         return marked | said
 
+    @cached_property
+    def missed_weight(self) -> Floats:
+        """The weight that each non-response had before it was passed on, and 0 elsewhere."""
+        if not outcome_column(self.table):
+            return np.zeros(len(self.weight))
+        missed = words_in(self.table, "outcome", NONRESPONSE) & (self.weight == 0)
+        return np.where(missed, numbers(self.table, find_column(self.table, "eval_wt"), missed), 0)
+
+    @cached_property
+    def scaled(self) -> Ints | None:
+        """The group within which each weight was scaled to the frame, from 0; else -1."""
+        column = optional_column(self.table, "scaled_in")
+        if column is None or self.poststrata:
+            return None
+        code = Groups.of(self.table, [column], self.inverse_density > 0).code
+        known = code >= 0
+        code[known] = np.unique(
+            (programs(self.table) * len(code) + code)[known], return_inverse=True
+        )[1]
+        return code
+
+    @cached_property
+    def gaps(self) -> bool:
+        """Whether rows of an adjusted site list were left out."""
+        return has_gaps(self.table)
+
     def check_results(self, column: Any, recorded: Mask) -> None:
-        """Refuse values at sites that were never given a weight, unless the frame gave them."""
-        table = self.table
-        outcome = _outcome_column(table)
-        idle = replacements(table) if outcome is None else table[outcome].isna().to_numpy()
-        idle = idle & (self.inverse_density == 0) & ~words_in(table, "drawn_by", "adaptive")
-        drawn = (
-            "stratum",
-            "category",
-            "site_use",
-            "lon",
-            "lat",
-            *table.attrs.get(FRAME_COLUMNS, ()),
-        )
-        twin = optional_column(table, f"{column}_1")
-        if twin is not None and column in (*drawn, *DESIGN_COLUMNS):
-            warn(
-                f"{column!r} is a column of the design or the frame. If you mean the field "
-                f"results of that name, they are in {twin!r}."
-            )
-        if column in drawn:
-            return
-        if outcome is not None:
-            # A value at a non-target site is rightly ignored, unless it is the status itself.
-            own = (NONTARGET,) if fold(column) in ("status", "outcome") else ()
-            unused = recorded & (self.weight == 0) & words_in(table, "outcome", NONRESPONSE, *own)
-            if unused.any():
-                warn(
-                    f"{column!r} is recorded but not used at {name_rows(table, unused)}, where no "
-                    f"sample was taken. If one was, correct the status and run {_ADJUST}. For "
-                    "what is known at every evaluated site, name eval_wt as the weight."
-                )
-        if not (idle & recorded).any():
-            return
-        if outcome is not None and recorded[idle].all() and idle.sum() > 1:
-            warn(
-                f"{column!r} has a value at every site that was never evaluated "
-                f"({name_rows(table, idle)}). Those sites have no weight, and are not used."
-            )
-            return
-        kind = "replacement" if replacements(table)[idle & recorded].all() else "unevaluated"
-        raise TableError(
-            f"{column!r} is recorded at {kind} {name_rows(table, idle & recorded)}, but no weight "
-            f"was ever given there. Give each a status and run {_ADJUST}. If the values are not "
-            "field results, leave the unused sites out of the table."
-        )
-
-
-def _outcome_column(table: pd.DataFrame) -> Any:
-    """Return the column of outcomes, if the table's weights have been adjusted."""
-    return optional_column(table, "eval_wt") and optional_column(table, "outcome")
+        """Refuse values at sites that were never given a weight."""
+        check_results(self.table, self.weight, self.inverse_density, column, recorded)
 
 
 def _weights(table: pd.DataFrame, weight: str) -> Floats:
@@ -217,87 +196,9 @@ def _with_empty_units(table: pd.DataFrame, weight: Floats) -> Floats:
     return np.where(empty, np.nan_to_num(numbers(table, column)), weight)
 
 
-def _check_adjusted(table: pd.DataFrame, weight: Floats) -> None:
-    """Catch a table whose weights do not yet reflect what happened in the field."""
-    spare, status = replacements(table), optional_column(table, "status")
-    has_status = np.zeros(len(table), dtype=bool)
-    if status is not None:
-        has_status = table[status].notna().to_numpy() & ~_says(table, UNEVALUATED)
-    if optional_column(table, "eval_wt") is not None:
-        if outcome := _outcome_column(table):
-            stale = table[outcome].isna().to_numpy() & _says(table, SAMPLED, NONTARGET, NONRESPONSE)
-            if stale.any():
-                warn(
-                    f"The status at {name_rows(table, stale, status)} is newer than the weights. "
-                    f"Run {_ADJUST} again."
-                )
-    elif (used := spare & (weight == 0) & has_status).any():
-        raise TableError(
-            f"There is a status at replacement {name_rows(table, used, status)}, but no weight "
-            f"was ever given there. Run {_ADJUST} first."
-        )
-    elif (spare & (weight > 0)).any():
-        warn(
-            "Replacement sites have weights, but the table has no eval_wt. If these are still "
-            f"the design's weights, totals and extents are too large: run {_ADJUST}."
-        )
-    elif optional_column(table, "design_wt") and _says(table, NONTARGET, NONRESPONSE).any():
-        warn(f"Some sites were not sampled, and the weights do not allow for it. Run {_ADJUST}.")
-
-
-def _check_target(table: pd.DataFrame, extents: Extents, known: float) -> None:
-    """Catch the extent of the frame, given as that of a target which is only part of it."""
-    outside = words_in(table, "outcome", NONTARGET)
-    if not (outside.any() and (column := optional_column(table, "eval_wt"))):
-        return
-    of_sample = isinstance(extents, pd.DataFrame) and "n" in extents
-    if of_sample or math.isclose(known, np.nansum(numbers(table, column)), rel_tol=1e-3):
-        warn(
-            f"The extents are those of the whole frame, but {name_rows(table, outside)} showed "
-            "part of it to be non-target, so totals and extents are too large. Leave extents out, "
-            "or give those of the target population."
-        )
-
-
-def _says(table: pd.DataFrame, *outcomes: str) -> Mask:
-    """Mark the rows whose status is one of the usual words for these outcomes."""
-    return words_in(table, "status", *(fold(word) for key in outcomes for word in WORDS[key]))
-
-
 def _locations(table: pd.DataFrame) -> Floats:
     if not isinstance(table, gpd.GeoDataFrame) or table.active_geometry_name not in table:
         return np.full((len(table), 2), np.nan)
     xy = coordinates(table)
     ruler = ruler_for(xy, table.crs)
     return xy if ruler is None else ruler.to_space(xy)
-
-
-def _unsampled_share(
-    table: pd.DataFrame, weight: Floats, strata: Groups, fpc: Correction
-) -> Floats:
-    if fpc is False or fpc is None:
-        return np.ones(len(table))
-    if fpc is True:
-        # Pooling gave each site a share of its weight, and left its own probability as it was.
-        weight = weight / design_numbers(table, "pool_share", weight > 0, 1, 0, 1)
-        if (light := (weight > 0) & (weight < 1 - 1e-9)).any():
-            raise TableError(
-                f"fpc needs weights that count units, but the weight is under 1 at "
-                f"{name_rows(table, light)}. Lines and polygons need no correction."
-            )
-        return 1 - 1 / np.where(weight > 0, np.maximum(weight, 1), np.inf)
-    names = [labels[0] if labels else "" for labels in strata.labels]
-    if isinstance(fpc, Mapping | pd.Series):
-        given = {find_label(key, names): units for key, units in fpc.items()}
-    else:
-        given = {names[0]: fpc} if len(names) == 1 else {}
-    sampled = strata.sums(weight > 0)
-    units = np.array(
-        [u if isinstance(u := given.get(name), Real) else math.nan for name in names], float
-    )
-    if (wrong := ~(units >= np.maximum(sampled, 1))).any():
-        raise TableError(
-            f"fpc is {fpc!r}, which gives no count of units, or fewer units than sites, for "
-            f"{strata.name(wrong)}. Give the units in each stratum, or True to use the weights."
-        )
-    return strata.spread(1 - sampled / units)

@@ -14,12 +14,13 @@ from geosample.errors import TableError, not_among, raise_any
 from geosample.estimation import distributions, estimators, lakes, responses, statistics
 from geosample.estimation.components import stage_components
 from geosample.estimation.engine import Engine
+from geosample.estimation.finite import Correction, note_certain_units
 from geosample.estimation.groups import Extents, Names, as_list
 from geosample.estimation.intervals import INTERVALS, NORMAL, WILSON, Intervals
 from geosample.estimation.mixture import variances_for
 from geosample.estimation.pipeline import estimate
 from geosample.estimation.responses import Response, at_points, categorical, numeric, read_points
-from geosample.estimation.sites import Correction, Sites
+from geosample.estimation.sites import Sites
 from geosample.estimation.variance import ESTIMATORS, IRS, LOCAL, YATES_GRUNDY
 from geosample.units import dimension_of
 
@@ -102,6 +103,8 @@ class Survey(Engine):
             )
         raise_any(TableError, problems)
         self._sites = Sites.read(table, weight, stratum, size, fpc, extents, poststratum)
+        if counts and table is not sites and not fpc:
+            note_certain_units(self._sites.inverse_density)
         self._variance, self._variances = variance, variances_for(self._sites, variance)
         student = self._variances.estimator not in (LOCAL, IRS, YATES_GRUNDY)
         interval = interval or (WILSON if student else NORMAL)

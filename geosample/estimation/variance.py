@@ -44,13 +44,21 @@ class Variances:
     """Estimates variances on one set of sites, and keeps the neighborhoods that it builds."""
 
     def __init__(
-        self, sites: Sites, estimator: str, own: Mask | None = None, portion: Floats | None = None
+        self,
+        sites: Sites,
+        estimator: str,
+        own: Mask | None = None,
+        portion: Floats | None = None,
+        *,
+        as_published: bool = False,
     ) -> None:
         """`own` limits it to some strata's sites, and `portion` scales what each site adds."""
         self.sites, self.estimator = sites, estimator
         self._own = np.ones(len(sites.weight), dtype=bool) if own is None else own
         self._portion = np.ones(len(sites.weight)) if portion is None else portion
         self._together = spread_together(sites.table, sites.strata)
+        #: Whether `IRS` leaves the non-target sites out of a total, as published results do.
+        self._as_published = as_published and estimator in (IRS, YATES_GRUNDY)
         self._kept: dict[bytes, sparse.csr_array | None] = {}
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
@@ -86,15 +94,20 @@ class Variances:
         return Spread(variance, names, freedom)
 
     def caution(self, domain: Domain, spread: Spread, notes: list[str]) -> None:
-        """Note a total whose variance leaves out the randomness of its subpopulation's size."""
-        if domain.is_total and domain.conditional and LOCAL in spread.estimator:
-            counts, whole = map(self.sites.strata.sums, (domain.members, domain.answered))
-            if ((counts > 0) & (counts < whole)).any() and not self.sites.poststrata:
-                notes.append(
-                    f"The {LOCAL} variance takes a subpopulation's size as known, as spsurvey "
-                    "does, so the standard error of its total or extent can be far too small. "
-                    f"Use the variance {CORRECTED}."
-                )
+        """Note a total whose variance leaves out the randomness of its population's size."""
+        sites, local = self.sites, LOCAL in spread.estimator
+        if not (domain.is_total and domain.conditional) or sites.poststrata:
+            return
+        counts = sites.strata.sums(domain.members)
+        outside = (sites.weight == 0) & (sites.inverse_density > 0) & ~domain.members
+        others = outside | (domain.answered & ~domain.members & local)
+        if (local or self._as_published) and (counts * sites.strata.sums(others)).any():
+            whose = "subpopulation" if not outside.any() else "target population"
+            notes.append(
+                f"The {self.estimator} variance takes the {whose}'s size as known, as spsurvey "
+                "does, so the standard error of its total or extent can be far too small. "
+                f"Use the variance {CORRECTED}."
+            )
 
     def terms(
         self, residuals: Floats, domain: Domain, estimator: str, *, centered: bool = True
@@ -112,7 +125,7 @@ class Variances:
             scope = domain.members
         else:
             scope = domain.answered
-            if estimator == CORRECTED and domain.is_total:
+            if domain.is_total and estimator != LOCAL and not self._as_published:
                 scope = scope | ((sites.weight == 0) & (sites.inverse_density > 0))
             scope = scope & np.isin(code, code[domain.members])
         rows = np.flatnonzero(scope)

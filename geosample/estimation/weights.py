@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from geosample._arrays import Floats, Mask, Objects
+from geosample._arrays import Floats, Ints, Mask, Objects
 from geosample._tables import (
     ADJUSTMENT,
     find_column,
@@ -32,6 +32,7 @@ from geosample.estimation.checks import (
 from geosample.estimation.clusters import carried_in_units, shares_in_units
 from geosample.estimation.designs import HEX, STAGES, TRANSECT, drawn_by, one_of_each
 from geosample.estimation.groups import Extents, Groups, Names, as_list, calibrate, strata_of
+from geosample.estimation.replacing import certain, count_factors, expansion, leaders, standing
 from geosample.estimation.status import (
     NONRESPONSE,
     NONTARGET,
@@ -73,12 +74,16 @@ def adjust(
         )
     base = ~replacements(sites) & (design > 0)
     unit, share = shares_in_units(sites, strata, outcome)
-    planned, reached = (strata.sums(one_of_each(unit, rows)) for rows in (base, evaluated))
-    _check_counts(strata, status, planned, reached)
+    leader, counted = _with_near_sites(sites, outcome)
+    planned, reached = one_of_each(unit, base), one_of_each(unit, counted)
+    _check_counts(strata, status, strata.sums(planned), strata.sums(reached))
     _check_order(sites, strata, base, evaluated)
-    eval_wt = design * share * strata.spread(planned / reached)
+    factor = expansion(strata.code, certain(sites, design)[leader], planned, reached)[:, 0]
+    eval_wt = (design * count_factors(sites))[leader] * share * counted * factor
+    groups = None
     if extents is not None:
-        eval_wt = _scaled(sites, eval_wt, extents, poststratum, strata)
+        scale, groups = calibrate(sites, eval_wt, extents, poststratum, strata)
+        eval_wt = eval_wt * scale
     elif poststratum is not None:
         raise TableError("poststratum is given without frame_extents. Give those of its groups.")
 
@@ -91,7 +96,9 @@ def adjust(
         ),
         "eval_wt": eval_wt,
     }
-    adjusted = _with_columns(sites, added, source)
+    adjusted = _with_columns(sites, added, source).drop(columns="scaled_in", errors="ignore")
+    if groups is not None:
+        adjusted["scaled_in"] = pd.arrays.IntegerArray(groups.code + 1, groups.code < 0)
     within = strata.columns if classes is None else find_columns(sites, as_list(classes))
     how = {"classes": list(map(str, within)), "scaled": extents is not None, "words": words}
     if classes is None and drawn_by(sites, STAGES, TRANSECT).any():
@@ -129,18 +136,23 @@ def _check_counts(strata: Groups, status: str, planned: Floats, reached: Floats)
         )
 
 
-def _scaled(
-    sites: pd.DataFrame, weight: Floats, extents: Extents, poststratum: Names | None, strata: Groups
-) -> Floats:
-    """Scale weights to the known extents of the frame."""
-    factor = calibrate(sites, weight, extents, poststratum, strata)[0]
-    if drawn_by(sites, HEX, STAGES, TRANSECT).any():
+def _with_near_sites(sites: pd.DataFrame, outcome: Objects) -> tuple[Ints, Mask]:
+    """Return the site whose weight each one carries, and mark the evaluated sites that count."""
+    leader, evaluated, sampled = leaders(sites), outcome != UNEVALUATED, outcome == SAMPLED
+    counted = standing(leader, evaluated, sampled, outcome == NONRESPONSE)
+    if (spare := sampled & ~counted).any():
         warn(
-            "The variances of hexagons and of two stages do not allow for scaling to the frame, "
-            "so those of totals will be too large. If all of the frame is in the target, give its "
-            "extent to the estimate instead (extents= or --extents record)."
+            f"There is no weight at near {name_rows(sites, spare)}. A near site stands in only "
+            "for a site that was denied or inaccessible, and only the first that is sampled. To "
+            "make up for non-target sites, use over sites."
         )
-    return weight * factor
+    near = words_in(sites, "site_use", *NEAR) & ~drawn_by(sites, HEX)
+    if (loose := near & evaluated & (leader == np.arange(len(sites)))).any():
+        warn(
+            f"The column replaces does not say for which site near {name_rows(sites, loose)} "
+            "stands, so it counts as an over site. That may bias the estimates."
+        )
+    return leader, counted
 
 
 def _design_weights(sites: pd.DataFrame, weight: str | float | None) -> tuple[Any, Floats]:
@@ -200,8 +212,8 @@ def _response_factor(
     sampled = outcome == SAMPLED
     target = sampled | (outcome == NONRESPONSE)
     columns = strata.columns if classes is None else find_columns(sites, as_list(classes))
-    groups = Groups.complete(sites, columns, target)
-    if not target.any():
+    groups = Groups.complete(sites, columns, target & (eval_wt > 0))
+    if not (target & (eval_wt > 0)).any():
         raise TableError("Every evaluated site is non-target, so there is nothing to weight.")
     responding = groups.sums(eval_wt * sampled)
     if (silent := responding == 0).any():

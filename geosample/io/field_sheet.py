@@ -85,6 +85,7 @@ def _advice(sample: Sample) -> list[str]:
     special = {
         "Take a replacement primary_id whole: all of its sites, or none.": design.secondary,
         "Measure the costly variable only where draw_phase is 2.": design.second_phase,
+        "Use a near site only for one that is Denied or Inaccessible, not Non-target.": design.near,
         "In each hexagon (primary_id), sample only the first usable site.": design.candidates > 1,
     }
     spares = (sample.sites["site_use"] == "over").any()

@@ -211,6 +211,10 @@ def _weighting(sites: pd.DataFrame) -> Iterator[str]:
     if "candidate" in sites:
         ratio = "hexagons, and by the factor of the candidate that stood for each"
     yield f"Design weights were multiplied by the ratio of planned to evaluated {ratio}."
+    if "count_adj" in sites:
+        yield "The number of base sites was random, so the expected number was taken as planned."
+    if ((sites["site_use"] == "near") & evaluated).any() and "candidate" not in sites:
+        yield "A near site took the weight of its drawn site only where that was a non-response."
     if adjustment.get("scaled"):
         yield "They were then scaled to known extents of the frame."
     # Imputation gives non-response its own weight back.

@@ -116,3 +116,12 @@ def test_a_split_is_refused_only_for_the_files_that_it_writes(run, sample):
 def test_flags_are_not_ignored(run, sample):
     assert "--frame" in run("export sites.gpkg -o a.gpx --where zone=1", code=1).stderr
     assert "confidence" in run("report sites.gpkg --confidence 0", code=1).stderr
+
+
+def test_a_report_takes_the_finite_population_correction(run):
+    example("points").to_file("lakes.gpkg")
+    run("draw lakes.gpkg -n 20 --seed 1 -o lakes_sites.gpkg")
+    for flag in ("", "--fpc"):
+        run(f"report lakes_sites.gpkg --var amount {flag} --overwrite")
+        page = Path("report.html").read_text(encoding="utf-8")
+        assert ("finite population correction was applied" in page) == bool(flag)

@@ -59,9 +59,8 @@ def test_a_domain_from_a_later_copy_of_the_frame_and_its_random_count():
     sample = gs.draw(STRIPS, 15, seed=1)  # so 7.5 sites are expected, which no count meets
     part = gs.nest(sample, {"wet": 7}, domains={"wet": "wet"}, frame=frame, seed=1)["wet"]
     assert set(part.sites["side"]) == {"a"}
-    part = edited(part, lambda sites: sites.iloc[:3].assign(status="sampled"))
-    with pytest.warns(gs.GeosampleWarning, match="scaled to the frame's extent, 1.8"):
-        assert gs.adjust_weights(part).sites["weight"].sum() == pytest.approx(1.8)
+    part = edited(part, lambda sites: sites.assign(status="sampled"))
+    assert gs.adjust_weights(part).sites["weight"].sum() == pytest.approx(1.8)
     assert "comes by the steps below" in methods(part)[0]
 
 

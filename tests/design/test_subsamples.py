@@ -132,7 +132,7 @@ def test_an_added_frame_has_the_samples_density_and_moves_no_site(kind):
     grown = gs.add_frame(sample, new, name="new")
     before, added = grown.sites[: len(sample.sites)], grown.sites[len(sample.sites) :]
     pd.testing.assert_frame_equal(
-        before.drop(columns="stratum"), sample.sites.drop(columns="stratum")
+        before.drop(columns=["stratum", "count_adj"]), sample.sites.drop(columns="stratum")
     )
     assert grown.sites["site_id"].is_unique
     assert (added["stratum"] == added["copy"].astype(str) + " + new").all()

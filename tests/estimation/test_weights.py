@@ -75,12 +75,6 @@ def test_the_frames_extent_is_not_taken_for_the_targets_in_silence():
     assert survey.extent()["estimate"].item() == pytest.approx(70)
 
 
-def test_scaling_hexagons_to_the_frame_is_said_to_overstate_errors():
-    sample = gs.draw(example("polygons"), gs.Design(20, method="hex"), seed=1)
-    with pytest.warns(gs.GeosampleWarning, match="totals will be too large"):
-        gs.adjust_weights(sample.sites.assign(status="Sampled"), frame_extents=sample.extent)
-
-
 def test_a_sample_is_scaled_to_its_own_extents_by_category():
     sample = gs.draw(
         example("lines"), gs.Design({"big": 8, "small": 9}, category="kind", over=2), seed=1

@@ -102,9 +102,8 @@ class Covariance:
         evaluated = self._record.weights.evaluated[self._grouped]
         weight = evaluated.sum(axis=1) / np.count_nonzero(evaluated, axis=1)
         sites = self._record.visits.sites[self._grouped]
-        sites = without(
-            sites, "status", "outcome", "eval_wt", "site_use", "weight", "wgt", "stratum"
-        )
+        adjusted = ("status", "outcome", "eval_wt", "scaled_in")
+        sites = without(sites, *adjusted, "site_use", "weight", "wgt", "stratum")
         table = sites.assign(weight=weight, stratum=self._cohort[self._grouped])
         return self._surveyor(table, "stratum")._variances
 

@@ -34,6 +34,8 @@ _BY_POINT = (statistics.CDF, statistics.CDF_EXTENT)
 STATISTICS = {s.name: s for s in (statistics.MEAN, statistics.TOTAL, *_BY_CATEGORY, *_BY_POINT)}
 PERIOD = "period"
 MOST_LEVELS = 500
+#: The columns of a site list that do not hold for one period's sites.
+_OF_ONE_SURVEY = ("status", "weight", "outcome", "eval_wt", "scaled_in", "use_order")
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ class Record:
         rows = np.flatnonzero(self.weights.outcome[:, place] > UNKNOWN)
         outcome = self.weights.outcome[rows, place]
         outcome = np.where((outcome == MEASURED) & (weight[rows] == 0), MISSED, outcome)
-        table = without(self.visits.sites, "status", "weight", "outcome", "eval_wt").iloc[rows]
+        table = without(self.visits.sites, *_OF_ONE_SURVEY).iloc[rows]
         evaluated = self.weights.evaluated[rows, place]
         if {"hex_share", "design_wt"} <= set(table):
             # As in for_period: a fixed share of the sites varies in number only as they all do.
@@ -146,7 +148,7 @@ class Record:
             first_rows(visits.site, marks, len(visits.sites))[rows]
             for marks in (used, visits.period == place)
         )
-        table = without(visits.table, *sites.columns)
+        table = without(visits.table, *sites.columns, *_OF_ONE_SURVEY[-2:])
         results = pick(table, np.where(first >= 0, first, other))
         numeric = table.select_dtypes("number")[used].groupby(visits.site[used])
         varies = numeric.nunique().gt(1) | numeric.count().lt(numeric.size(), axis=0)

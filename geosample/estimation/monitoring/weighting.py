@@ -15,6 +15,7 @@ from geosample.errors import DesignError, TableError, counted, listing, warn
 from geosample.estimation.checks import read_weights, replacements, usual_weights
 from geosample.estimation.groups import Groups, Names
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
+from geosample.estimation.replacing import certain, count_factors, expansion, leaders, standing
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.variance import sum_rows
 from geosample.frame.labels import encode
@@ -166,24 +167,29 @@ def _from_design(
             f"There is no base site in {strata.name(empty)}. Give the whole site list."
         )
     recorded = _outcomes(visits, said, planned)
-    standing = _codes(visits.sites, False if rules.status is False else None, rules.words)
-    outcome = _carried(recorded, standing, base) * due
+    listed = _codes(visits.sites, False if rules.status is False else None, rules.words)
+    outcome = _carried(recorded, listed, base) * due
     if (absent := due & base[:, None] & (recorded == UNKNOWN) & (outcome != OUTSIDE)).any():
         _note_absent(visits, absent, rules.schedule is not None)
     known = (outcome > UNKNOWN) & (design > 0)[:, None]
-    factor = strata.sums(base)[:, None] / np.maximum(sums(strata, known), 1)
-    evaluated = design[:, None] * known * factor[strata.code]
+    leader = leaders(visits.sites)
+    if (leader != np.arange(len(leader))).any():
+        marks = zip(known.T, (outcome == MEASURED).T, (outcome == MISSED).T, strict=True)
+        known = np.column_stack([standing(leader, *period) for period in marks])
+    factor = expansion(strata.code, certain(visits.sites, design)[leader], base, known)
+    evaluated = (design * count_factors(visits.sites))[leader, None] * known * factor
     weight = passed_on(evaluated * (outcome > OUTSIDE), outcome == MEASURED, strata)
-    used, idle = planned & (said == MEASURED), planned & (said == UNKNOWN)
+    used = planned & (said == MEASURED) & known[visits.site, visits.period]
+    idle = planned & (said == UNKNOWN)
     return Weights(outcome * known, evaluated, weight, used, idle, absolute=True)
 
 
-def _carried(recorded: Ints, standing: Ints | None, base: Mask) -> Ints:
+def _carried(recorded: Ints, listed: Ints | None, base: Mask) -> Ints:
     """Let a site with no record in a period stay what it last was: non-target, or target.
 
     Crews do not return to a non-target site. Were it then forgotten, the target would grow.
     """
-    last = np.zeros(len(base), dtype=np.int64) if standing is None else standing
+    last = np.zeros(len(base), dtype=np.int64) if listed is None else listed
     if last.max() == OUTSIDE:  # a list that marks only its non-target sites
         last = np.where(base & (last == UNKNOWN), MISSED, last)
     outcome = recorded.copy()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geosample._arrays import Floats
-from geosample.design.methods import ALONG_LINE, PIVOTAL, kind_of
+from geosample.design.methods import ALONG_LINE, PIVOTAL, SYSTEMATIC, kind_of
 from geosample.design.pipeline import Setup, choose
 from geosample.design.selected import Selected
 from geosample.errors import warn
@@ -69,7 +69,11 @@ class Trial:
             numbers = self.analysis.of_table(table, design, prepared)
             return Outcome(int(table[VALUE].count()), balance, numbers)
         xy = ruler.wrap(places.xy)
-        sites = plain_sites(prepared, xy, places.density, places.stratum)
+        density = places.density
+        if design.method == SYSTEMATIC:  # as the column count_adj does for a grid
+            found, expected = np.bincount(places.stratum), request.allocation.base
+            density = density * found[places.stratum] / expected[places.stratum]
+        sites = plain_sites(prepared, xy, density, places.stratum)
         values = self.fieldwork.measure(xy, places.row, seed)
         return Outcome(len(xy), balance, self.analysis.of_arrays(sites, values, design))
 

@@ -1,0 +1,161 @@
+"""The variance of a difference between two surveys, some of whose sites are the same."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geosample._arrays import Floats, Ints, Mask
+from geosample._tables import find_column, numbers
+from geosample.errors import TableError
+from geosample.estimation.groups import Groups
+from geosample.estimation.mixture import Mixture, variances_for
+from geosample.estimation.neighborhoods import SMALLEST
+from geosample.estimation.sites import Sites
+from geosample.estimation.variance import (
+    CORRECTED,
+    IRS,
+    LOCAL,
+    Domain,
+    Spread,
+    Variances,
+    center,
+    sum_rows,
+)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One survey's part in a change."""
+
+    variances: Variances
+    domain: Domain
+    residuals: Floats
+
+
+def spread_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -> Spread:
+    """Estimate it for each column. `partner` gives each row of the first survey its other row."""
+    first, second = (side.variances.spread(side.residuals, side.domain, notes) for side in sides)
+    revisited = np.append(sides[1].domain.members, False)[partner[sides[0].domain.members]].any()
+    if revisited:
+        freedom = min(first.freedom, second.freedom)
+    else:
+        partner, freedom = np.full(len(partner), -1), first.freedom + second.freedom
+    variance = first.variance + second.variance
+    if any(isinstance(side.variances, Mixture) for side in sides):
+        if revisited:
+            variance = _paired_by_design(sides, partner, notes)
+        return Spread(variance, first.estimator, freedom)
+    known = ~np.isnan(variance)
+    names = np.where(first.estimator == second.estimator, first.estimator, IRS)
+    estimator = sides[0].variances.estimator
+    local = known & (names == estimator) & (estimator in (LOCAL, CORRECTED))
+    if revisited and local.any():
+        variance = _paired(sides, partner, estimator, notes)
+        names = np.where(local & np.isnan(variance), IRS, names)
+        local &= ~np.isnan(variance)
+    if (known & ~local).any():
+        variance = np.where(local, variance, _paired(sides, partner, IRS, notes))
+    return Spread(np.where(known, variance, np.nan), names, freedom)
+
+
+def _paired_by_design(sides: Sequence[Side], partner: Ints, notes: list[str]) -> Floats:
+    """Return the variance of the differences, where both surveys come from one clustered draw."""
+    for side, rows in zip(sides, (partner, _reversed(partner, sides[1])), strict=True):
+        if (rows[side.domain.members] >= 0).all():
+            other = sides[side is sides[0]]
+            break
+    else:
+        raise TableError(
+            "The surveys share only some sites of a design with hexagons or clusters, whose "
+            "covariance is not known. Give both as the whole site list of one draw, or set "
+            "revisits to 'none', which errs on the high side."
+        )
+    (own, own_terms), (members, terms) = _centered(side), _centered(other)
+    own = own & (rows >= 0)
+    terms[rows[own]] -= own_terms[own]
+    members[rows[own]] = True
+    # A site that only one survey could sample counts too, under the weight that it had there.
+    sites, lent = other.variances.sites, np.zeros(len(members))
+    lent[rows[own]] = _density(side.variances.sites)[own]
+    density = np.where(sites.inverse_density > 0, sites.inverse_density, lent)
+    density = np.where(density > 0, density, sites.missed_weight * members)
+    strata = Groups.complete(sites.table, sites.strata.columns, density > 0)
+    both = replace(sites, inverse_density=density, strata=strata, poststrata=None)
+    domain = replace(other.domain, members=members, answered=other.domain.answered | members)
+    return variances_for(both, None).spread(terms[members], domain, notes).variance
+
+
+def _density(sites: Sites) -> Floats:
+    return sites.inverse_density + sites.missed_weight
+
+
+def _centered(side: Side) -> tuple[Mask, Floats]:
+    """Mark the rows that have a residual, and give every row's, less its post-stratum's mean."""
+    sites, members = side.variances.sites, side.domain.members.copy()
+    terms = np.zeros((len(members), side.residuals.shape[1]))
+    terms[members] = side.residuals
+    if sites.poststrata:
+        members = sites.weight > 0
+        terms[members] = center(
+            terms[members], sites.poststrata.code[members], sites.weight[members]
+        )
+    elif side.domain.is_total and sites.scaled is None and sites.missed_weight.any():
+        members |= _give_back(sites, terms)
+    return members, terms
+
+
+def _give_back(sites: Sites, terms: Floats) -> Mask:
+    """Move to each non-response the weight that it passed on, times its stratum's mean.
+
+    A site that only one survey missed would otherwise add its whole value to the difference,
+    though the adjustment makes up for that. Returns the rows that this touches.
+    """
+    target = (sites.weight > 0) | (sites.missed_weight > 0)
+    code = Groups.complete(sites.table, sites.strata.columns, target).code[target]
+    now = sites.inverse_density[target]
+    before = numbers(sites.table, find_column(sites.table, "eval_wt"))[target]
+    means = sum_rows(terms[target], code) / np.maximum(np.bincount(code, now), 1e-300)[:, None]
+    terms[target] += (before - now)[:, None] * means[code]
+    return target
+
+
+def _reversed(partner: Ints, second: Side) -> Ints:
+    back = np.full(len(second.domain.members), -1)
+    back[partner[partner >= 0]] = np.flatnonzero(partner >= 0)
+    return back
+
+
+def _paired(sides: Sequence[Side], partner: Ints, estimator: str, notes: list[str]) -> Floats:
+    """Add the variance of the differences at revisited sites to those of the other sites."""
+    (rows, terms), (other_rows, other_terms) = (_scaled(side, estimator) for side in sides)
+    twice = np.isin(partner[rows], other_rows)
+    again = np.searchsorted(other_rows, partner[rows[twice]])
+    new = ~np.isin(np.arange(len(other_rows)), again)
+    # Sites that the other survey tried and missed are a random part, and not a well-spread one.
+    lost, other_lost = (
+        np.append(side.variances.sites.missed_weight > 0, False)[found]
+        for side, found in ((sides[1], partner), (sides[0], _reversed(partner, sides[1])))
+    )
+    parts = [
+        (sides[0], rows[twice], other_terms[:, again] - terms[:, twice], lost),
+        (sides[0], rows[~twice], terms[:, ~twice], lost),
+        (sides[1], other_rows[new], other_terms[:, new], other_lost),
+    ]
+    variance = np.zeros(terms.shape[2])
+    for side, own, (residuals, independent), missed in parts:
+        code = side.variances.sites.strata.code[own]
+        spread = np.bincount(code, ~missed[own])[code] >= SMALLEST
+        local = spread & ~missed[own] & (estimator != IRS)
+        variance += (independent[~local] ** 2).sum(axis=0)
+        variance += side.variances.local(own[local], residuals[local], notes)
+    return variance
+
+
+def _scaled(side: Side, estimator: str) -> tuple[Ints, Floats]:
+    """Return one survey's rows, and their residuals as the estimator and as `IRS` count them."""
+    rows, terms = side.variances.terms(side.residuals, side.domain, estimator)
+    factors = [side.variances.factors(rows, side.domain, name) for name in (estimator, IRS)]
+    return rows, np.sqrt(factors)[:, :, None] * terms
