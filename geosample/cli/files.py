@@ -86,7 +86,7 @@ def finish(
     drawn = f"{counted(len(sample.sites), 'site')}, drawn with seed {sample.seed}."
     say(" ".join([drawn, *sample._provenance.steps]))
     if all(path.suffix.lower() not in (".gpkg", ".qgz") for path in paths):
-        say("Note: only a .gpkg file keeps the design and the weights. Write one too.")
+        say("Note: only a .gpkg file keeps the whole record of the draw. Write one too.")
 
 
 def with_frame(
