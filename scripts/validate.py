@@ -9,13 +9,14 @@ import argparse
 import warnings
 from pathlib import Path
 
-from validation import comparisons, coverage, designs, trends
+from validation import comparisons, coverage, designs, fieldwork, trends
 from validation.populations import SHARED, frames
 
 STUDIES = {
     "coverage": coverage.report,
     "comparisons": comparisons.report,
     "designs": designs.report,
+    "fieldwork": fieldwork.report,
     "trends": trends.report,
 }
 
