@@ -19,7 +19,6 @@ from geosample.estimation.paired import Side, spread_of_change
 from geosample.estimation.pipeline import (
     Results,
     Subpopulations,
-    about_the_frame,
     blocks,
     described,
     linearize,
@@ -35,6 +34,7 @@ from geosample.estimation.responses import (
     warn_of_spellings,
 )
 from geosample.estimation.revisits import pair_sites
+from geosample.estimation.scaling import about_the_frame
 from geosample.estimation.statistics import Scale, Statistic
 from geosample.estimation.survey import Survey
 from geosample.estimation.variance import Domain

@@ -95,7 +95,8 @@ def _double(
     if (sites.unsampled_share < 1).any():
         warn("fpc is not applied in double sampling, so the standard errors err on the high side.")
         sites = replace(sites, unsampled_share=np.ones(len(sites.weight)))
-    name = None if isinstance(variances, Mixture) else variances.estimator
+    named = variances.as_published or variances.estimator in (LOCAL, CORRECTED)
+    name = variances.estimator if named and not isinstance(variances, Mixture) else None
     # The second phase's errors have no pattern, and the plain local estimator runs low on those.
     return (
         variances_for(sites, CORRECTED if name == LOCAL else name),
@@ -121,7 +122,7 @@ def _of_phase(sites: Sites, second: Mask) -> Variances:
     strata = sites.strata
     phased = strata.spread(strata.sums((sites.weight > 0) & ~second)) > 0
     alone = phases.second_phase(sites, second)
-    part = PhaseVariances(alone, phased, phases.expansion(sites, second))
+    part = PhaseVariances(sites, alone, phased, phases.expansion(sites, second))
     return variances_for(alone, None, part, phased)
 
 

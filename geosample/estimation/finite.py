@@ -13,9 +13,11 @@ import pandas as pd
 from geosample._arrays import Floats
 from geosample._tables import (
     name_rows,
+    numbers,
+    optional_column,
 )
 from geosample.errors import TableError, counted, warn
-from geosample.estimation.designs import design_numbers
+from geosample.estimation.designs import STAGES, design_numbers, drawn_by
 from geosample.estimation.groups import Groups
 from geosample.frame.labels import find_label
 
@@ -28,8 +30,9 @@ def unsampled_share(table: pd.DataFrame, weight: Floats, strata: Groups, fpc: Co
         return np.ones(len(table))
     if fpc is True:
         # Pooling gave each site a share of its weight, and left its own probability as it was.
-        weight = weight / design_numbers(table, "pool_share", weight > 0, 1, 0, 1)
-        if (light := (weight > 0) & (weight < 1 - 1e-9)).any():
+        share = design_numbers(table, "pool_share", weight > 0, 1, 0, 1)
+        weight, design = weight / share, _as_drawn(table, weight) / share
+        if (light := (weight > 0) & (design < 1 - 1e-9)).any():
             raise TableError(
                 f"fpc needs weights that count units, but the weight is under 1 at "
                 f"{name_rows(table, light)}. Lines and polygons need no correction."
@@ -52,9 +55,17 @@ def unsampled_share(table: pd.DataFrame, weight: Floats, strata: Groups, fpc: Co
     return strata.spread(1 - sampled / units)
 
 
-def note_certain_units(weight: Floats) -> None:
+def _as_drawn(table: pd.DataFrame, weight: Floats) -> Floats:
+    """Return the weights as they were before any adjustment, which can take one below 1."""
+    column = optional_column(table, "eval_wt") and optional_column(table, "design_wt")
+    design = numbers(table, column, weight > 0) if column else weight
+    return np.where(design > 0, design, weight)
+
+
+def note_certain_units(table: pd.DataFrame, weight: Floats) -> None:
     """Warn where weights that count units are analyzed with no finite population correction."""
-    if sure := int((weight == 1).sum()):
+    alone = (weight > 0) & ~drawn_by(table, STAGES)  # two stages have a correction of their own
+    if sure := int((alone & (_as_drawn(table, weight) == 1)).sum()):
         warn(
             f"The standard errors treat {counted(sure, 'unit')} of weight 1 as drawn by "
             "chance, and may be many times too large. Add fpc=True or --fpc."

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Mask
-from geosample._tables import find_columns, name_rows, numbers, optional_column
+from geosample._tables import find_column, find_columns, name_rows, numbers, optional_column
 from geosample.errors import TableError, counted, listing, raise_any, warn
 from geosample.geostats import VariogramModel, krige
 
@@ -120,7 +120,9 @@ def _outcomes(sites: pd.DataFrame) -> tuple[Mask, Mask]:
             f"{column!r} is not one of {listing(_OUTCOMES)} at "
             f"{name_rows(sites, unknown, column)}. Run adjust_weights first."
         )
-    return outcome.isin(["sampled"]).to_numpy(), outcome.isin(["sampled", "nonresponse"]).to_numpy()
+    target = outcome.isin(["sampled", "nonresponse"]).to_numpy()
+    replaced = numbers(sites, find_column(sites, "eval_wt"), target) == 0  # by a near site
+    return outcome.isin(["sampled"]).to_numpy(), target & ~replaced
 
 
 def _with_target_weights(sites: gpd.GeoDataFrame, target: Mask) -> gpd.GeoDataFrame:

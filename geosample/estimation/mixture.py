@@ -14,6 +14,7 @@ from geosample.estimation import designs
 from geosample.estimation.checks import words_in
 from geosample.estimation.designs import design_numbers, drawn_by, programs
 from geosample.estimation.networks import HORVITZ_THOMPSON, NetworkVariances
+from geosample.estimation.scaling import about_groups
 from geosample.estimation.sites import Sites
 from geosample.estimation.stages import TWO_STAGE, StageVariances
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED
@@ -82,7 +83,7 @@ class PhaseVariances:
 
     estimator = IRS
 
-    def __init__(self, sites: Sites, own: Mask, expansion: Floats) -> None:
+    def __init__(self, first: Sites, sites: Sites, own: Mask, expansion: Floats) -> None:
         hexagons = own & drawn_by(sites.table, designs.HEX) & (expansion > 0)
         share = design_numbers(sites.table, "hex_share", hexagons, 1, 0, 1)
         outside, target = (
@@ -92,17 +93,31 @@ class PhaseVariances:
         # The squared coefficient of variation of the number of target sites.
         relative = outside / np.maximum(target * (target + outside - 1), 1)
         self._outside = sites.strata.spread(relative * sites.strata.sums(sites.weight > 0))
-        self._chance = (1 - share) / np.maximum(expansion, 1)
-        self._random = Variances(replace(sites, inverse_density=sites.weight), IRS, own)
+        self._rate = 1 / np.maximum(expansion, 1)
+        self._chance = (1 - share) * self._rate
+        self._scaled = None if first.scaled is None else np.where(own, first.scaled, -1)
+        self._sites = sites
+        alone = replace(sites, inverse_density=sites.weight, missed_weight=0 * sites.weight)
+        self._random = Variances(alone, IRS, own)
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
         """Estimate the variance of each column's sum."""
         spread = self._random.spread(residuals, domain, notes)
-        if not (factor := self._chance + self._outside * domain.is_total).any():
+        factor = self._chance + self._outside * domain.is_total
+        group = self._scaled if domain.is_total else None
+        if group is None and not factor.any():
             return spread
         rows, terms = self._random.terms(residuals, domain, IRS, centered=False)
-        means = terms - self._random.terms(residuals, domain, IRS)[1]
-        return replace(spread, variance=spread.variance + factor[rows] @ means**2)
+        gaps = self._random.terms(residuals, domain, IRS)[1]
+        if group is None:
+            return replace(spread, variance=spread.variance + factor[rows] @ (terms - gaps) ** 2)
+        # Where the first phase was scaled to the frame, its part lies about each group's mean.
+        scaled = group[rows] >= 0
+        replaced = self._random.factors(rows, domain, IRS) * self._rate[rows] * scaled
+        first = about_groups(self._sites, group, residuals, domain.members)[1]
+        added = (factor[rows] * ~scaled) @ (terms - gaps) ** 2 - replaced @ gaps**2
+        added += (self._rate * (group >= 0)) @ first**2
+        return replace(spread, variance=spread.variance + added)
 
 
 class Mixture(Variances):
@@ -214,8 +229,8 @@ def _part(sites: Sites, name: str, own: Mask) -> Part:
     if name == HEXAGON:
         return HexagonVariances(sites, own)
     if name == TWO_STAGE:
-        return StageVariances(sites, own)
+        return StageVariances(sites, own & (sites.inverse_density > 0))
     if name == HORVITZ_THOMPSON:
-        return NetworkVariances(sites, own)
+        return NetworkVariances(sites, own & (sites.inverse_density > 0))
     # Beside the others, whose intervals use Student's t, the local estimator is the corrected one.
     return Variances(sites, IRS if name == IRS else CORRECTED, own)

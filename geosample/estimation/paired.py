@@ -8,12 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
-from geosample._tables import find_column, numbers
 from geosample.errors import TableError
 from geosample.estimation.groups import Groups
 from geosample.estimation.mixture import Mixture, variances_for
 from geosample.estimation.neighborhoods import SMALLEST
-from geosample.estimation.sites import Sites
 from geosample.estimation.variance import (
     CORRECTED,
     IRS,
@@ -22,7 +20,7 @@ from geosample.estimation.variance import (
     Spread,
     Variances,
     center,
-    sum_rows,
+    give_back,
 )
 
 
@@ -79,17 +77,14 @@ def _paired_by_design(sides: Sequence[Side], partner: Ints, notes: list[str]) ->
     members[rows[own]] = True
     # A site that only one survey could sample counts too, under the weight that it had there.
     sites, lent = other.variances.sites, np.zeros(len(members))
-    lent[rows[own]] = _density(side.variances.sites)[own]
+    lent[rows[own]] = side.variances.sites.drawn_weight[own]
     density = np.where(sites.inverse_density > 0, sites.inverse_density, lent)
     density = np.where(density > 0, density, sites.missed_weight * members)
     strata = Groups.complete(sites.table, sites.strata.columns, density > 0)
     both = replace(sites, inverse_density=density, strata=strata, poststrata=None)
+    both = replace(both, missed_weight=0 * density)
     domain = replace(other.domain, members=members, answered=other.domain.answered | members)
     return variances_for(both, None).spread(terms[members], domain, notes).variance
-
-
-def _density(sites: Sites) -> Floats:
-    return sites.inverse_density + sites.missed_weight
 
 
 def _centered(side: Side) -> tuple[Mask, Floats]:
@@ -102,24 +97,12 @@ def _centered(side: Side) -> tuple[Mask, Floats]:
         terms[members] = center(
             terms[members], sites.poststrata.code[members], sites.weight[members]
         )
-    elif side.domain.is_total and sites.scaled is None and sites.missed_weight.any():
-        members |= _give_back(sites, terms)
+    if sites.missed_weight.any():
+        target = (sites.weight > 0) | (sites.missed_weight > 0)
+        code, weights = sites.strata.code[target], sites.response_weights[:, target]
+        terms[target] = give_back(terms[target], code, *weights)
+        members |= target & np.isin(sites.strata.code, sites.strata.code[members])
     return members, terms
-
-
-def _give_back(sites: Sites, terms: Floats) -> Mask:
-    """Move to each non-response the weight that it passed on, times its stratum's mean.
-
-    A site that only one survey missed would otherwise add its whole value to the difference,
-    though the adjustment makes up for that. Returns the rows that this touches.
-    """
-    target = (sites.weight > 0) | (sites.missed_weight > 0)
-    code = Groups.complete(sites.table, sites.strata.columns, target).code[target]
-    now = sites.inverse_density[target]
-    before = numbers(sites.table, find_column(sites.table, "eval_wt"))[target]
-    means = sum_rows(terms[target], code) / np.maximum(np.bincount(code, now), 1e-300)[:, None]
-    terms[target] += (before - now)[:, None] * means[code]
-    return target
 
 
 def _reversed(partner: Ints, second: Side) -> Ints:
@@ -134,13 +117,9 @@ def _paired(sides: Sequence[Side], partner: Ints, estimator: str, notes: list[st
     twice = np.isin(partner[rows], other_rows)
     again = np.searchsorted(other_rows, partner[rows[twice]])
     new = ~np.isin(np.arange(len(other_rows)), again)
-    # Sites that the other survey tried and missed are a random part, and not a well-spread one.
-    lost, other_lost = (
-        np.append(side.variances.sites.missed_weight > 0, False)[found]
-        for side, found in ((sides[1], partner), (sides[0], _reversed(partner, sides[1])))
-    )
+    lost, other_lost = _lost(sides[1])[partner], _lost(sides[0])[_reversed(partner, sides[1])]
     parts = [
-        (sides[0], rows[twice], other_terms[:, again] - terms[:, twice], lost),
+        (sides[0], rows[twice], other_terms[:, again] - terms[:, twice], np.zeros_like(lost)),
         (sides[0], rows[~twice], terms[:, ~twice], lost),
         (sides[1], other_rows[new], other_terms[:, new], other_lost),
     ]
@@ -152,6 +131,14 @@ def _paired(sides: Sequence[Side], partner: Ints, estimator: str, notes: list[st
         variance += (independent[~local] ** 2).sum(axis=0)
         variance += side.variances.local(own[local], residuals[local], notes)
     return variance
+
+
+def _lost(side: Side) -> Mask:
+    """Mark the rows that were tried and gave no value, which are not a well-spread part.
+
+    The last entry answers for a site that the survey does not have.
+    """
+    return np.append((side.variances.sites.drawn_weight > 0) & ~side.domain.answered, False)
 
 
 def _scaled(side: Side, estimator: str) -> tuple[Ints, Floats]:

@@ -13,13 +13,13 @@ import pandas as pd
 from geosample._arrays import Floats, Mask
 from geosample._tables import ESTIMATION, find_columns, name_rows
 from geosample.errors import TableError, listing, warn
-from geosample.estimation.designs import design_numbers
 from geosample.estimation.groups import Groups, Names, as_list
 from geosample.estimation.intervals import Intervals
 from geosample.estimation.responses import Response, warn_of_spellings
+from geosample.estimation.scaling import about_the_frame
 from geosample.estimation.sites import Sites
 from geosample.estimation.statistics import Scale, Statistic, inverse_cdf
-from geosample.estimation.variance import Domain, Variances, center
+from geosample.estimation.variance import Domain, Variances
 
 COLUMNS = ("variable", "statistic", "level", "n", "estimate", "se", "lower", "upper", "variance")
 
@@ -147,23 +147,6 @@ def linearize(
 ) -> tuple[Floats, Floats]:
     """Return a statistic's estimates and residuals on some sites."""
     return statistic.linear(sites.weight[members], response.values[members], response.levels[block])
-
-
-def about_the_frame(sites: Sites, residuals: Floats, domain: Domain) -> tuple[Floats, Domain]:
-    """Allow for weights that were scaled to the frame's extent, in the residuals of a total.
-
-    The total is then that extent times a mean over the evaluated sites, with 0 at the non-target
-    ones. So each of those sites has a residual about its group's mean.
-    """
-    if not domain.is_total or (group := sites.scaled) is None:
-        return residuals, domain
-    scaled = (group >= 0) & np.isin(group, group[domain.members])
-    terms = np.zeros((len(group), residuals.shape[1]))
-    terms[domain.members] = residuals
-    own = sites.inverse_density / design_numbers(sites.table, "pool_share", scaled, 1, 0, 1)
-    terms[scaled] = center(terms[scaled], group[scaled], own[scaled])
-    members = domain.members | scaled
-    return terms[members], replace(domain, members=members, answered=domain.answered | members)
 
 
 def undefined(response: Response, notes: list[str]) -> dict[str, Any]:

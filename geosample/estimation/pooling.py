@@ -13,6 +13,7 @@ from geosample._tables import FRAME_COLUMNS, find_column, fold, numbers, optiona
 from geosample.errors import TableError, gathered, listing
 from geosample.estimation.checks import check_ids, check_table, read_weights, usual_weights
 from geosample.estimation.groups import strata_of
+from geosample.estimation.replacing import count_factors
 from geosample.estimation.status import SAMPLED
 from geosample.frame.labels import label
 
@@ -90,5 +91,5 @@ def _align_adjustments(parts: dict[str, pd.DataFrame]) -> None:
         )
     for name in plain:
         part = parts[name]
-        part["eval_wt"] = part["weight"]
+        part["eval_wt"] = part["weight"] = part["weight"] * count_factors(part)
         part["outcome"] = np.where(part["weight"] > 0, SAMPLED, np.array(None))

@@ -20,28 +20,30 @@ def count_factors(sites: pd.DataFrame) -> Floats:
 
 
 def certain(sites: pd.DataFrame, design: Floats) -> Mask:
-    """Mark the units, or the sites of the primary units, that were sure to be drawn."""
+    """Mark the units, or the sites of the primary units, that the draw was sure to take."""
     staged = drawn_by(sites, designs.STAGES)
     first = design_numbers(sites, "primary_wt", staged, np.inf, 1, np.inf)
-    sure: Mask = np.abs(np.where(staged, first, design) - 1) < 1e-9
+    kept = design_numbers(sites, "kept_prob", ~staged, 1, 0, 1)
+    sure: Mask = np.abs(np.where(staged, first, design * kept) - 1) < 1e-9
     return sure
 
 
-def expansion(stratum: Ints, sure: Mask, planned: Mask, reached: Mask) -> Floats:
+def expansion(stratum: Ints, sure: Mask, base: Mask, planned: Mask, reached: Mask) -> Floats:
     """Return ``n / k`` at each site, for each column of `reached`.
 
-    No replacement can be a certain unit, so those and the rest are counted apart, wherever each
-    kind that was planned or reached was both.
+    No replacement can be a certain unit, so for those ``k`` counts only the `base`. The other
+    sites make up the rest of ``n``.
     """
-    kind, marks = 2 * stratum + sure, np.column_stack([planned, reached]).astype(float)
-    counts = np.zeros((2 * (stratum.max() + 1), marks.shape[1]))
-    counts[: kind.max() + 1] = sum_rows(marks, kind)
-    by_kind = counts.reshape(-1, 2, marks.shape[1])
-    apart = ((by_kind[..., :1] > 0) == (by_kind[..., 1:] > 0)).all(axis=1)
-    own, joint = (
-        sums[:, :1] / np.maximum(sums[:, 1:], 1) for sums in (counts, by_kind.sum(axis=1))
-    )
-    return np.where(apart[stratum], own[kind], joint[stratum])
+    reached = reached.reshape(len(stratum), -1)
+    # Where a replacement has a weight of 1 too, that is a length or an area.
+    sure = sure & (np.bincount(stratum, sure & ~base) == 0)[stratum]
+    marks = planned[:, None], reached, reached & base[:, None], reached & sure[:, None]
+    n, k, of_base, of_sure = (sum_rows(each.astype(float), stratum)[stratum] for each in marks)
+    first = n / np.maximum(of_base, 1)
+    rest = first * (of_base - of_sure) / np.maximum(k - of_sure, 1)
+    apart = np.where(sure[:, None], first, rest)
+    factor: Floats = np.where(of_base > of_sure, apart, n / np.maximum(k, 1))
+    return factor
 
 
 def leaders(sites: pd.DataFrame) -> Ints:

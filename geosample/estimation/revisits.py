@@ -44,7 +44,7 @@ def pair_sites(first: Sites, second: Sites, revisits: str) -> Ints:
 
 
 def _places(first: Sites, second: Sites) -> tuple[Floats, Floats]:
-    """Return the weighted sites of both surveys in the same coordinates; others are NaN."""
+    """Return the evaluated sites of both surveys in the same coordinates; others are NaN."""
     places = [np.full((len(sites.table), 2), np.nan) for sites in (first, second)]
     if not (np.isnan(first.xy).all() or np.isnan(second.xy).all()):
         crs, points = first.table.crs, gpd.GeoSeries(second.table.geometry)
@@ -55,8 +55,8 @@ def _places(first: Sites, second: Sites) -> tuple[Floats, Floats]:
         ruler = ruler_for(places[0], crs if points.crs else None)
         places = [ruler.to_space(xy) for xy in places] if ruler else places
     return (
-        np.where(first.inverse_density[:, None] > 0, places[0], np.nan),
-        np.where(second.inverse_density[:, None] > 0, places[1], np.nan),
+        np.where(first.drawn_weight[:, None] > 0, places[0], np.nan),
+        np.where(second.drawn_weight[:, None] > 0, places[1], np.nan),
     )
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from geosample._arrays import Floats, Ints, Mask
 from geosample._tables import (
     find_column,
+    fold,
     name_rows,
     numbers,
     optional_column,
@@ -56,6 +57,7 @@ class Sites:
     size: Any  # the column of size weights, or None
     fpc: Correction
     calibration: Floats  # the factor by which post-stratification changed each weight
+    missed_weight: Floats  # that which a non-response passed on, and 0 elsewhere
 
     @classmethod
     def read(
@@ -80,7 +82,9 @@ class Sites:
             outside = (plain == 0) & words_in(table, "outcome", NONTARGET)
             inverse_density = np.where(outside, np.nan_to_num(numbers(table, evaluated)), plain)
         inverse_density = _with_empty_units(table, inverse_density)
-        strata = strata_of(table, stratum, inverse_density > 0)
+        strata, missed = _with_missed(table, strata_of(table, stratum, inverse_density > 0))
+        if weight != "weight" and fold(weight) in ("designwt", "wgt") and "design_wt" in table:
+            table = table.drop(columns="scaled_in", errors="ignore")  # of other weights
 
         size = None if size is None else find_column(table, size)
         sized = plain if size is None else plain * read_weights(table, size, plain > 0)
@@ -96,18 +100,12 @@ class Sites:
                 )
         elif poststratum is not None:
             raise TableError("poststratum is given without extents. Give the extent of each group.")
-        share = unsampled_share(table, inverse_density if fpc is True else plain, strata, fpc)
+        share = unsampled_share(
+            table, inverse_density + missed if fpc is True else plain, strata, fpc
+        )
+        weights = sized, inverse_density
         return cls(
-            table,
-            sized,
-            inverse_density,
-            strata,
-            _locations(table),
-            share,
-            poststrata,
-            size,
-            fpc,
-            factor,
+            table, *weights, strata, _locations(table), share, poststrata, size, fpc, factor, missed
         )
 
     def evaluated(self) -> Sites:
@@ -133,9 +131,8 @@ class Sites:
                 "target extent may be too small. Keep the rows of all evaluated sites."
             )
         share = unsampled_share(self.table, plain, strata, self.fpc)
-        return replace(
-            self, weight=plain * size, inverse_density=drawn, strata=strata, unsampled_share=share
-        )
+        whole = replace(self, strata=strata, unsampled_share=share, missed_weight=0 * drawn)
+        return replace(whole, weight=plain * size, inverse_density=drawn)
 
     def nontarget(self) -> Mask:
         """Mark the sites that lie outside the target population."""
@@ -150,12 +147,17 @@ class Sites:
         return marked | said
 
     @cached_property
-    def missed_weight(self) -> Floats:
-        """The weight that each non-response had before it was passed on, and 0 elsewhere."""
-        if not outcome_column(self.table):
-            return np.zeros(len(self.weight))
-        missed = words_in(self.table, "outcome", NONRESPONSE) & (self.weight == 0)
-        return np.where(missed, numbers(self.table, find_column(self.table, "eval_wt"), missed), 0)
+    def drawn_weight(self) -> Floats:
+        """A weight that is positive at every site that was evaluated."""
+        return self.inverse_density + self.missed_weight
+
+    @cached_property
+    def response_weights(self) -> Floats:
+        """The weights of the target sites: a row for before non-response, and one for after."""
+        used = self.weight > 0
+        after = self.inverse_density * used
+        before = numbers(self.table, find_column(self.table, "eval_wt"), used)
+        return np.array([np.where(used & (before > 0), before, after + self.missed_weight), after])
 
     @cached_property
     def scaled(self) -> Ints | None:
@@ -163,12 +165,7 @@ class Sites:
         column = optional_column(self.table, "scaled_in")
         if column is None or self.poststrata:
             return None
-        code = Groups.of(self.table, [column], self.inverse_density > 0).code
-        known = code >= 0
-        code[known] = np.unique(
-            (programs(self.table) * len(code) + code)[known], return_inverse=True
-        )[1]
-        return code
+        return scaled_groups(self.table, column, self.inverse_density > 0)
 
     @cached_property
     def gaps(self) -> bool:
@@ -180,9 +177,30 @@ class Sites:
         check_results(self.table, self.weight, self.inverse_density, column, recorded)
 
 
+def scaled_groups(table: pd.DataFrame, column: Any, used: Mask) -> Ints:
+    """Number the values of ``scaled_in`` from 0, apart for each program; -1 where there is none."""
+    code = Groups.of(table, [column], used).code
+    known = code >= 0
+    code[known] = np.unique((programs(table) * len(code) + code)[known], return_inverse=True)[1]
+    return code
+
+
 def _weights(table: pd.DataFrame, weight: str) -> Floats:
     column = usual_weights(table) if weight == "weight" else None
     return read_weights(table, find_column(table, weight) if column is None else column)
+
+
+def _with_missed(table: pd.DataFrame, strata: Groups) -> tuple[Groups, Floats]:
+    """Add the non-response to the strata that have other sites, and return its own weights."""
+    if not outcome_column(table):
+        return strata, np.zeros(len(table))
+    used = strata.code >= 0
+    missed = words_in(table, "outcome", NONRESPONSE) & ~used
+    weight = np.where(missed, numbers(table, find_column(table, "eval_wt"), missed), 0)
+    wider = Groups.of(table, strata.columns, used | (weight > 0)).code
+    own = np.full(wider.max() + 2, -1)
+    own[wider[used]] = strata.code[used]
+    return replace(strata, code=own[wider]), np.where(own[wider] >= 0, weight, 0)
 
 
 def _with_empty_units(table: pd.DataFrame, weight: Floats) -> Floats:

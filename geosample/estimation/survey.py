@@ -104,7 +104,7 @@ class Survey(Engine):
         raise_any(TableError, problems)
         self._sites = Sites.read(table, weight, stratum, size, fpc, extents, poststratum)
         if counts and table is not sites and not fpc:
-            note_certain_units(self._sites.inverse_density)
+            note_certain_units(self._sites.table, self._sites.inverse_density)
         self._variance, self._variances = variance, variances_for(self._sites, variance)
         student = self._variances.estimator not in (LOCAL, IRS, YATES_GRUNDY)
         interval = interval or (WILSON if student else NORMAL)

@@ -57,8 +57,8 @@ class Variances:
         self._own = np.ones(len(sites.weight), dtype=bool) if own is None else own
         self._portion = np.ones(len(sites.weight)) if portion is None else portion
         self._together = spread_together(sites.table, sites.strata)
-        #: Whether `IRS` leaves the non-target sites out of a total, as published results do.
-        self._as_published = as_published and estimator in (IRS, YATES_GRUNDY)
+        #: Whether `IRS` keeps to the sites that have a response, as published results do.
+        self.as_published = as_published and estimator in (IRS, YATES_GRUNDY)
         self._kept: dict[bytes, sparse.csr_array | None] = {}
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
@@ -101,7 +101,7 @@ class Variances:
         counts = sites.strata.sums(domain.members)
         outside = (sites.weight == 0) & (sites.inverse_density > 0) & ~domain.members
         others = outside | (domain.answered & ~domain.members & local)
-        if (local or self._as_published) and (counts * sites.strata.sums(others)).any():
+        if (local or self.as_published) and (counts * sites.strata.sums(others)).any():
             whose = "subpopulation" if not outside.any() else "target population"
             notes.append(
                 f"The {self.estimator} variance takes the {whose}'s size as known, as spsurvey "
@@ -114,19 +114,22 @@ class Variances:
     ) -> tuple[Ints, Floats]:
         """Return the rows that an estimator uses, and their residuals about each stratum's mean.
 
-        Sites outside the subpopulation enter as zeros, which accounts for its random size.
-        Units that were certain to be drawn have no sampling error, and are left out.
+        Sites outside the subpopulation enter as zeros, which accounts for its random size. Except
+        in the published estimators, so do all others that were evaluated, since the gaps that they
+        leave undo some of the design's balance. Units that were certain to be drawn have no
+        sampling error, and are left out.
         """
         sites, code = self.sites, self.sites.strata.code
-        own_sites = estimator == LOCAL and domain.conditional and not sites.poststrata
-        if sites.poststrata:
-            scope = sites.weight > 0
-        elif own_sites:
-            scope = domain.members
-        else:
-            scope = domain.answered
-            if domain.is_total and estimator != LOCAL and not self._as_published:
-                scope = scope | ((sites.weight == 0) & (sites.inverse_density > 0))
+        scaled = domain.is_total and sites.scaled is not None
+        published = (estimator == LOCAL or self.as_published) and not scaled
+        own_sites = published and estimator == LOCAL and domain.conditional and not sites.poststrata
+        scope = domain.members if own_sites else domain.answered
+        scope = sites.weight > 0 if sites.poststrata else scope
+        if not published:
+            outside = (sites.weight == 0) & (sites.inverse_density > 0) & domain.is_total
+            placed = ~np.isnan(sites.xy[:, 0]) | (estimator not in (LOCAL, CORRECTED))
+            scope = scope | outside | (placed & (sites.drawn_weight > 0))
+        if not sites.poststrata:
             scope = scope & np.isin(code, code[domain.members])
         rows = np.flatnonzero(scope)
         terms = residuals
@@ -134,7 +137,12 @@ class Variances:
             terms = np.zeros((len(rows), residuals.shape[1]))
             terms[domain.members[rows]] = residuals
         if sites.poststrata:
-            terms = center(terms, sites.poststrata.code[rows], sites.weight[rows])
+            used = sites.weight[rows] > 0
+            terms = terms.copy()
+            groups = sites.poststrata.code[rows[used]]
+            terms[used] = center(terms[used], groups, sites.weight[rows[used]])
+        if not published and sites.missed_weight[rows].any():
+            terms = give_back(terms, code[rows], *sites.response_weights[:, rows])
         if not (by_chance := (sites.unsampled_share[rows] > 0) & self._own[rows]).all():
             rows, terms = rows[by_chance], terms[by_chance]
         if not centered:
@@ -200,7 +208,8 @@ class Variances:
                 self._kept.clear()
             sites = self.sites
             # As in spsurvey, the plain estimator tapers by the weights that it estimates with.
-            weight = sites.weight if self.estimator == LOCAL else sites.inverse_density
+            sized = (self.estimator == LOCAL) & (sites.weight > 0)
+            weight = np.where(sized, sites.weight, sites.drawn_weight)
             self._kept[key] = local_weights(sites.xy[rows], weight[rows], self._together[rows])
         return self._kept[key]
 
@@ -219,3 +228,15 @@ def center(terms: Floats, group: Ints, weight: Floats) -> Floats:
     share = weight / np.bincount(group, weight)[group]
     centered: Floats = terms - share[:, None] * sum_rows(terms, group)[group]
     return centered
+
+
+def give_back(terms: Floats, group: Ints, before: Floats, after: Floats) -> Floats:
+    """Share each group's sum over its target sites by their weights `before` non-response.
+
+    The adjustment is a ratio, and these are its residuals. Each target site has its own weight
+    times the group's mean, and one that responded also has its adjusted gap from that mean.
+    """
+    shares = [w / np.maximum(np.bincount(group, w), 1e-300)[group] for w in (before, after)]
+    sums = sum_rows(terms * (after > 0)[:, None], group)
+    returned: Floats = terms + (shares[0] - shares[1])[:, None] * sums[group]
+    return returned

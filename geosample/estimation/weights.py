@@ -78,8 +78,12 @@ def adjust(
     planned, reached = one_of_each(unit, base), one_of_each(unit, counted)
     _check_counts(strata, status, strata.sums(planned), strata.sums(reached))
     _check_order(sites, strata, base, evaluated)
-    factor = expansion(strata.code, certain(sites, design)[leader], planned, reached)[:, 0]
-    eval_wt = (design * count_factors(sites))[leader] * share * counted * factor
+    sure = certain(sites, design)[leader]
+    factor = expansion(strata.code, sure, base[leader], planned, reached)[:, 0]
+    as_drawn = weight is None or fold(weight) in ("weight", "designwt")
+    eval_wt = (
+        (design * (count_factors(sites) if as_drawn else 1))[leader] * share * counted * factor
+    )
     groups = None
     if extents is not None:
         scale, groups = calibrate(sites, eval_wt, extents, poststratum, strata)

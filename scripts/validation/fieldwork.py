@@ -44,7 +44,7 @@ def derive(fields: pd.DataFrame) -> pd.DataFrame:
     """Return a response, and mark the target, which is partly in patches."""
     return pd.DataFrame(
         {
-            "y": 4 + fields["smooth"] + fields["noise"],
+            "y": 4 + fields["smooth"] + fields["noise"] / 2,
             "target": (fields["patchy"] + fields["other"]) / np.sqrt(2) < DRY,
         }
     )

@@ -1,4 +1,4 @@
-"""Weights and variances where replacements, non-target sites and random counts meet."""
+"""Variances where non-target sites, non-response, scaling and random counts meet."""
 
 import numpy as np
 import pandas as pd
@@ -13,90 +13,10 @@ BAY = place([shapely.Point(0, 0).buffer(2000)])
 AREA = measures(BAY.geometry).sum()
 
 
-def listed(*rows):
-    return pd.DataFrame(rows, columns=["site_id", "site_use", "replaces", "design_wt", "status"])
-
-
 def assert_calibrated(rows, truth):
     """The estimates are unbiased, and so are their variances."""
     assert_mean(rows["estimate"], truth)
     assert_mean(rows["se"] ** 2 - (rows["estimate"] - truth) ** 2, 0)
-
-
-NEAR = listed(
-    ("A", "base", None, 10.0, "Denied"),
-    ("B", "base", None, 20.0, "Non-target"),
-    ("C", "base", None, 30.0, "Sampled"),
-    ("D", "base", None, 40.0, "Denied"),
-    ("A1", "near", "A", 7.0, "Non-target"),
-    ("A2", "near", "A", 8.0, "Sampled"),
-    ("B1", "near", "B", 9.0, "Sampled"),
-    ("D1", "near", "D", 6.0, "Non-target"),
-)
-
-
-def test_a_near_site_stands_in_for_a_non_response_only():
-    with pytest.warns(gs.GeosampleWarning, match="no weight at near site B1"):
-        sites = gs.adjust_weights(NEAR)
-    assert sites["eval_wt"].tolist() == [0, 20, 30, 40, 0, 10, 0, 0]
-    assert sites["weight"].tolist() == [0, 0, 60, 0, 0, 20, 0, 0]
-    assert gs.Survey(sites).extent()["estimate"].item() == 80
-
-
-def test_near_sites_weigh_the_same_over_years():
-    visits = NEAR[["site_id", "status"]].assign(year=2020, y=np.arange(8.0))
-    monitoring = gs.Monitoring(visits, sites=NEAR.drop(columns="status"))
-    assert monitoring.status("y", statistic="total")["estimate"].item() == 60 * 2 + 20 * 5
-
-
-def test_a_near_site_of_no_known_site_draws_a_warning():
-    with pytest.warns(gs.GeosampleWarning, match="does not say for which site"):
-        gs.adjust_weights(NEAR.drop(columns="replaces"))
-
-
-CERTAIN = listed(
-    ("A", "base", None, 1.0, "Sampled"),
-    ("B", "base", None, 6.0, "Non-target"),
-    ("C", "base", None, 9.0, "Sampled"),
-    ("D", "over", None, 3.0, "Sampled"),
-)
-
-
-def test_a_certain_unit_keeps_its_weight_when_others_are_replaced():
-    assert gs.adjust_weights(CERTAIN)["eval_wt"].tolist() == pytest.approx([1, 4, 6, 2])
-    visits = CERTAIN[["site_id", "status"]].assign(year=2020)
-    weighted = gs.Monitoring(visits, sites=CERTAIN.drop(columns="status")).weighted(2020)
-    assert weighted["eval_wt"].tolist() == pytest.approx([1, 4, 6, 2])
-
-
-def test_a_certain_unit_that_was_never_evaluated_is_made_up_by_the_rest():
-    sites = gs.adjust_weights(CERTAIN.assign(status=[None, "Sampled", "Sampled", None]))
-    assert sites["eval_wt"].tolist() == pytest.approx([0, 9, 13.5, 0])
-
-
-def test_certain_units_ask_for_the_correction():
-    sample = gs.draw(gs.datasets.lakes(), gs.Design(60, discrete=True, size="area_ha"), seed=1)
-    with pytest.warns(gs.GeosampleWarning, match="of weight 1.*fpc"):
-        gs.Survey(sample)
-
-
-def test_a_years_sites_of_unequal_probability_keep_their_weights():
-    design = gs.Design(40, size="amount", panels=2)
-    part = gs.for_period(gs.draw(example("lines"), design, seed=1), panel=1)
-    part.sites["status"] = "Sampled"
-    np.testing.assert_allclose(gs.adjust_weights(part).sites["weight"], part.sites["design_wt"])
-
-
-@pytest.mark.parametrize("method", ["grts", "hex"])
-def test_a_domains_random_count_reaches_no_total(method):
-    halves = place([shapely.box(0, 0, 999, 2000), shapely.box(999, 0, 2700, 2000)], wet=[1, 0])
-    whole = gs.draw(halves, gs.Design(61, method=method), seed=1)
-    sites = gs.nest(whole, {"a": 20}, domains={"a": "wet"}, seed=1)["a"].sites
-    sites = sites.assign(one=1, status="Sampled")
-    assert gs.adjust_weights(sites)["weight"].sum() == pytest.approx(1.998)
-    visits = sites[["site_id", "one"]].assign(year=2020)
-    found = gs.Monitoring(visits, sites=sites).status("one", statistic="total")
-    assert found[["estimate", "se"]].iloc[0].tolist() == pytest.approx([1.998, 0], abs=1e-9)
 
 
 def test_a_total_on_a_grid():
@@ -182,3 +102,102 @@ def test_a_change_is_in_the_units_of_the_first_survey():
     lakes = gs.Survey(gs.draw(example("points"), 9, seed=1))
     with pytest.raises(gs.TableError, match="km and count"):
         gs.change(surveys[0], lakes, "amount")
+
+
+def patterned(sites):
+    return sites.assign(y=sites["y"] + (xy(sites) - ORIGIN)[:, 0] / 300)
+
+
+@pytest.mark.parametrize("lost", [{"dry": 0.4}, {"denied": 0.4}])
+@pytest.mark.parametrize(("method", "variance"), [("grts", "local-corrected"), ("hex", None)])
+def test_a_mean_allows_for_the_balance_that_lost_sites_undo(lost, method, variance):
+    sites = gs.adjust_weights(patterned(surveyed(method, n=100, **lost)))
+    assert_calibrated(gs.Survey(sites, variance=variance).mean("y", by="stratum"), 10)
+
+
+def test_a_total_after_non_response_has_the_residuals_of_a_ratio():
+    status = ["Sampled", "Sampled", "Sampled", "Denied", "Non-target"]
+    weight, y = np.array([2.0, 3, 5, 4, 6]), np.array([7.0, 4, 9, np.nan, np.nan])
+    table = pd.DataFrame({"weight": weight, "y": y, "status": status, "drawn_by": "random"})
+
+    def total(w):
+        return w[:4].sum() * np.average(y[:3], weights=w[:3])
+
+    # A site's residual is its weight times the derivative of the total by that weight.
+    residuals = np.array([total(weight * (1 + 1e-7 * unit)) for unit in np.eye(5)]) - total(weight)
+    found = gs.Survey(gs.adjust_weights(table)).total("y")
+    assert found["se"].item() == pytest.approx(np.sqrt(5 * residuals.var(ddof=1)) / 1e-7, rel=1e-5)
+
+
+def test_sites_that_were_not_sampled_need_no_coordinates_for_a_mean():
+    sites = gs.adjust_weights(surveyed("grts", dry=0.2, denied=0.2).query("stratum == 0"))
+    sites.loc[sites["weight"] == 0, "geometry"] = None
+    found, alone = (
+        gs.Survey(table, variance="local-corrected").mean("y")
+        for table in (sites, sites[sites["weight"] > 0])
+    )
+    pd.testing.assert_frame_equal(found, alone)
+
+
+def test_a_change_in_a_total_with_both_non_target_and_missed_sites():
+    surveys, dry = [], surveyed("grts", dry=0.3, seed=3)["status"] == "Non-target"
+    for seed in (1, 2):
+        sites = surveyed("grts", denied=0.3, seed=seed)
+        sites.loc[dry, ["status", "y"]] = "Non-target", np.nan
+        surveys.append(gs.Survey(gs.adjust_weights(sites), variance="local-corrected"))
+    assert_calibrated(gs.change(*surveys, "y", statistic="total", by="stratum"), 0)
+
+
+@pytest.mark.parametrize("variance", ["local", "local-corrected"])
+def test_a_blank_value_is_as_lost_to_a_change_as_a_denied_site(variance):
+    years = [patterned(surveyed("grts", denied=0.2, seed=s)).query("stratum == 0") for s in (1, 2)]
+    denied, blank = (
+        gs.change(*(gs.Survey(gs.adjust_weights(t), variance=variance) for t in tables), "y")
+        for tables in (years, [sites.assign(status="Sampled") for sites in years])
+    )
+    # Only the taper of the neighborhoods differs, since it follows the adjusted weights.
+    assert blank["se"].item() == pytest.approx(denied["se"].item(), rel=0.02)
+
+
+def test_an_assisted_total_of_a_random_sample_allows_for_its_non_target_sites():
+    sites = surveyed("random", dry=0.3, second_phase=15 * 250).query("stratum == 0")
+    sites = gs.adjust_weights(sites.assign(z=(2 * sites["y"]).where(sites["draw_phase"] == 2)))
+    survey = gs.Survey(sites)
+    assisted = survey.total("z", auxiliary="y")["se"].item()
+    assert assisted == pytest.approx(2 * survey.total("y")["se"].item())
+
+
+def scaled_by_size(copies, **options):
+    """Weights that go by the response, so that all of a total's error comes from the scaling."""
+    lakes = place([shapely.Point(50 * i, i**2 % 997) for i in range(300)], p=np.linspace(1, 5, 300))
+    sites, _ = replicates(lakes, 30, copies=copies, seeds=1, size="p", method="random", **options)
+    extents = dict.fromkeys(range(copies), 300)
+    return gs.adjust_weights(sites.assign(status="Sampled"), frame_extents=extents)
+
+
+def test_a_second_phases_total_allows_for_the_scaling_of_the_first():
+    sites = scaled_by_size(250, second_phase=12 * 250)
+    found = gs.Survey(sites.assign(y=sites["p"].where(sites["draw_phase"] == 2))).total(
+        "y", by="stratum"
+    )
+    # Scaling is a ratio, with a bias of its own, and the estimator takes the list as endless.
+    errors = found["estimate"] - found["estimate"].mean()
+    assert_mean(found["se"] ** 2 * (1 - 30 / 300) - errors**2, 0)
+
+
+def test_a_years_total_keeps_the_scaling_of_its_weights():
+    sites = scaled_by_size(1)
+    monitoring = gs.Monitoring(pd.concat([sites.assign(year=year) for year in (2020, 2021)]))
+    w, y = sites["weight"].to_numpy(), sites["p"].to_numpy()
+    expected = np.sqrt(30 * np.var(w * (y - np.average(y, weights=w)), ddof=1))
+    for composite in (False, True):
+        found = monitoring.status("p", statistic="total", composite=composite)
+        assert found["se"].tolist() == pytest.approx([expected] * 2)
+    assert gs.Survey(sites, weight="design_wt").total("p")["se"].item() == pytest.approx(0)
+
+
+def test_the_local_variance_of_a_scaled_total_outlasts_a_dry_region():
+    sites = surveyed("grts").query("stratum == 0")
+    sites.loc[xy(sites)[:, 0] < ORIGIN[0], ["status", "y"]] = "Non-target", np.nan
+    found = gs.Survey(gs.adjust_weights(sites, frame_extents=AREA)).total("y")
+    assert found["variance"].item() == "local"

@@ -21,7 +21,7 @@ from geosample.estimation.monitoring.record import Record, Series, without
 from geosample.estimation.monitoring.weighting import OUTSIDE, sums
 from geosample.estimation.neighborhoods import SMALLEST
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import IRS, Domain, Variances
+from geosample.estimation.variance import IRS, Domain, Variances, center, give_back
 from geosample.frame.labels import encode
 
 #: Makes a survey of a table, given its column of strata.
@@ -89,13 +89,21 @@ class Covariance:
                 series.levels[[place]],
             )
         if series.statistic.is_total:
-            estimates, scope = np.nan_to_num(estimates), scope | self._outside
+            estimates, scope = np.nan_to_num(estimates), self._record.weights.evaluated > 0
+            for period in np.flatnonzero(residuals.any(axis=0)):
+                terms, weight = residuals[:, [period]], series.weight[:, period]
+                residuals[:, [period]] = self._adjusted(terms, weight, int(period))
         return estimates, self.centered(residuals, scope, notes)
 
-    @property
-    def _outside(self) -> Mask:
-        outside: Mask = self._record.weights.outcome == OUTSIDE
-        return outside
+    def _adjusted(self, terms: Floats, weight: Floats, period: int) -> Floats:
+        """Allow for scaling to the frame and for non-response, in the terms of a period's total."""
+        weights = self._record.weights
+        before, outside = weights.evaluated[:, period], weights.outcome[:, period] == OUTSIDE
+        if weights.scaled is not None:
+            own, group = weight + before * outside, weights.scaled[:, period]
+            if (rows := (group >= 0) & (own > 0)).any():
+                terms[rows] = center(terms[rows], group[rows], own[rows])
+        return give_back(terms, self._record.strata.code, before * ~outside, weight)
 
     @cached_property
     def _variances(self) -> Variances:

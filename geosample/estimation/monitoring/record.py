@@ -136,6 +136,9 @@ class Record:
             # As in for_period: a fixed share of the sites varies in number only as they all do.
             part = (numbers(table, "design_wt") / evaluated).clip(0, 1)
             table = table.assign(hex_share=1 - (1 - numbers(table, "hex_share")) * part)
+        if self.weights.scaled is not None:
+            group = self.weights.scaled[rows, place]
+            table = table.assign(scaled_in=pd.arrays.IntegerArray(group + 1, group < 0))
         return rows, table.assign(
             weight=weight[rows], outcome=np.array(OUTCOMES)[outcome], eval_wt=evaluated
         )

@@ -16,6 +16,7 @@ from geosample.estimation.checks import read_weights, replacements, usual_weight
 from geosample.estimation.groups import Groups, Names
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
 from geosample.estimation.replacing import certain, count_factors, expansion, leaders, standing
+from geosample.estimation.sites import scaled_groups
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.variance import sum_rows
 from geosample.frame.labels import encode
@@ -35,6 +36,7 @@ class Weights:
     used: Mask  # the visits whose values count
     idle: Mask  # those that would count, if they had a status
     absolute: bool  # whether the weights are lengths, areas or counts, and so give totals
+    scaled: Ints | None = None  # the group within which each was scaled to the frame; else -1
 
 
 @dataclass(frozen=True)
@@ -169,14 +171,19 @@ def _from_design(
     recorded = _outcomes(visits, said, planned)
     listed = _codes(visits.sites, False if rules.status is False else None, rules.words)
     outcome = _carried(recorded, listed, base) * due
-    if (absent := due & base[:, None] & (recorded == UNKNOWN) & (outcome != OUTSIDE)).any():
-        _note_absent(visits, absent, rules.schedule is not None)
     known = (outcome > UNKNOWN) & (design > 0)[:, None]
     leader = leaders(visits.sites)
     if (leader != np.arange(len(leader))).any():
         marks = zip(known.T, (outcome == MEASURED).T, (outcome == MISSED).T, strict=True)
         known = np.column_stack([standing(leader, *period) for period in marks])
-    factor = expansion(strata.code, certain(visits.sites, design)[leader], base, known)
+    absent = due & base[:, None] & (recorded == UNKNOWN) & (outcome != OUTSIDE)
+    spare, period = np.nonzero(known & ~base[:, None])
+    absent[leader[spare], period] = False  # a near site stood in
+    if absent.any():
+        _note_absent(visits, absent, rules.schedule is not None)
+    factor = expansion(
+        strata.code, certain(visits.sites, design)[leader], base[leader], base, known
+    )
     evaluated = (design * count_factors(visits.sites))[leader, None] * known * factor
     weight = passed_on(evaluated * (outcome > OUTSIDE), outcome == MEASURED, strata)
     used = planned & (said == MEASURED) & known[visits.site, visits.period]
@@ -241,11 +248,20 @@ def _from_visits(
             _outcomes(visits, said, rows),
             _one_each(visits, before, rows, "eval_wt"),
         )
-        return Weights(outcome, evaluated, weight * (outcome == MEASURED), used, idle, absolute)
+        weight = weight * (outcome == MEASURED)
+        return Weights(outcome, evaluated, weight, used, idle, absolute, _scaled(visits, rows))
     outcome = _outcomes(visits, said, weighted)
     evaluated = passed_on(weight, outcome > UNKNOWN, strata)
     weight = passed_on(evaluated * (outcome > OUTSIDE), outcome == MEASURED, strata)
     return Weights(outcome, evaluated, weight, used, idle, absolute)
+
+
+def _scaled(visits: Visits, rows: Mask) -> Ints | None:
+    if (column := optional_column(visits.table, "scaled_in")) is None:
+        return None
+    group = np.full(visits.shape, -1)
+    group[visits.cells(rows)] = scaled_groups(visits.table, column, rows)[rows]
+    return group
 
 
 def _one_each(visits: Visits, given: Floats, rows: Mask, column: object) -> Floats:

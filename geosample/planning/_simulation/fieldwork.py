@@ -55,6 +55,9 @@ class Fieldwork:
                 sites.assign(status=status), "status", words, None, None, None, None, None
             )
             sampled = tried & willing
+        elif "count_adj" in sites:
+            sites = sites.assign(weight=sites["weight"] * sites["count_adj"])
+            sites = sites.drop(columns="count_adj")
         if "draw_phase" in selected.columns:
             sampled = sampled & (selected.columns["draw_phase"] == 2)
         return sites.assign(**{VALUE: np.where(sampled, values, np.nan)})
