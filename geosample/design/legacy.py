@@ -127,7 +127,8 @@ def _coordinates(sites: gpd.GeoDataFrame, names: np.ndarray, earth: Earth) -> Fl
     problems = []
     if not single.all():
         problems.append(
-            f"Each legacy site must be one point, with both coordinates. These are not: {listing(names[~single])}."
+            f"Each legacy site must be one point, with both coordinates. These are not: "
+            f"{listing(names[~single])}."
         )
     if (repeated := single & pd.DataFrame(xy).duplicated(keep=False).to_numpy()).any():
         problems.append(
