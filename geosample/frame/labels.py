@@ -24,9 +24,13 @@ def label(value: object) -> str:
 
     >>> label(2), label(2.0), label(2.5), label("02")
     ('2', '2', '2.5', '02')
+    >>> label(float(np.float32(2.1)))  # from a field of single precision
+    '2.1'
     """
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
+    if isinstance(value, float) and len(str(value)) > 15 and float(np.float32(value)) == value:
+        return str(np.float32(value))
     return unicodedata.normalize("NFC", str(value))
 
 

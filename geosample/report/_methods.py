@@ -211,12 +211,15 @@ def _weighting(sites: pd.DataFrame) -> Iterator[str]:
     if "candidate" in sites:
         ratio = "hexagons, and by the factor of the candidate that stood for each"
     yield f"Design weights were multiplied by the ratio of planned to evaluated {ratio}."
+    over, sure = sites["site_use"] == "over", sites["design_wt"] == 1
+    if (evaluated & over).any() and sure.any() and not (staged or (sure & over).any()):
+        yield "For units that were certain to be drawn, that ratio counted only the base sites."
     if "count_adj" in sites:
         yield "The number of base sites was random, so the expected number was taken as planned."
     if ((sites["site_use"] == "near") & evaluated).any() and "candidate" not in sites:
         yield "A near site took the weight of its drawn site only where that was a non-response."
     if adjustment.get("scaled"):
-        yield "They were then scaled to known extents of the frame."
+        yield "The weights were then scaled to known extents of the frame."
     # Imputation gives non-response its own weight back.
     if found[NONRESPONSE] and not sites["weight"][sites["outcome"] == NONRESPONSE].gt(0).any():
         classes = adjustment.get("classes")

@@ -87,6 +87,16 @@ def test_the_command_line(client, tmp_path):
     assert gs.read_sample(tmp_path / "more.gpkg").sites.geometry.equals(expected)
 
 
+def test_a_simulation_from_the_command_line(client, tmp_path):
+    path = save(example("lines"), tmp_path / "a.gpkg")
+    line = ["simulate", str(path), "-n", "8", "--response", "amount", "--replicates", "100"]
+    alone, shared = (
+        CliRunner().invoke(app, [*line, "--seed", "1", *more], catch_exceptions=False)
+        for more in (["--workers", "1"], ["--scheduler", client.scheduler.address])
+    )
+    assert (shared.exit_code, shared.stdout) == (0, alone.stdout)
+
+
 def test_killing_a_worker_mid_draw_changes_nothing(client, tmp_path, monkeypatch):
     stream_all(monkeypatch, rows=3)
     path, killed = save(awkward("lines"), tmp_path / "a.gpkg"), []
