@@ -17,6 +17,7 @@ from geosample.design.sample import Sample
 from geosample.design.schedule import Schedule
 from geosample.errors import DesignError, listing
 
+#: Records hold this text, and it is how a period's sites are known.
 _TAKEN = "These are the sites of"
 
 
@@ -61,12 +62,13 @@ def for_period(
     if not visited:
         raise DesignError(f"No panel is visited in {period}. Choose another period.")
     share = slots[np.array(visited) - 1].sum() / slots.sum()
+    noun = "panels" if len(visited) > 1 else "panel"
     return part_of(
         sample,
         sample.sites["panel"].isin(visited).to_numpy(dtype=bool),
         np.full(len(sample.sites), share),
         sample.extent["n"].to_numpy() * share,
-        f"{_TAKEN} panels {listing(visited, most=20)} of {len(slots):,}{when}.",
+        f"{_TAKEN} {noun} {listing(visited, most=20)} of {len(slots):,}{when}.",
     )
 
 

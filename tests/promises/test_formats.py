@@ -47,10 +47,17 @@ def test_a_design_file(name):
     assert gs.Design.from_toml(FOLDER / f"{name}.toml") == DESIGNS[name]
 
 
-def test_a_record_opens_whole(name, record):
-    sample, stored = gs.read_sample(record), pd.read_csv(FOLDER / f"{name}.csv")
+def opened(record):
+    """Read a record, and check its sites against those that were stored beside it."""
+    sample, stored = gs.read_sample(record), pd.read_csv(FOLDER / f"{record.stem}.csv")
     sites = pd.DataFrame(sample.sites.to_wkt(rounding_precision=-1))
-    pd.testing.assert_frame_equal(sites.fillna(np.nan), stored, check_like=True, check_dtype=False)
+    sites = sites.astype(dict.fromkeys(sites.select_dtypes("Int64"), float)).fillna(np.nan)
+    pd.testing.assert_frame_equal(sites, stored, check_like=True, check_dtype=False)
+    return sample, stored
+
+
+def test_a_record_opens_whole(name, record):
+    sample, stored = opened(record)
     assert (sample.design, sample.seed) == (DESIGNS[name], 1)
     miles = {"mi": 1.609344, "km2": 1}[sample.units]
     frame = FRAMES[name]
@@ -73,6 +80,17 @@ def test_its_seed_gives_the_same_sites_and_it_can_be_extended(name, record):
     assert len(longer) > len(sample.sites)
     assert longer["site_id"].tolist() == again["site_id"].tolist()
     assert longer.geom_equals_exact(again.geometry, 1e-6).all()
+
+
+def test_a_weighted_part_of_a_sample_remembers_its_steps(tmp_path):
+    sample, stored = opened(Path(shutil.copy(FOLDER / "part.gpkg", tmp_path)))
+    assert sample.design == gs.Design(11, near=1, panels=2)
+    with pytest.raises(gs.DesignError, match="sites of panel 1 of 2"):
+        gs.for_period(sample, panel=2)
+    again = gs.adjust_weights(sample, frame_extents=sample.extent)  # with its own status words
+    np.testing.assert_allclose(again.sites["weight"], stored["weight"])
+    # Five of the six places were in the target, on a frame of 25 units.
+    assert gs.Survey(sample).extent()["estimate"].item() == pytest.approx(25 * 5 / 6)
 
 
 def test_a_newer_record_is_refused(record):
