@@ -215,8 +215,10 @@ def change(
 
         from geosample.estimation.requests import usual_statistic
 
-        if bool(second) == bool(time) or not variable:
-            raise TableError("Give --var, and either two files or one file with --time COLUMN.")
+        if bool(second) == bool(time):
+            raise TableError("Give either two files or one file with --time COLUMN.")
+        if not variable:
+            raise TableError("No variable is given. Name one with --var.")
         paths = files.outputs(output, [first, second], overwrite, files.SHEETS)
         reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
         loaded = [files.read_sites(path, **reading) for path in (first, second) if path]

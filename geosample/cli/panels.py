@@ -11,7 +11,7 @@ import geosample as gs
 from geosample.cli import files, options
 from geosample.cli.console import reporting, say, show
 from geosample.cli.options import parse_amounts, parse_counts, parse_panels, text, words
-from geosample.errors import DesignError
+from geosample.errors import DesignError, counted, warn
 
 
 def panels(
@@ -50,6 +50,7 @@ def panels(
         if taking:
             numbers = [int(word) if word.isdecimal() else word for word in words(panel)]
             sample = gs.for_period(sample, period, panel=numbers or None)  # type: ignore[arg-type]
+            _note_statuses(sample)
             files.finish(sample, paths, [record], overwrite, name_length, variable)
             return
         table = _schedule(sample).table()
@@ -60,6 +61,14 @@ def panels(
             sample, paths, [record], overwrite, name_length=name_length, variables=words(variable)
         )
         say(" ".join([*sample._provenance.steps, "For one period's sites, add --period and -o."]))
+
+
+def _note_statuses(sample: gs.Sample) -> None:
+    if "status" in sample.sites and (known := int(sample.sites["status"].count())):
+        warn(
+            f"The record has a status at {counted(known, 'site')} of this period, which is kept "
+            "with any results. For a new season, start from the record that draw wrote."
+        )
 
 
 def _schedule(sample: gs.Sample) -> gs.Schedule:

@@ -107,13 +107,12 @@ def show_response(sites: pd.DataFrame, stratum: str | Literal[False] | None = No
 
 def _say_frame(sample: gs.Sample) -> None:
     """Give the units of the summary, and explain an estimate of the frame that is not exact."""
-    units = "units" if sample.units == "count" else sample.units
-    known, found = (
-        sample.extent["extent"][sample.extent["n"] > 0].sum(),
-        sample.sites["eval_wt"].sum(),
-    )
+    from geosample.estimation.checks import note_empty_strata
+
+    units, extent = "units" if sample.units == "count" else sample.units, sample.extent
+    known, found = extent["extent"][extent["n"] > 0].sum(), sample.sites["eval_wt"].sum()
     said = f"The frame has {number(known)} {units}."
-    if abs(found - known) > known / 200:
+    if not note_empty_strata(sample.sites, extent).any() and abs(found - known) > known / 200:
         said += f" The weights estimate it as {number(found)}, since the sites are a random mix."
         if not sample.design.size:  # whose purpose is totals, which scaling makes worse
             said += " To scale them to it, add --frame-extents record."

@@ -15,14 +15,7 @@ from geosample._random import derive_key, keyed, settle_seed, shuffled, uniform
 from geosample._tables import find_column, fold, name_rows
 from geosample.design import values
 from geosample.design.allocate import match
-from geosample.design.derived import (
-    check_sample,
-    group_rows,
-    is_base,
-    leaders,
-    part_of,
-    strata,
-)
+from geosample.design.derived import check_sample, group_rows, is_base, leaders, part_of, strata
 from geosample.design.sample import Sample
 from geosample.design.streams import COMPUTED
 from geosample.errors import DesignError, listing, raise_any, warn

@@ -18,10 +18,7 @@ from geosample._tables import (
     optional_column,
 )
 from geosample.errors import TableError, warn
-from geosample.estimation.checks import (
-    replacements,
-    words_in,
-)
+from geosample.estimation.checks import replacements, words_in
 from geosample.estimation.groups import Extents, Groups, as_list
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED, WORDS
 

@@ -74,7 +74,8 @@ def change(
     Parameters
     ----------
     first, second
-        Surveys with the same variance estimator and confidence.
+        Surveys with the same confidence and, unless they are separate draws with their designs'
+        own, the same variance estimator.
     statistic
         ``"mean"``, ``"total"``, ``"proportion"``, ``"extent"``, ``"cdf"``, ``"cdf_extent"`` or
         ``"standard_deviation"``.
@@ -102,6 +103,12 @@ def change(
         raise TableError(
             "The adaptive surveys share cells but not networks, so their covariance is not known. "
             "Set revisits to 'none', which errs on the high side."
+        )
+    if first._variances.estimator != second._variances.estimator and (partner >= 0).any():
+        raise TableError(
+            f"The surveys share sites, but differ in variance: {first._variances.estimator!r} and "
+            f"{second._variances.estimator!r}. Name one for both (variance= or --variance), or "
+            "set revisits to 'none'."
         )
     subpopulations = [Subpopulations.of(survey._sites, by) for survey in surveys]
     groups = {
@@ -139,6 +146,8 @@ def _check(first: object, second: object, statistic: str, at: object) -> Statist
         raise TableError("change compares two Surveys. Make each with Survey(sites).")
     problems = [] if statistic in _STATISTICS else [not_among("statistic", statistic, _STATISTICS)]
     variances = first._variances.estimator, second._variances.estimator
+    if first._variance is None and second._variance is None:  # each has its design's own
+        variances = "", ""
     levels = first._intervals.confidence, second._intervals.confidence
     for name, (one, other) in (("variance", variances), ("confidence", levels)):
         if one != other:

@@ -10,6 +10,7 @@ import pandas as pd
 from geosample._arrays import Floats, Mask
 from geosample._tables import fold, name_rows, numbers, optional_column
 from geosample.errors import TableError, listing, raise_any, warn
+from geosample.frame.labels import encode, label
 
 #: Values of ``site_use``. spsurvey numbers its nearest neighbors, as in ``Near-1st``.
 NEAR = ("near", "near1st", "near2nd", "near3rd", *(f"near{rank}th" for rank in range(4, 11)))
@@ -85,3 +86,18 @@ def words_in(sites: pd.DataFrame, name: str, *words: str) -> Mask:
 def replacements(sites: pd.DataFrame) -> Mask:
     """Mark the replacement sites."""
     return words_in(sites, "site_use", *OVER, *NEAR)
+
+
+def note_empty_strata(sites: pd.DataFrame, extent: pd.DataFrame) -> Mask:
+    """Warn of strata that were to be sampled but have no site, and mark their rows of `extent`."""
+    if "stratum" not in extent or "stratum" not in sites:
+        return np.zeros(len(extent), dtype=bool)
+    found = extent["stratum"].map(label).isin(encode(sites["stratum"])[1])
+    empty: Mask = (~found & (extent["n"] > 0)).to_numpy()
+    if empty.any():
+        share = extent["extent"][empty].sum() / extent["extent"][extent["n"] > 0].sum()
+        warn(
+            f"There is no site in the stratum {listing(extent['stratum'][empty].unique())}, so "
+            f"estimates leave out {share:.1%} of the frame."
+        )
+    return empty

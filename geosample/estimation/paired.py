@@ -42,6 +42,10 @@ def spread_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -> 
     else:
         partner, freedom = np.full(len(partner), -1), first.freedom + second.freedom
     variance = first.variance + second.variance
+    if sides[0].variances.estimator != sides[1].variances.estimator:  # so nothing was revisited
+        pairs = zip(first.estimator, second.estimator, strict=True)
+        joined = [" + ".join(dict.fromkeys(pair)) for pair in pairs]
+        return Spread(variance, np.array(joined, dtype=object), freedom)
     if any(isinstance(side.variances, Mixture) for side in sides):
         if revisited:
             variance = _paired_by_design(sides, partner, notes)
@@ -125,7 +129,7 @@ def _paired(sides: Sequence[Side], partner: Ints, estimator: str, notes: list[st
     ]
     variance = np.zeros(terms.shape[2])
     for side, own, (residuals, independent), missed in parts:
-        code = side.variances.sites.strata.code[own]
+        code = side.variances.together[own]
         spread = np.bincount(code, ~missed[own])[code] >= SMALLEST
         local = spread & ~missed[own] & (estimator != IRS)
         variance += (independent[~local] ** 2).sum(axis=0)

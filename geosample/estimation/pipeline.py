@@ -186,7 +186,7 @@ def estimate_block(
             Scale.PROPORTION, response.levels[block], se, spread.freedom, weight
         )
         lower, upper = inverse_cdf(weight, response.values[domain.members, 0], shares)
-        se = (upper - lower) / (2 * intervals.multiplier(spread.freedom))
+        se = se * (upper - lower) / np.maximum(shares[1] - shares[0], 1e-300)
     else:
         lower, upper = intervals.bounds(statistic.scale, value, se, spread.freedom, weight)
     return {

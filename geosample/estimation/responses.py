@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Mask
-from geosample._tables import SENTINELS, find_columns, name_rows, numbers
+from geosample._tables import SENTINELS, find_columns, name_rows, numbers, optional_column
 from geosample.errors import TableError, counted, gathered, listing, not_among, raise_any, warn
+from geosample.estimation.adjusted import outcome_column
 from geosample.estimation.groups import Groups
 from geosample.estimation.sites import Sites
 from geosample.frame.labels import find_label, label
@@ -142,7 +143,12 @@ def _answered(sites: Sites, columns: list[Any], recorded: list[Mask]) -> Mask:
     answered: Mask = weighted & np.logical_and.reduce(recorded)
     names = " or ".join(map(repr, columns))
     if not answered.any():
-        raise TableError(f"{names} is empty at every site that has a weight. Check the column.")
+        advice = "Check the column."
+        if optional_column(sites.table, "design_wt") and not outcome_column(sites.table):
+            advice = (
+                "Join the field results first, with geosample weights --results or join_results."
+            )
+        raise TableError(f"{names} is empty at every site that has a weight. {advice}")
     if (missing := weighted & ~answered).any():
         share = sites.weight @ missing / sites.weight.sum()
         warn(

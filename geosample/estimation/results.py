@@ -40,6 +40,7 @@ def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     sheet = pd.DataFrame(results).drop(columns=[geometry] if geometry else []).dropna(how="all")
     rows = _rows(sites, sheet, key)
     sheet = sheet.drop(columns=key).set_axis(rows).reindex(range(len(sites))).set_axis(sites.index)
+    _check_sorting(sites, sheet)
     _check_draw(sites, sheet)
     sheet = _without_weights(sites, sheet)
 
@@ -143,6 +144,23 @@ def _rows(sites: pd.DataFrame, sheet: pd.DataFrame, key: Any) -> Ints:
         )
     raise_any(TableError, problems)
     return rows
+
+
+def _check_sorting(sites: pd.DataFrame, sheet: pd.DataFrame) -> None:
+    """Refuse a sheet in which rows have the places of other sites, as after sorting one column."""
+    places = []
+    for table in (sites, sheet):
+        if None in (columns := [optional_column(table, name) for name in ("lon", "lat")]):
+            return
+        degrees = table[columns].apply(pd.to_numeric, errors="coerce").astype(float)
+        places.append(degrees.round(6).to_numpy() @ [1, 1j])
+    own, given = places
+    if (moved := (np.abs(given - own) > 1e-5) & np.isin(given, own)).sum() > 1:
+        raise TableError(
+            f"The results for {name_rows(sites, moved)} have the lon and lat of other sites. Some "
+            "columns may have been sorted without the rest, which puts values at the wrong "
+            "sites. Go back to a copy of the sheet from before that."
+        )
 
 
 def _check_draw(sites: pd.DataFrame, sheet: pd.DataFrame) -> None:

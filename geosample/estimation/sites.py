@@ -11,13 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask
-from geosample._tables import (
-    find_column,
-    fold,
-    name_rows,
-    numbers,
-    optional_column,
-)
+from geosample._tables import find_column, fold, name_rows, numbers, optional_column
 from geosample.errors import TableError, gathered, warn
 from geosample.estimation.adjusted import (
     ADJUST,

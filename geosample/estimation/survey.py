@@ -12,6 +12,7 @@ import pandas as pd
 
 from geosample.errors import TableError, not_among, raise_any
 from geosample.estimation import distributions, estimators, lakes, responses, statistics
+from geosample.estimation.checks import note_empty_strata
 from geosample.estimation.components import stage_components
 from geosample.estimation.engine import Engine
 from geosample.estimation.finite import Correction, note_certain_units
@@ -103,6 +104,8 @@ class Survey(Engine):
             )
         raise_any(TableError, problems)
         self._sites = Sites.read(table, weight, stratum, size, fpc, extents, poststratum)
+        if table is not sites:
+            note_empty_strata(table, sites.extent)
         if counts and table is not sites and not fpc:
             note_certain_units(self._sites.table, self._sites.inverse_density)
         self._variance, self._variances = variance, variances_for(self._sites, variance)

@@ -56,7 +56,8 @@ class Variances:
         self.sites, self.estimator = sites, estimator
         self._own = np.ones(len(sites.weight), dtype=bool) if own is None else own
         self._portion = np.ones(len(sites.weight)) if portion is None else portion
-        self._together = spread_together(sites.table, sites.strata)
+        #: The group within which each site has its neighbors.
+        self.together = spread_together(sites.table, sites.strata)
         #: Whether `IRS` keeps to the sites that have a response, as published results do.
         self.as_published = as_published and estimator in (IRS, YATES_GRUNDY)
         self._kept: dict[bytes, sparse.csr_array | None] = {}
@@ -179,9 +180,9 @@ class Variances:
                 "read_table(path, x=..., y=...), or --x and --y."
             )
             return failed
-        together, code = self._together[rows], sites.strata.code[rows]
+        together, code = self.together[rows], sites.strata.code[rows]
         if len(few := code[np.bincount(together)[together] < SMALLEST]):
-            part = "" if self._together is sites.strata.code else "a panel of "
+            part = "" if self.together is sites.strata.code else "a panel of "
             notes.append(
                 f"An estimate rests on fewer than {SMALLEST} sites in {part}"
                 f"{sites.strata.name(np.isin(np.arange(len(sites.strata)), few))}, {instead}."
@@ -210,7 +211,7 @@ class Variances:
             # As in spsurvey, the plain estimator tapers by the weights that it estimates with.
             sized = (self.estimator == LOCAL) & (sites.weight > 0)
             weight = np.where(sized, sites.weight, sites.drawn_weight)
-            self._kept[key] = local_weights(sites.xy[rows], weight[rows], self._together[rows])
+            self._kept[key] = local_weights(sites.xy[rows], weight[rows], self.together[rows])
         return self._kept[key]
 
 

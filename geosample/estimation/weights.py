@@ -16,7 +16,6 @@ from geosample._tables import (
     find_columns,
     fold,
     name_rows,
-    numbers,
     optional_column,
 )
 from geosample.errors import TableError, gathered, listing, warn
@@ -32,6 +31,7 @@ from geosample.estimation.checks import (
 from geosample.estimation.clusters import carried_in_units, shares_in_units
 from geosample.estimation.designs import HEX, STAGES, TRANSECT, drawn_by, one_of_each
 from geosample.estimation.groups import Extents, Groups, Names, as_list, calibrate, strata_of
+from geosample.estimation.order import check_order
 from geosample.estimation.replacing import certain, count_factors, expansion, leaders, standing
 from geosample.estimation.status import (
     NONRESPONSE,
@@ -74,10 +74,10 @@ def adjust(
         )
     base = ~replacements(sites) & (design > 0)
     unit, share = shares_in_units(sites, strata, outcome)
-    leader, counted = _with_near_sites(sites, outcome)
+    leader, counted = _with_near_sites(sites, outcome, design)
     planned, reached = one_of_each(unit, base), one_of_each(unit, counted)
     _check_counts(strata, status, strata.sums(planned), strata.sums(reached))
-    _check_order(sites, strata, base, evaluated)
+    check_order(sites, strata, base, evaluated)
     sure = certain(sites, design)[leader]
     factor = expansion(strata.code, sure, base[leader], planned, reached)[:, 0]
     as_drawn = weight is None or fold(weight) in ("weight", "designwt")
@@ -140,7 +140,7 @@ def _check_counts(strata: Groups, status: str, planned: Floats, reached: Floats)
         )
 
 
-def _with_near_sites(sites: pd.DataFrame, outcome: Objects) -> tuple[Ints, Mask]:
+def _with_near_sites(sites: pd.DataFrame, outcome: Objects, design: Floats) -> tuple[Ints, Mask]:
     """Return the site whose weight each one carries, and mark the evaluated sites that count."""
     leader, evaluated, sampled = leaders(sites), outcome != UNEVALUATED, outcome == SAMPLED
     counted = standing(leader, evaluated, sampled, outcome == NONRESPONSE)
@@ -149,6 +149,12 @@ def _with_near_sites(sites: pd.DataFrame, outcome: Objects) -> tuple[Ints, Mask]
             f"There is no weight at near {name_rows(sites, spare)}. A near site stands in only "
             "for a site that was denied or inaccessible, and only the first that is sampled. To "
             "make up for non-target sites, use over sites."
+        )
+    if (unlike := counted & ((design > 2 * design[leader]) | (2 * design < design[leader]))).any():
+        warn(
+            f"Near {name_rows(sites, unlike)} took the weight of a site of very different "
+            "probability, and so of another size or category, which biases totals. To treat that "
+            "site as a non-response instead, clear the near site's status."
         )
     near = words_in(sites, "site_use", *NEAR) & ~drawn_by(sites, HEX)
     if (loose := near & evaluated & (leader == np.arange(len(sites)))).any():
@@ -173,40 +179,6 @@ def _design_weights(sites: pd.DataFrame, weight: str | float | None) -> tuple[An
     else:
         return None, read_weights(sites.assign(weight=weight), "weight")
     return column, read_weights(sites, column)
-
-
-def _check_order(sites: pd.DataFrame, strata: Groups, base: Mask, evaluated: Mask) -> None:
-    """Warn unless the evaluated sites of each stratum are the first in its order of use."""
-    use, column = optional_column(sites, "site_use"), optional_column(sites, "use_order")
-    if use is None:
-        if (idle := base & ~evaluated).any():
-            warn(
-                f"There is no status at {name_rows(sites, idle)}. The table has no site_use, so "
-                "they count as base sites, and their weight goes to the evaluated sites."
-            )
-        return
-    if (unknown := base & ~words_in(sites, "site_use", "base", "legacy")).any():
-        warn(
-            f"{use!r} is not base, over, near or legacy at {name_rows(sites, unknown, use)}, so "
-            "they count as base sites. Correct any replacement, or the weights are too large."
-        )
-    ordered = ~words_in(sites, "site_use", *NEAR)
-    order = np.arange(len(sites), dtype=float) if column is None else numbers(sites, column)
-    last = np.full(len(strata), -np.inf)
-    np.fmax.at(last, strata.code[evaluated & ordered], order[evaluated & ordered])
-    skipped = ordered & ~evaluated & (order < strata.spread(last))
-    if skipped.any():
-        warn(
-            f"Sites were used out of order: there is no status at {name_rows(sites, skipped)}, "
-            "though later sites have one. Give each a status; until then they count as missing "
-            "at random, which may bias the estimates."
-        )
-    listed = strata.sums(ordered & (order <= strata.spread(last)))
-    if column is not None and (gaps := listed < last).any():
-        warn(
-            f"Rows are missing from the order of use in {strata.name(gaps)}. The weights need "
-            "the whole site list: each missing base site makes them too small."
-        )
 
 
 def _response_factor(

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyogrio
 
 from geosample._progress import announce
 from geosample.errors import TableError, counted, listing, raise_any, warn
+from geosample.io import geopackage
 from geosample.io.coordinates import with_points
 from geosample.io.delimited import read_delimited
-from geosample.io.frames import existing, read_frame
+from geosample.io.frames import SOURCES, existing, gdal_messages, read_frame
 from geosample.io.layout import columns, is_site_id
 from geosample.io.values import typed_table
 from geosample.io.workbooks import is_workbook, read_sheet
@@ -74,7 +76,7 @@ def read_table(
     gis = path.suffix.lower() in _GIS
     _check_options(x, y, None if gis else crs, decimal, dayfirst)
     if gis:
-        table = read_frame(path, layer=sheet, crs=crs if x is None else None)
+        table = _read_gis(path, sheet, crs if x is None else None)
     else:
         table = _read_cells(path, sheet, encoding, decimal, dayfirst)
     note_repeats(table, path)
@@ -100,8 +102,21 @@ def read_rows(
     _check_options(None, None, None, decimal, dayfirst)
     if path.suffix.lower() not in _GIS:
         return _read_cells(path, sheet, encoding, decimal, dayfirst)
-    table = read_frame(path, layer=sheet, crs=crs)
+    table = _read_gis(path, sheet, crs)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
+
+
+def _read_gis(path: Path, layer: str | None, crs: Any) -> pd.DataFrame:
+    """Read a layer, or a GeoPackage's table that has no geometry, as `write` may have made."""
+    if path.suffix.lower() == ".gpkg":
+        with gdal_messages(path):
+            shapes = dict(pyogrio.list_layers(path).tolist())
+            name = next(iter(shapes)) if layer is None and len(shapes) == 1 else layer
+            if name is not None and not shapes.get(name, True):
+                table = geopackage.read_table(path, name, {})
+                table.attrs[SOURCES] = [str(path)]
+                return table
+    return read_frame(path, layer=layer, crs=crs)
 
 
 def _check_options(

@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geosample._tables import ADJUSTMENT, ESTIMATION
 from geosample.design.design import total
 from geosample.design.sample import Sample
 from geosample.errors import counted
+from geosample.estimation.groups import strata_of
+from geosample.estimation.order import skipped_sites
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.estimation.variance import CORRECTED, IRS, LOCAL, YATES_GRUNDY
 from geosample.plot._groups import texts
@@ -204,6 +207,12 @@ def _weighting(sites: pd.DataFrame) -> Iterator[str]:
         f"sampled, {found[NONRESPONSE]:,} in the target population but not sampled "
         f"(non-response), and {found[NONTARGET]:,} outside it."
     )
+    strata = strata_of(sites, None, np.ones(len(sites), dtype=bool))
+    if skipped := int(skipped_sites(sites, strata, evaluated.to_numpy()).sum()):
+        yield (
+            f"The order of use was not kept: {_were(skipped, 'site')} passed over with no status, "
+            "and taken as missing at random, which may bias the estimates and the response rate."
+        )
     if not (adjustment := sites.attrs.get(ADJUSTMENT)):
         return
     staged = "drawn_by" in sites and sites["drawn_by"].isin(["two-stage", "transect"]).any()

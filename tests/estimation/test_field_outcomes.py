@@ -201,3 +201,31 @@ def test_the_local_variance_of_a_scaled_total_outlasts_a_dry_region():
     sites.loc[xy(sites)[:, 0] < ORIGIN[0], ["status", "y"]] = "Non-target", np.nan
     found = gs.Survey(gs.adjust_weights(sites, frame_extents=AREA)).total("y")
     assert found["variance"].item() == "local"
+
+
+def test_a_replacement_in_a_revisited_panel_leaves_a_change_its_local_variance():
+    design = gs.Design(60, over=30, panels=gs.Schedule("[1-0, 1-1]", start=2025))
+    sample, surveys = gs.draw(BAY, design, seed=1), []
+    for year in (2025, 2026):
+        sites = gs.for_period(sample, year).sites
+        used = sites["site_use"] == "base"
+        if year == 2026:
+            used[sites.query("site_use == 'over' and panel == 1").index[0]] = True
+        sites = sites.assign(status=np.where(used, "Sampled", None), y=xy(sites)[:, 0] + year)
+        surveys.append(gs.Survey(gs.adjust_weights(sites.assign(y=sites["y"].where(used)))))
+    assert gs.change(*surveys, "y")["variance"].item() == "local-corrected"
+
+
+def test_a_change_between_separate_draws_of_different_designs():
+    surveys = [
+        gs.Survey(gs.adjust_weights(surveyed(method, seed=seed).query("stratum == 0")))
+        for seed, method in enumerate(("hex", "random"))
+    ]
+    found = gs.change(*surveys, "y", revisits="none")
+    assert found["se"].item() == pytest.approx(np.hypot(*(s.mean("y")["se"][0] for s in surveys)))
+    assert found["variance"].item() == "hexagon + irs"
+
+
+def test_the_median_of_two_sites_is_no_surer_than_their_mean():
+    survey = gs.Survey(pd.DataFrame({"weight": 5, "y": [3.0, 7]}), variance="irs", confidence=0.999)
+    assert survey.quantile("y", q=0.5)["se"].item() == pytest.approx(2)

@@ -145,3 +145,9 @@ def test_pooling_with_an_adjusted_program_applies_the_count_factor():
     grid = place([shapely.Point(i, 0) for i in range(5)], **GRID.assign(weight=4.0).to_dict("list"))
     pooled = gs.pool({"a": grid, "b": gs.adjust_weights(grid.assign(status="Sampled"))})
     assert pooled["weight"].tolist() == pytest.approx([3.2] * 10)
+
+
+def test_a_near_site_of_another_size_draws_a_warning():
+    sites = listed(("A", "base", None, 1.0, "Denied"), ("A1", "near", "A", 9.0, "Sampled"))
+    with pytest.warns(gs.GeosampleWarning, match="A1 took the weight of a site of very different"):
+        gs.adjust_weights(sites)
