@@ -31,7 +31,7 @@ DESIGN_COLUMNS = (
     *("outcome", "eval_wt", "upstream_m", *REACH_COLUMNS),
     *("drawn_by", "primary_id", "primary_wt", "primary_sz", "within_wt"),
     *("hex_share", "candidate", "draw_phase", "draw_wave", "network_id", "old_panel", "kept_prob"),
-    *("count_adj", "scaled_in", "pool_share"),
+    *("count_adj", "scaled_in", "passed_in", "pool_share"),
 )
 
 #: What the weight of a hexagon's first, second or third candidate counts for (MAIA, Table A-5).

@@ -15,7 +15,7 @@ from geosample.errors import DesignError, listing, warn
 from geosample.frame.labels import label
 
 #: The columns that adjusting the weights adds.
-ADJUSTED = ["outcome", "eval_wt", "scaled_in"]
+ADJUSTED = ["outcome", "eval_wt", "scaled_in", "passed_in"]
 
 
 def check_sample(sample: object, caller: str) -> Sample:

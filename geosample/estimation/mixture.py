@@ -18,9 +18,7 @@ from geosample.estimation.scaling import about_groups
 from geosample.estimation.sites import Sites
 from geosample.estimation.stages import TWO_STAGE, StageVariances
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED
-from geosample.estimation.variance import CORRECTED, IRS, LOCAL, Domain, Spread, Variances
-
-HEXAGON = "hexagon"
+from geosample.estimation.variance import CORRECTED, HEXAGON, IRS, LOCAL, Domain, Spread, Variances
 
 #: The estimator for each value of ``drawn_by`` that needs its own.
 _OWN = {

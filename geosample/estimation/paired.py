@@ -103,9 +103,9 @@ def _centered(side: Side) -> tuple[Mask, Floats]:
         )
     if sites.missed_weight.any():
         target = (sites.weight > 0) | (sites.missed_weight > 0)
-        code, weights = sites.strata.code[target], sites.response_weights[:, target]
+        code, weights = sites.classes[target], sites.response_weights[:, target]
         terms[target] = give_back(terms[target], code, *weights)
-        members |= target & np.isin(sites.strata.code, sites.strata.code[members])
+        members |= target & sites.reach(members)
     return members, terms
 
 

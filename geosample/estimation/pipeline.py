@@ -186,7 +186,8 @@ def estimate_block(
             Scale.PROPORTION, response.levels[block], se, spread.freedom, weight
         )
         lower, upper = inverse_cdf(weight, response.values[domain.members, 0], shares)
-        se = se * (upper - lower) / np.maximum(shares[1] - shares[0], 1e-300)
+        scale = se / np.maximum(shares[1] - shares[0], 1e-300)
+        se = (upper - lower) * np.where(se == 0, 0.5 / intervals.multiplier(spread.freedom), scale)
     else:
         lower, upper = intervals.bounds(statistic.scale, value, se, spread.freedom, weight)
     return {

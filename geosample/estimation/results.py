@@ -155,7 +155,9 @@ def _check_sorting(sites: pd.DataFrame, sheet: pd.DataFrame) -> None:
         degrees = table[columns].apply(pd.to_numeric, errors="coerce").astype(float)
         places.append(degrees.round(6).to_numpy() @ [1, 1j])
     own, given = places
-    if (moved := (np.abs(given - own) > 1e-5) & np.isin(given, own)).sum() > 1:
+    elsewhere = np.abs(given - own) > 1e-5
+    # Another draw from the same list shares some of the places, but not nearly all.
+    if (moved := elsewhere & np.isin(given, own)).sum() > max(0.9 * elsewhere.sum(), 1):
         raise TableError(
             f"The results for {name_rows(sites, moved)} have the lon and lat of other sites. Some "
             "columns may have been sorted without the rest, which puts values at the wrong "

@@ -154,12 +154,35 @@ class Sites:
         return np.array([np.where(used & (before > 0), before, after + self.missed_weight), after])
 
     @cached_property
+    def classes(self) -> Ints:
+        """The group within which non-response passed its weight on: a stratum, by default."""
+        if (column := optional_column(self.table, "passed_in")) is None:
+            return self.strata.code
+        code = numbered_groups(self.table, column, self.strata.code >= 0)
+        return np.where(code >= 0, code + len(self.strata), self.strata.code)
+
+    @cached_property
+    def classes_cross(self) -> bool:
+        """Whether non-response passed its weight to other strata."""
+        if self.classes is self.strata.code or not self.missed_weight.any():
+            return False
+        rows = np.isin(self.classes, self.classes[self.missed_weight > 0])
+        pairs = np.unique([self.classes[rows], self.strata.code[rows]], axis=1)
+        return len(pairs[0]) > len(np.unique(pairs[0]))
+
+    def reach(self, members: Mask) -> Mask:
+        """Mark the strata of some sites, and any other whose non-response they may stand for."""
+        if self.classes_cross:
+            members = np.isin(self.classes, self.classes[members])
+        return np.isin(self.strata.code, self.strata.code[members])
+
+    @cached_property
     def scaled(self) -> Ints | None:
         """The group within which each weight was scaled to the frame, from 0; else -1."""
         column = optional_column(self.table, "scaled_in")
         if column is None or self.poststrata:
             return None
-        return scaled_groups(self.table, column, self.inverse_density > 0)
+        return numbered_groups(self.table, column, self.inverse_density > 0)
 
     @cached_property
     def gaps(self) -> bool:
@@ -171,8 +194,8 @@ class Sites:
         check_results(self.table, self.weight, self.inverse_density, column, recorded)
 
 
-def scaled_groups(table: pd.DataFrame, column: Any, used: Mask) -> Ints:
-    """Number the values of ``scaled_in`` from 0, apart for each program; -1 where there is none."""
+def numbered_groups(table: pd.DataFrame, column: Any, used: Mask) -> Ints:
+    """Number the groups of an adjustment from 0, apart for each program; -1 where there is none."""
     code = Groups.of(table, [column], used).code
     known = code >= 0
     code[known] = np.unique((programs(table) * len(code) + code)[known], return_inverse=True)[1]

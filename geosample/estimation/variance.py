@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from geosample._arrays import Floats, Ints, Mask, Objects
+from geosample._tables import name_rows
 from geosample.estimation.designs import spread_together
 from geosample.estimation.groups import MERGE
 from geosample.estimation.neighborhoods import SMALLEST, local_weights
@@ -15,6 +16,7 @@ from geosample.estimation.sites import Sites
 
 LOCAL, CORRECTED, IRS, YATES_GRUNDY = "local", "local-corrected", "irs", "yates-grundy"
 ESTIMATORS = (LOCAL, CORRECTED, IRS, YATES_GRUNDY)
+HEXAGON = "hexagon"
 
 #: Sets of neighborhoods that are kept for reuse hold at most this many sites in all.
 _KEPT_SITES = 2_000_000
@@ -95,8 +97,20 @@ class Variances:
         return Spread(variance, names, freedom)
 
     def caution(self, domain: Domain, spread: Spread, notes: list[str]) -> None:
-        """Note a total whose variance leaves out the randomness of its population's size."""
+        """Note what the fieldwork or a subpopulation made random, and the variance leaves out."""
         sites, local = self.sites, LOCAL in spread.estimator
+        if (local or self.as_published) and sites.classes_cross:
+            notes.append(
+                f"The classes of non-response cross strata, which the {self.estimator} variance "
+                f"ignores, so standard errors can be far too small. Use the variance {CORRECTED}."
+            )
+        unplaced = np.isnan(sites.xy[:, 0]) & (sites.drawn_weight > 0)
+        left_out = unplaced.any() and not sites.weight[unplaced].any()
+        if left_out and {CORRECTED, HEXAGON} & set(spread.estimator):
+            notes.append(
+                f"There are no coordinates at {name_rows(sites.table, unplaced)}, where no sample "
+                "was taken, so standard errors may be too small. Fill them in from the draw."
+            )
         if not (domain.is_total and domain.conditional) or sites.poststrata:
             return
         counts = sites.strata.sums(domain.members)
@@ -131,7 +145,8 @@ class Variances:
             placed = ~np.isnan(sites.xy[:, 0]) | (estimator not in (LOCAL, CORRECTED))
             scope = scope | outside | (placed & (sites.drawn_weight > 0))
         if not sites.poststrata:
-            scope = scope & np.isin(code, code[domain.members])
+            own = np.isin(code, code[domain.members]) if published else sites.reach(domain.members)
+            scope = scope & own
         rows = np.flatnonzero(scope)
         terms = residuals
         if len(rows) > len(residuals):
@@ -143,7 +158,7 @@ class Variances:
             groups = sites.poststrata.code[rows[used]]
             terms[used] = center(terms[used], groups, sites.weight[rows[used]])
         if not published and sites.missed_weight[rows].any():
-            terms = give_back(terms, code[rows], *sites.response_weights[:, rows])
+            terms = give_back(terms, sites.classes[rows], *sites.response_weights[:, rows])
         if not (by_chance := (sites.unsampled_share[rows] > 0) & self._own[rows]).all():
             rows, terms = rows[by_chance], terms[by_chance]
         if not centered:

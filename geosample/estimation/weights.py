@@ -92,17 +92,20 @@ def adjust(
         raise TableError("poststratum is given without frame_extents. Give those of its groups.")
 
     carried = eval_wt if classes is not None else carried_in_units(unit, outcome, eval_wt)
+    passed, within_class = _response_factor(sites, outcome, carried, classes, strata)
     added = {
         "design_wt": design,
-        "weight": carried * _response_factor(sites, outcome, carried, classes, strata),
+        "weight": carried * passed,
         "outcome": pd.array(
             np.where(evaluated, outcome, np.array(None)), dtype=pd.Series([""]).dtype
         ),
         "eval_wt": eval_wt,
     }
-    adjusted = _with_columns(sites, added, source).drop(columns="scaled_in", errors="ignore")
-    if groups is not None:
-        adjusted["scaled_in"] = pd.arrays.IntegerArray(groups.code + 1, groups.code < 0)
+    numbered = {"scaled_in": groups, "passed_in": None if classes is None else within_class}
+    adjusted = _with_columns(sites, added, source).drop(columns=[*numbered], errors="ignore")
+    for name, own in numbered.items():
+        if own is not None:
+            adjusted[name] = pd.arrays.IntegerArray(own.code + 1, own.code < 0)
     within = strata.columns if classes is None else find_columns(sites, as_list(classes))
     how = {"classes": list(map(str, within)), "scaled": extents is not None, "words": words}
     if classes is None and drawn_by(sites, STAGES, TRANSECT).any():
@@ -183,8 +186,8 @@ def _design_weights(sites: pd.DataFrame, weight: str | float | None) -> tuple[An
 
 def _response_factor(
     sites: pd.DataFrame, outcome: Objects, eval_wt: Floats, classes: Names | None, strata: Groups
-) -> Floats:
-    """Return the factor by which each sampled site also stands for its class's non-response."""
+) -> tuple[Floats, Groups]:
+    """Return the factor by which each sampled site stands for non-response too, and the classes."""
     sampled = outcome == SAMPLED
     target = sampled | (outcome == NONRESPONSE)
     columns = strata.columns if classes is None else find_columns(sites, as_list(classes))
@@ -199,8 +202,7 @@ def _response_factor(
             f"non-response at {name_rows(sites, rows)}. Name a column of wider classes with "
             "classes= or --classes."
         )
-    factor: Floats = sampled * groups.spread(groups.sums(eval_wt) / responding)
-    return factor
+    return sampled * groups.spread(groups.sums(eval_wt) / responding), groups
 
 
 def _with_columns(sites: pd.DataFrame, added: dict[str, Any], source: Any) -> pd.DataFrame:

@@ -70,3 +70,10 @@ def test_a_stratum_that_has_no_site_is_named(run):
         said = " ".join(run(line).stderr.split())
         assert f"'West', so estimates leave out {share:.1%}" in said
         assert "--frame-extents" not in said
+
+
+def test_the_sheet_of_another_draw_from_one_list_is_not_taken_for_a_sorted_one(run):
+    example("points").to_file("lakes.gpkg")
+    for seed in (1, 2):
+        run(f"draw lakes.gpkg -n 12 --seed {seed} -o d{seed}.gpkg -o d{seed}.xlsx")
+    assert "another draw" in run("weights d1.gpkg --results d2.xlsx -o w.gpkg", code=1).stderr

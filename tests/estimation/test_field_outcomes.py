@@ -129,14 +129,49 @@ def test_a_total_after_non_response_has_the_residuals_of_a_ratio():
     assert found["se"].item() == pytest.approx(np.sqrt(5 * residuals.var(ddof=1)) / 1e-7, rel=1e-5)
 
 
-def test_sites_that_were_not_sampled_need_no_coordinates_for_a_mean():
+def test_sites_that_were_not_sampled_and_have_no_coordinates_are_left_out_of_a_mean():
     sites = gs.adjust_weights(surveyed("grts", dry=0.2, denied=0.2).query("stratum == 0"))
     sites.loc[sites["weight"] == 0, "geometry"] = None
-    found, alone = (
-        gs.Survey(table, variance="local-corrected").mean("y")
-        for table in (sites, sites[sites["weight"] > 0])
-    )
+    with pytest.warns(gs.GeosampleWarning, match="no coordinates at .* where no sample"):
+        found = gs.Survey(sites, variance="local-corrected").mean("y")
+    alone = gs.Survey(sites[sites["weight"] > 0], variance="local-corrected").mean("y")
     pd.testing.assert_frame_equal(found, alone)
+
+
+CROSSED = pd.DataFrame(
+    {
+        "site_id": [*"ABCDEFGHIJ"],
+        "stratum": [*"nnnnnsssss"],
+        "owner": [*"ppqqppqqpq"],
+        "weight": [2.0, 3, 5, 4, 6, 9, 8, 7, 9, 5],
+        "y": [4.0, 6, 3, np.nan, np.nan, 15, 18, 13, np.nan, 16],
+        "status": [*["Sampled"] * 3, "Denied", "Denied", *["Sampled"] * 3, "Denied", "Sampled"],
+        "drawn_by": "random",
+    }
+)
+
+
+@pytest.mark.parametrize("within", [[0, 1], [0]])
+def test_classes_that_cross_strata_have_the_residuals_of_their_ratios(within):
+    table, stratum = CROSSED, np.repeat([0, 1], 5)
+    y = table["y"].fillna(0) * np.isin(stratum, within)
+
+    def total(w):
+        sums = pd.DataFrame({"all": w, "kept": w * table["y"].notna(), "wy": w * y})
+        return sums.groupby(table["owner"]).sum().eval("wy * all / kept").sum()
+
+    steps = [total(table["weight"] * (1 + 1e-7 * unit)) for unit in np.eye(10)]
+    residuals = (np.array(steps) - total(table["weight"])) / 1e-7
+    expected = np.sqrt(5 * residuals.reshape(2, 5).var(axis=1, ddof=1).sum())
+    sites = gs.adjust_weights(table, classes="owner")
+    by = None if len(within) == 2 else "stratum"
+    assert gs.Survey(sites).total("y", by=by)["se"][0] == pytest.approx(expected, rel=1e-5)
+    monitoring = gs.Monitoring(pd.concat([sites.assign(year=year) for year in (2020, 2021)]))
+    for composite in (False, True):
+        found = monitoring.status("y", statistic="total", by=by, composite=composite)
+        assert found["se"][0] == pytest.approx(expected, rel=1e-5)
+    with pytest.warns(gs.GeosampleWarning, match="classes of non-response cross strata"):
+        gs.Survey(sites, variance="irs").mean("y")
 
 
 def test_a_change_in_a_total_with_both_non_target_and_missed_sites():
@@ -229,3 +264,10 @@ def test_a_change_between_separate_draws_of_different_designs():
 def test_the_median_of_two_sites_is_no_surer_than_their_mean():
     survey = gs.Survey(pd.DataFrame({"weight": 5, "y": [3.0, 7]}), variance="irs", confidence=0.999)
     assert survey.quantile("y", q=0.5)["se"].item() == pytest.approx(2)
+
+
+def test_the_largest_value_has_an_error_where_its_interval_has_a_width():
+    table = pd.DataFrame({"weight": 5, "y": np.arange(30.0)})
+    (row,) = gs.Survey(table, variance="irs", interval="wilson").quantile("y", q=1).itertuples()
+    assert row.se == pytest.approx((row.upper - row.lower) / 2 / 1.959964)
+    assert row.se > 0

@@ -88,29 +88,35 @@ class Covariance:
                 series.values[rows, period, None],
                 series.levels[[place]],
             )
-        if series.statistic.is_total:
-            estimates, scope = np.nan_to_num(estimates), self._record.weights.evaluated > 0
+        is_total, weights = series.statistic.is_total, self._record.weights
+        if is_total or weights.classes is not None:
+            scope = weights.evaluated > 0
             for period in np.flatnonzero(residuals.any(axis=0)):
                 terms, weight = residuals[:, [period]], series.weight[:, period]
-                residuals[:, [period]] = self._adjusted(terms, weight, int(period))
+                residuals[:, [period]] = self._adjusted(terms, weight, int(period), is_total)
+        estimates = np.nan_to_num(estimates) if is_total else estimates
         return estimates, self.centered(residuals, scope, notes)
 
-    def _adjusted(self, terms: Floats, weight: Floats, period: int) -> Floats:
-        """Allow for scaling to the frame and for non-response, in the terms of a period's total."""
-        weights = self._record.weights
+    def _adjusted(self, terms: Floats, weight: Floats, period: int, is_total: bool) -> Floats:
+        """Allow for scaling to the frame and for non-response, in the terms of one period."""
+        weights, strata = self._record.weights, self._record.strata
         before, outside = weights.evaluated[:, period], weights.outcome[:, period] == OUTSIDE
-        if weights.scaled is not None:
+        if is_total and weights.scaled is not None:
             own, group = weight + before * outside, weights.scaled[:, period]
             if (rows := (group >= 0) & (own > 0)).any():
                 terms[rows] = center(terms[rows], group[rows], own[rows])
-        return give_back(terms, self._record.strata.code, before * ~outside, weight)
+        classes = strata.code
+        if weights.classes is not None:
+            named = weights.classes[:, period]
+            classes = np.where(named >= 0, named + len(strata), classes)
+        return give_back(terms, classes, before * ~outside, weight)
 
     @cached_property
     def _variances(self) -> Variances:
         evaluated = self._record.weights.evaluated[self._grouped]
         weight = evaluated.sum(axis=1) / np.count_nonzero(evaluated, axis=1)
         sites = self._record.visits.sites[self._grouped]
-        adjusted = ("status", "outcome", "eval_wt", "scaled_in")
+        adjusted = ("status", "outcome", "eval_wt", "scaled_in", "passed_in")
         sites = without(sites, *adjusted, "site_use", "weight", "wgt", "stratum")
         table = sites.assign(weight=weight, stratum=self._cohort[self._grouped])
         return self._surveyor(table, "stratum")._variances

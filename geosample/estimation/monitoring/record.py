@@ -35,7 +35,7 @@ STATISTICS = {s.name: s for s in (statistics.MEAN, statistics.TOTAL, *_BY_CATEGO
 PERIOD = "period"
 MOST_LEVELS = 500
 #: The columns of a site list that do not hold for one period's sites.
-_OF_ONE_SURVEY = ("status", "weight", "outcome", "eval_wt", "scaled_in", "use_order")
+_OF_ONE_SURVEY = ("status", "weight", "outcome", "eval_wt", "scaled_in", "passed_in", "use_order")
 
 
 @dataclass(frozen=True)
@@ -136,9 +136,10 @@ class Record:
             # As in for_period: a fixed share of the sites varies in number only as they all do.
             part = (numbers(table, "design_wt") / evaluated).clip(0, 1)
             table = table.assign(hex_share=1 - (1 - numbers(table, "hex_share")) * part)
-        if self.weights.scaled is not None:
-            group = self.weights.scaled[rows, place]
-            table = table.assign(scaled_in=pd.arrays.IntegerArray(group + 1, group < 0))
+        for name, code in (("scaled_in", self.weights.scaled), ("passed_in", self.weights.classes)):
+            if code is not None:
+                group = code[rows, place]
+                table = table.assign(**{name: pd.arrays.IntegerArray(group + 1, group < 0)})
         return rows, table.assign(
             weight=weight[rows], outcome=np.array(OUTCOMES)[outcome], eval_wt=evaluated
         )
@@ -151,7 +152,7 @@ class Record:
             first_rows(visits.site, marks, len(visits.sites))[rows]
             for marks in (used, visits.period == place)
         )
-        table = without(visits.table, *sites.columns, *_OF_ONE_SURVEY[-2:])
+        table = without(visits.table, *sites.columns, *_OF_ONE_SURVEY[-3:])
         results = pick(table, np.where(first >= 0, first, other))
         numeric = table.select_dtypes("number")[used].groupby(visits.site[used])
         varies = numeric.nunique().gt(1) | numeric.count().lt(numeric.size(), axis=0)

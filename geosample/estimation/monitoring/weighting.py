@@ -16,7 +16,7 @@ from geosample.estimation.checks import read_weights, replacements, usual_weight
 from geosample.estimation.groups import Groups, Names
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
 from geosample.estimation.replacing import certain, count_factors, expansion, leaders, standing
-from geosample.estimation.sites import scaled_groups
+from geosample.estimation.sites import numbered_groups
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.variance import sum_rows
 from geosample.frame.labels import encode
@@ -37,6 +37,7 @@ class Weights:
     idle: Mask  # those that would count, if they had a status
     absolute: bool  # whether the weights are lengths, areas or counts, and so give totals
     scaled: Ints | None = None  # the group within which each was scaled to the frame; else -1
+    classes: Ints | None = None  # and that within which non-response passed its weight on
 
 
 @dataclass(frozen=True)
@@ -249,18 +250,19 @@ def _from_visits(
             _one_each(visits, before, rows, "eval_wt"),
         )
         weight = weight * (outcome == MEASURED)
-        return Weights(outcome, evaluated, weight, used, idle, absolute, _scaled(visits, rows))
+        groups = (_groups(visits, name, rows) for name in ("scaled_in", "passed_in"))
+        return Weights(outcome, evaluated, weight, used, idle, absolute, *groups)
     outcome = _outcomes(visits, said, weighted)
     evaluated = passed_on(weight, outcome > UNKNOWN, strata)
     weight = passed_on(evaluated * (outcome > OUTSIDE), outcome == MEASURED, strata)
     return Weights(outcome, evaluated, weight, used, idle, absolute)
 
 
-def _scaled(visits: Visits, rows: Mask) -> Ints | None:
-    if (column := optional_column(visits.table, "scaled_in")) is None:
+def _groups(visits: Visits, name: str, rows: Mask) -> Ints | None:
+    if (column := optional_column(visits.table, name)) is None:
         return None
     group = np.full(visits.shape, -1)
-    group[visits.cells(rows)] = scaled_groups(visits.table, column, rows)[rows]
+    group[visits.cells(rows)] = numbered_groups(visits.table, column, rows)[rows]
     return group
 
 
