@@ -192,6 +192,11 @@ def caught_messages(path: Path) -> Iterator[list[str]]:
             raise FileError(
                 f"Cannot read {path}: {cause}. Check that the file is whole and opens in a GIS."
             ) from error
+        except UnicodeEncodeError as error:  # GDAL and Arrow take only names that are Unicode
+            raise FileError(
+                f"Cannot read {path}: its name, or that of a folder, is not valid in this system's "
+                "encoding, as after unpacking an old zip file. Rename it, or set PYTHONUTF8=1."
+            ) from error
     for text in dict.fromkeys(str(item.message) for item in caught):
         if "Measured (M)" in text:
             text = "M values are dropped, because sites are drawn in two dimensions."
@@ -307,6 +312,8 @@ def check_parquet(path: Path, layer: str | None, where: str | None) -> tuple[lis
     try:
         schema = parquet.read_schema(path)
         geometry = json.loads((schema.metadata or {})[b"geo"])["primary_column"]
+    except UnicodeEncodeError:  # a fault of its name
+        raise
     except (KeyError, ValueError) as error:
         raise DataSourceError("it is cut short, or is not a GeoParquet file") from error
     return schema.names, geometry

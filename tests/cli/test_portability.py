@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import geosample as gs
 
 SCRIPT = """
@@ -38,3 +40,18 @@ def test_a_survey_in_an_ascii_locale_and_an_awkward_folder(tmp_path):
         assert "Łęg" in (folder / name).read_text(encoding="utf-8"), name
     assert gs.read_table(folder / "e.csv")["estimate"].round(9).tolist() == [2.5, 6.5]
     assert set(gs.read_table(folder / "w.shp")["stratum"]) == {"Baía", "Łęg"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode names")
+@pytest.mark.parametrize("stem", ["rivi\udce8re", "donn\udce9es/frame"])
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".parquet"])
+def test_a_name_in_another_encoding_is_explained(tmp_path, stem, suffix):
+    sites = gs.datasets.coho()[["geometry"]]
+    (sites.to_parquet if suffix == ".parquet" else sites.to_file)(tmp_path / f"plain{suffix}")
+    (path := tmp_path / f"{stem}{suffix}").parent.mkdir(exist_ok=True)
+    for part in list(tmp_path.glob("plain.*")):
+        part.rename(path.with_suffix(part.suffix))
+    readers = [gs.read_frame, gs.read_table, lambda path: gs.draw(path, 2, seed=1)]
+    for read in readers + [gs.read_sample] * (suffix == ".gpkg"):
+        with pytest.raises(gs.FileError, match="not valid in this system's encoding"):
+            read(path)
