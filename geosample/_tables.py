@@ -124,3 +124,9 @@ def numbers(table: pd.DataFrame, column: object, used: Mask | None = None) -> Fl
             "values such as <0.05 biases the estimates."
         )
     return result
+
+
+def without(table: pd.DataFrame, *names: object) -> pd.DataFrame:
+    """Drop whichever of some columns a table has, however it spells them."""
+    unwanted = set(map(fold, names))
+    return table.drop(columns=[name for name in table.columns if fold(name) in unwanted])

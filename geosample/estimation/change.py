@@ -34,7 +34,6 @@ from geosample.estimation.responses import (
     warn_of_spellings,
 )
 from geosample.estimation.revisits import pair_sites
-from geosample.estimation.scaling import about_the_frame
 from geosample.estimation.statistics import Scale, Statistic
 from geosample.estimation.survey import Survey
 from geosample.estimation.variance import Domain
@@ -232,11 +231,11 @@ def _numbers(
         own = estimators.per_cell(survey._variances, statistic) if whole else statistic
         value, residuals = linearize(survey._sites, own, response, block, domain.members)
         factor = _conversion(survey, surveys[0]) if statistic.is_total else 1
-        residuals, wider = about_the_frame(survey._sites, residuals * factor, domain)
         values.append(value * factor)
-        sides.append(Side(survey._variances, wider, residuals))
+        sides.append(Side(survey._variances, domain, residuals * factor))
     spread = spread_of_change(sides, partner, notes)
-    sides[0].variances.caution(sides[0].domain, spread, notes)
+    for side in sides:
+        side.variances.caution(side.domain, spread, notes)
     scale = Scale.DIFFERENCE if statistic.scale is Scale.PROPORTION else Scale.MEAN
     gap, se = values[1] - values[0], np.sqrt(spread.variance)
     lower, upper = surveys[0]._intervals.bounds(scale, gap, se, spread.freedom, np.empty(0))

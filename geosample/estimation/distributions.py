@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -129,6 +130,7 @@ def _covariance(
     spread = variances.spread(sums, domain, notes)
     if len(set(spread.estimator)) > 1 and not isinstance(variances, Mixture):
         spread = Variances(variances.sites, IRS).spread(sums, domain, notes)
+    variances.caution(replace(domain, is_total=False), spread, notes)
     of_sums = np.zeros((size, size))
     of_sums[first, second] = of_sums[second, first] = spread.variance
     own = np.diag(of_sums) / 4

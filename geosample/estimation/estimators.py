@@ -119,10 +119,9 @@ def by_phase(variances: Variances, names: list[Any], partner: str | None) -> lis
 
 def _of_phase(sites: Sites, second: Mask) -> Variances:
     """Return the variances of the second phase, beside those of programs that have one phase."""
-    strata = sites.strata
-    phased = strata.spread(strata.sums((sites.weight > 0) & ~second)) > 0
+    phased = sites.reach((sites.weight > 0) & ~second)
     alone = phases.second_phase(sites, second)
-    part = PhaseVariances(sites, alone, phased, phases.expansion(sites, second))
+    part = PhaseVariances(sites, alone, phased)
     return variances_for(alone, None, part, phased)
 
 

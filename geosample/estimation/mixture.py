@@ -8,16 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from geosample._arrays import Floats, Mask
-from geosample._tables import optional_column
+from geosample._tables import optional_column, without
 from geosample.errors import TableError, warn
 from geosample.estimation import designs
-from geosample.estimation.checks import words_in
 from geosample.estimation.designs import design_numbers, drawn_by, programs
+from geosample.estimation.influence import about_poststrata
 from geosample.estimation.networks import HORVITZ_THOMPSON, NetworkVariances
-from geosample.estimation.scaling import about_groups
+from geosample.estimation.nonresponse import Chances
 from geosample.estimation.sites import Sites
 from geosample.estimation.stages import TWO_STAGE, StageVariances
-from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED
+from geosample.estimation.sums import sum_rows
 from geosample.estimation.variance import CORRECTED, HEXAGON, IRS, LOCAL, Domain, Spread, Variances
 
 #: The estimator for each value of ``drawn_by`` that needs its own.
@@ -48,14 +48,9 @@ class HexagonVariances:
 
     estimator = HEXAGON
 
-    def __init__(self, sites: Sites, own: Mask) -> None:
-        if optional_column(sites.table, "hex_share") is None:
-            raise TableError(
-                "The sites were drawn in hexagons, but have lost the column hex_share. Use the "
-                f"table that the draw gave, or name a variance such as {IRS}."
-            )
+    def __init__(self, sites: Sites, own: Mask, within: str = CORRECTED) -> None:
         self._share = design_numbers(sites.table, "hex_share", own, 1, 0, 1)
-        self._local = Variances(sites, CORRECTED, own, self._share)
+        self._local = Variances(sites, within, own, self._share)
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
         """Estimate the variance of each column's sum."""
@@ -75,47 +70,51 @@ class HexagonVariances:
 class PhaseVariances:
     """The second phase of a double sample, which is a random one, taken alone.
 
-    What is random in the first phase adds to a total's variance: how many of its sites are
-    non-target and, if they were drawn in hexagons, their count.
+    The first phase adds what its count in hexagons and the adjustments of its weights make random.
+    That is found from a value at each of its sites which is unbiased for the site's own.
     """
 
     estimator = IRS
 
-    def __init__(self, first: Sites, sites: Sites, own: Mask, expansion: Floats) -> None:
-        hexagons = own & drawn_by(sites.table, designs.HEX) & (expansion > 0)
-        share = design_numbers(sites.table, "hex_share", hexagons, 1, 0, 1)
-        outside, target = (
-            sites.strata.sums(words_in(sites.table, "outcome", *kinds))
-            for kinds in ([NONTARGET], [SAMPLED, NONRESPONSE])
-        )
-        # The squared coefficient of variation of the number of target sites.
-        relative = outside / np.maximum(target * (target + outside - 1), 1)
-        self._outside = sites.strata.spread(relative * sites.strata.sums(sites.weight > 0))
-        self._rate = 1 / np.maximum(expansion, 1)
-        self._chance = (1 - share) * self._rate
-        self._scaled = None if first.scaled is None else np.where(own, first.scaled, -1)
-        self._sites = sites
-        alone = replace(sites, inverse_density=sites.weight, missed_weight=0 * sites.weight)
-        self._random = Variances(alone, IRS, own)
+    def __init__(self, first: Sites, second: Sites, own: Mask) -> None:
+        if first.poststrata:
+            first = replace(first, table=without(first.table, "scaled_in"), poststrata=None)
+        self._first, self._second, self._own = first, second, own
+        self._alone = Variances(_unadjusted(second), IRS, own)
+        self._adjusted = HexagonVariances(first, own, IRS)
+        self._unadjusted = Variances(_unadjusted(first), IRS, own)
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
         """Estimate the variance of each column's sum."""
-        spread = self._random.spread(residuals, domain, notes)
-        factor = self._chance + self._outside * domain.is_total
-        group = self._scaled if domain.is_total else None
-        if group is None and not factor.any():
-            return spread
-        rows, terms = self._random.terms(residuals, domain, IRS, centered=False)
-        gaps = self._random.terms(residuals, domain, IRS)[1]
-        if group is None:
-            return replace(spread, variance=spread.variance + factor[rows] @ (terms - gaps) ** 2)
-        # Where the first phase was scaled to the frame, its part lies about each group's mean.
-        scaled = group[rows] >= 0
-        replaced = self._random.factors(rows, domain, IRS) * self._rate[rows] * scaled
-        first = about_groups(self._sites, group, residuals, domain.members)[1]
-        added = (factor[rows] * ~scaled) @ (terms - gaps) ** 2 - replaced @ gaps**2
-        added += (self._rate * (group >= 0)) @ first**2
-        return replace(spread, variance=spread.variance + added)
+        spread = self._alone.spread(residuals, domain, notes)
+        sampled = self._first.weight > 0
+        members = sampled & self._own
+        if not self._second.poststrata:
+            members &= self._first.reach(domain.members)
+        terms = self._of_first_phase(residuals, domain.members)[members[sampled]]
+        adjusted, unadjusted = (
+            part.spread(terms, Domain(members, sampled, domain.is_total), []).variance
+            for part in (self._adjusted, self._unadjusted)
+        )
+        return replace(spread, variance=np.maximum(spread.variance + adjusted - unadjusted, 0))
+
+    def _of_first_phase(self, residuals: Floats, members: Mask) -> Floats:
+        """Give each sampled site its stratum's mean, and one of the second phase its gap too."""
+        rows = np.flatnonzero(self._first.weight > 0)
+        code, second = self._first.strata.code[rows], self._second.weight[rows] > 0
+        terms = about_poststrata(self._second, residuals, members, rows)
+        count, measured = (np.bincount(code, marks)[code, None] for marks in (None, second))
+        sums = sum_rows(terms, code)[code]
+        # So scaled, the gaps have over the first phase the variance that they have over the second.
+        scale = np.sqrt(measured / np.maximum(measured - 1, 1) * (count - 1) / count)
+        spread: Floats = sums / count + second[:, None] * scale * (terms - sums / measured)
+        return spread
+
+
+def _unadjusted(sites: Sites) -> Sites:
+    """Return the sampled sites, as if they were all that had been drawn."""
+    table, none = without(sites.table, "scaled_in"), 0 * sites.weight
+    return replace(sites, table=table, inverse_density=sites.weight, missed_weight=none)
 
 
 class Mixture(Variances):
@@ -136,10 +135,19 @@ class Mixture(Variances):
             _freedom(spreads),
         )
 
+    def _chances(self) -> Chances:
+        plain = super()._chances()
+        for own, part in self.parts:
+            if isinstance(part, StageVariances):
+                staged = part.chances(own)
+                return replace(staged, first=np.where(own, staged.first, plain.first))
+        return plain
+
     def _touched(self, domain: Domain) -> list[Part]:
         reach = domain.members
         if groups := self.sites.poststrata:
             reach = np.isin(groups.code, groups.code[domain.members])
+        reach = self.sites.reach(reach)
         return [part for own, part in self.parts if (own & reach).any()]
 
 
@@ -225,9 +233,14 @@ def _parts(sites: Sites, kinds: dict[str, Mask]) -> list[tuple[Mask, Part]]:
 
 def _part(sites: Sites, name: str, own: Mask) -> Part:
     if name == HEXAGON:
+        if optional_column(sites.table, "hex_share") is None:
+            raise TableError(
+                "The sites were drawn in hexagons, but have lost the column hex_share. Use the "
+                f"table that the draw gave, or name a variance such as {IRS}."
+            )
         return HexagonVariances(sites, own)
     if name == TWO_STAGE:
-        return StageVariances(sites, own & (sites.inverse_density > 0))
+        return StageVariances(sites, own)
     if name == HORVITZ_THOMPSON:
         return NetworkVariances(sites, own & (sites.inverse_density > 0))
     # Beside the others, whose intervals use Student's t, the local estimator is the corrected one.

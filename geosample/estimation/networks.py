@@ -12,7 +12,8 @@ from geosample.errors import TableError
 from geosample.estimation.checks import read_weights, words_in
 from geosample.estimation.groups import Groups
 from geosample.estimation.sites import Sites
-from geosample.estimation.variance import Domain, Spread, center, sum_rows
+from geosample.estimation.sums import center, sum_rows
+from geosample.estimation.variance import Domain, Spread
 
 HORVITZ_THOMPSON, HANSEN_HURWITZ = "horvitz-thompson", "hansen-hurwitz"
 

@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
+from geosample._tables import without
 from geosample.errors import TableError
 from geosample.estimation.groups import Groups
+from geosample.estimation.influence import about_poststrata, as_evaluated
 from geosample.estimation.mixture import Mixture, variances_for
 from geosample.estimation.neighborhoods import SMALLEST
+from geosample.estimation.nonresponse import added_to_change
 from geosample.estimation.variance import (
     CORRECTED,
     IRS,
@@ -19,8 +22,6 @@ from geosample.estimation.variance import (
     Domain,
     Spread,
     Variances,
-    center,
-    give_back,
 )
 
 
@@ -86,27 +87,32 @@ def _paired_by_design(sides: Sequence[Side], partner: Ints, notes: list[str]) ->
     density = np.where(density > 0, density, sites.missed_weight * members)
     strata = Groups.complete(sites.table, sites.strata.columns, density > 0)
     both = replace(sites, inverse_density=density, strata=strata, poststrata=None)
-    both = replace(both, missed_weight=0 * density)
+    both = replace(both, missed_weight=0 * density, unsampled_share=sites.unevaluated_share)
+    both = replace(both, table=without(sites.table, "scaled_in"))  # which the terms allow for
     domain = replace(other.domain, members=members, answered=other.domain.answered | members)
-    return variances_for(both, None).spread(terms[members], domain, notes).variance
+    variance = variances_for(both, None).spread(terms[members], domain, notes).variance
+    return variance + _of_non_response(sides, partner, IRS)
 
 
 def _centered(side: Side) -> tuple[Mask, Floats]:
-    """Mark the rows that have a residual, and give every row's, less its post-stratum's mean."""
-    sites, members = side.variances.sites, side.domain.members.copy()
-    terms = np.zeros((len(members), side.residuals.shape[1]))
-    terms[members] = side.residuals
-    if sites.poststrata:
-        members = sites.weight > 0
-        terms[members] = center(
-            terms[members], sites.poststrata.code[members], sites.weight[members]
-        )
-    if sites.missed_weight.any():
-        target = (sites.weight > 0) | (sites.missed_weight > 0)
-        code, weights = sites.classes[target], sites.response_weights[:, target]
-        terms[target] = give_back(terms[target], code, *weights)
-        members |= target & sites.reach(members)
-    return members, terms
+    """Mark the rows that have a residual, and give every row's, with the adjustments in it."""
+    sites, domain = side.variances.sites, side.domain
+    members = sites.weight > 0 if sites.poststrata else domain.members
+    rows, terms = (
+        np.flatnonzero(sites.drawn_weight > 0),
+        np.zeros((len(members), side.residuals.shape[1])),
+    )
+    own = about_poststrata(sites, side.residuals, domain.members, rows)
+    terms[rows] = as_evaluated(sites, rows, own)
+    tied = sites.target & sites.missed_weight.any()
+    if sites.scaled is not None:
+        tied |= sites.scaled >= 0
+    return members | (tied & sites.reach(members)), terms
+
+
+def _of_non_response(sides: Sequence[Side], partner: Ints, estimator: str) -> Floats | float:
+    first, second = (s.variances.missed(s.residuals, s.domain, estimator) for s in sides)
+    return added_to_change(first, second, partner)
 
 
 def _reversed(partner: Ints, second: Side) -> Ints:
@@ -127,7 +133,7 @@ def _paired(sides: Sequence[Side], partner: Ints, estimator: str, notes: list[st
         (sides[0], rows[~twice], terms[:, ~twice], lost),
         (sides[1], other_rows[new], other_terms[:, new], other_lost),
     ]
-    variance = np.zeros(terms.shape[2])
+    variance = np.zeros(terms.shape[2]) + _of_non_response(sides, partner, estimator)
     for side, own, (residuals, independent), missed in parts:
         code = side.variances.together[own]
         spread = np.bincount(code, ~missed[own])[code] >= SMALLEST

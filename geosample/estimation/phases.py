@@ -37,7 +37,6 @@ def second_phase(sites: Sites, second: Mask) -> Sites:
     outside = sites.weight == 0
     return replace(
         sites,
-        table=sites.table.drop(columns="scaled_in", errors="ignore"),  # which was the first phase
         weight=sites.weight * factor * _recalibration(sites, factor),
         inverse_density=sites.inverse_density * np.where(outside, 1, factor),
         unsampled_share=1 - (1 - sites.unsampled_share) / np.maximum(factor, 1),

@@ -16,7 +16,6 @@ from geosample.errors import TableError, listing, warn
 from geosample.estimation.groups import Groups, Names, as_list
 from geosample.estimation.intervals import Intervals
 from geosample.estimation.responses import Response, warn_of_spellings
-from geosample.estimation.scaling import about_the_frame
 from geosample.estimation.sites import Sites
 from geosample.estimation.statistics import Scale, Statistic, inverse_cdf
 from geosample.estimation.variance import Domain, Variances
@@ -172,11 +171,8 @@ def estimate_block(
             f"The {statistic.name} of {response.name!r} divides by zero somewhere, as where a "
             "class has no sites or a denominator is 0, so its standard error is missing there."
         )
-    residuals, wider = about_the_frame(variances.sites, residuals, domain)
-    spread = variances.spread(residuals, wider, notes)
-    variances.caution(wider, spread, notes)
-    if wider is not domain:
-        spread = replace(spread, freedom=min(spread.freedom, max(int(domain.members.sum()) - 1, 1)))
+    spread = variances.spread(residuals, domain, notes)
+    variances.caution(domain, spread, notes)
     if statistic.freedom:
         fewer = statistic.freedom(response.values[domain.members])
         spread = replace(spread, freedom=min(spread.freedom, fewer))

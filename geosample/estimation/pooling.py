@@ -12,10 +12,12 @@ from geosample._arrays import Floats
 from geosample._tables import FRAME_COLUMNS, find_column, fold, numbers, optional_column
 from geosample.errors import TableError, gathered, listing
 from geosample.estimation.checks import check_ids, check_table, read_weights, usual_weights
-from geosample.estimation.groups import strata_of
+from geosample.estimation.groups import Groups, strata_of
 from geosample.estimation.replacing import count_factors
 from geosample.estimation.status import SAMPLED
 from geosample.frame.labels import label
+
+_GROUPS = ("scaled_in", "passed_in")
 
 
 def stacked(tables: Mapping[str, pd.DataFrame], factors: Mapping[str, Floats]) -> pd.DataFrame:
@@ -25,6 +27,7 @@ def stacked(tables: Mapping[str, pd.DataFrame], factors: Mapping[str, Floats]) -
         for name, table in tables.items():
             parts.append(attempt(_as_strata, name, table, factors[name], spellings))
     _align_adjustments(dict(zip(tables, parts, strict=True)))
+    _renumber_groups(parts)
     located = [part for part in parts if isinstance(part, gpd.GeoDataFrame)]
     if len({part.crs is None for part in located}) > 1:
         raise TableError("Some programs' points have a CRS, and others have none. Give each one.")
@@ -62,7 +65,7 @@ def _as_strata(
         table = table.rename_geometry("geometry")
     own = table[strata.columns[0]].tolist() if strata.columns else [None] * len(table)
     table = table.drop(columns=strata.columns).rename(columns={column: "weight"})
-    for usual in ("site_id", "design_wt", "eval_wt", "incl_prob", "outcome", "status"):
+    for usual in ("site_id", "design_wt", "eval_wt", "incl_prob", "outcome", "status", *_GROUPS):
         spellings.setdefault(fold(usual), usual)
     # Headers that differ in letter case alone are one variable, unless a table has both.
     folded = pd.Index(map(fold, table.columns))
@@ -93,3 +96,13 @@ def _align_adjustments(parts: dict[str, pd.DataFrame]) -> None:
         part = parts[name]
         part["eval_wt"] = part["weight"] = part["weight"] * count_factors(part)
         part["outcome"] = np.where(part["weight"] > 0, SAMPLED, np.array(None))
+
+
+def _renumber_groups(parts: list[pd.DataFrame]) -> None:
+    """Keep the groups of one program's adjustments apart from those of the others."""
+    for column in _GROUPS:
+        start = 1
+        for part in (part for part in parts if column in part):
+            groups = Groups.of(part, [column], np.ones(len(part), dtype=bool))
+            part[column] = pd.arrays.IntegerArray(groups.code + start, groups.code < 0)
+            start += len(groups)

@@ -10,7 +10,7 @@ from geosample._tables import optional_column
 from geosample.estimation import designs
 from geosample.estimation.checks import NEAR, words_in
 from geosample.estimation.designs import design_numbers, drawn_by, one_of_each
-from geosample.estimation.variance import sum_rows
+from geosample.estimation.sums import sum_rows
 from geosample.frame.labels import label
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask
-from geosample._tables import find_column, fold, name_rows, numbers, optional_column
+from geosample._tables import find_column, fold, name_rows, numbers, optional_column, without
 from geosample.errors import TableError, gathered, warn
 from geosample.estimation.adjusted import (
     ADJUST,
@@ -30,7 +30,7 @@ from geosample.estimation.checks import (
     usual_weights,
     words_in,
 )
-from geosample.estimation.designs import programs
+from geosample.estimation.designs import design_numbers
 from geosample.estimation.finite import Correction, unsampled_share
 from geosample.estimation.groups import Extents, Groups, Names, calibrate, strata_of
 from geosample.estimation.status import NONRESPONSE, NONTARGET
@@ -78,7 +78,7 @@ class Sites:
         inverse_density = _with_empty_units(table, inverse_density)
         strata, missed = _with_missed(table, strata_of(table, stratum, inverse_density > 0))
         if weight != "weight" and fold(weight) in ("designwt", "wgt") and "design_wt" in table:
-            table = table.drop(columns="scaled_in", errors="ignore")  # of other weights
+            table = without(table, "scaled_in")  # of other weights
 
         size = None if size is None else find_column(table, size)
         sized = plain if size is None else plain * read_weights(table, size, plain > 0)
@@ -146,19 +146,45 @@ class Sites:
         return self.inverse_density + self.missed_weight
 
     @cached_property
+    def target(self) -> Mask:
+        """The sites that were sampled, or that passed their weight on."""
+        return (self.weight > 0) | (self.missed_weight > 0)
+
+    @cached_property
+    def pool_share(self) -> Floats:
+        """The share of its adjusted weight that each site kept where programs overlap."""
+        return design_numbers(self.table, "pool_share", self.drawn_weight > 0, 1, 0, 1)
+
+    @cached_property
     def response_weights(self) -> Floats:
         """The weights of the target sites: a row for before non-response, and one for after."""
         used = self.weight > 0
         after = self.inverse_density * used
         before = numbers(self.table, find_column(self.table, "eval_wt"), used)
-        return np.array([np.where(used & (before > 0), before, after + self.missed_weight), after])
+        before = np.where(used & (before > 0), before, after + self.missed_weight)
+        return np.array([before, after]) / self.pool_share
+
+    @cached_property
+    def unevaluated_share(self) -> Floats:
+        """The finite population correction as it was before non-response."""
+        sampled = 1 - self.unsampled_share
+        if not (sampled.any() and self.missed_weight.any()):
+            return self.unsampled_share
+        if self.fpc is True:
+            before, after = self.response_weights
+            growth = np.divide(after, before, out=np.ones(len(after)), where=after > 0)
+        else:
+            kept, missed = (self.strata.sums(w > 0) for w in (self.weight, self.missed_weight))
+            growth = 1 + self.strata.spread(missed / np.maximum(kept, 1))
+        share = 1 - sampled * growth
+        return np.where(share > 1e-6, share, 0)  # a certain unit's must not be left to rounding
 
     @cached_property
     def classes(self) -> Ints:
         """The group within which non-response passed its weight on: a stratum, by default."""
         if (column := optional_column(self.table, "passed_in")) is None:
             return self.strata.code
-        code = numbered_groups(self.table, column, self.strata.code >= 0)
+        code = Groups.of(self.table, [column], self.strata.code >= 0).code
         return np.where(code >= 0, code + len(self.strata), self.strata.code)
 
     @cached_property
@@ -171,9 +197,11 @@ class Sites:
         return len(pairs[0]) > len(np.unique(pairs[0]))
 
     def reach(self, members: Mask) -> Mask:
-        """Mark the strata of some sites, and any other whose non-response they may stand for."""
+        """Mark the strata of some sites, and any other that an adjustment ties to them."""
         if self.classes_cross:
             members = np.isin(self.classes, self.classes[members])
+        if self.scaled is not None:
+            members = members | ((self.scaled >= 0) & np.isin(self.scaled, self.scaled[members]))
         return np.isin(self.strata.code, self.strata.code[members])
 
     @cached_property
@@ -182,7 +210,7 @@ class Sites:
         column = optional_column(self.table, "scaled_in")
         if column is None or self.poststrata:
             return None
-        return numbered_groups(self.table, column, self.inverse_density > 0)
+        return Groups.of(self.table, [column], self.drawn_weight > 0).code
 
     @cached_property
     def gaps(self) -> bool:
@@ -192,14 +220,6 @@ class Sites:
     def check_results(self, column: Any, recorded: Mask) -> None:
         """Refuse values at sites that were never given a weight."""
         check_results(self.table, self.weight, self.inverse_density, column, recorded)
-
-
-def numbered_groups(table: pd.DataFrame, column: Any, used: Mask) -> Ints:
-    """Number the groups of an adjustment from 0, apart for each program; -1 where there is none."""
-    code = Groups.of(table, [column], used).code
-    known = code >= 0
-    code[known] = np.unique((programs(table) * len(code) + code)[known], return_inverse=True)[1]
-    return code
 
 
 def _weights(table: pd.DataFrame, weight: str) -> Floats:

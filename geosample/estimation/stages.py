@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
-from geosample.estimation.designs import Stages
+from geosample.estimation.designs import Stages, one_of_each
 from geosample.estimation.groups import MERGE
+from geosample.estimation.influence import about_poststrata, as_evaluated
+from geosample.estimation.nonresponse import Chances, added_variance, losses
 from geosample.estimation.sites import Sites
-from geosample.estimation.variance import Domain, Spread, center, sum_rows
+from geosample.estimation.sums import center, sum_rows
+from geosample.estimation.variance import Domain, Spread
 
 TWO_STAGE = "two-stage"
 
@@ -23,13 +26,17 @@ class StageVariances:
 
     With sums ``T``, first-stage probabilities ``f``, and ``v`` the variance of a unit's sum given
     that it was drawn, it is ``n / (n - 1) sum((1 - f) (T - mean T)**2) + sum(f v)``.
+
+    Sites and units that gave nothing are left out, as if fewer had been drawn. Where their weight
+    was passed on in named classes, they count with the residuals of those ratios instead.
     """
 
     estimator = TWO_STAGE
 
     def __init__(self, sites: Sites, own: Mask) -> None:
-        self.sites, self.own = sites, own
-        self.stages = Stages.read(sites.table, sites.strata, own)
+        self._classed = own & (sites.classes >= len(sites.strata)) & sites.missed_weight.any()
+        self.sites, self.own = sites, (own & (sites.inverse_density > 0)) | self._classed
+        self.stages = Stages.read(sites.table, sites.strata, self.own)
 
     def spread(self, residuals: Floats, domain: Domain, notes: list[str]) -> Spread:
         """Estimate the variance of each column's sum."""
@@ -64,7 +71,9 @@ class StageVariances:
         chance = np.where(known, chance, 0)
         count = np.bincount(stratum[chance < 1], minlength=size)
         involved = sites.strata.sums(domain.members & self.own) > 0
-        if (lone := involved & (count == 1)).any():
+        responded = np.bincount(unit, sites.inverse_density[rows]) > 0
+        few = np.bincount(stratum[(chance < 1) & responded], minlength=size) == 1
+        if (lone := involved & few).any():
             notes.append(
                 f"Only one primary unit has a response in {sites.strata.name(lone)}, so the "
                 f"standard error is missing. {MERGE}"
@@ -75,6 +84,9 @@ class StageVariances:
         sums = center(sum_rows(terms, unit)[chance < 1], group, np.ones(len(group)))
         factors = (1 - chance[chance < 1]) * (count / np.maximum(count - 1, 1))[group]
         variance = factors @ sums**2 + chance @ within
+        if self._classed.any():
+            chances = self.chances(self._classed)
+            variance += added_variance(losses(sites, residuals, domain.members, chances))
 
         members = domain.members[rows]
         units = np.bincount(unit[members], minlength=len(chance))
@@ -82,6 +94,14 @@ class StageVariances:
         freedom += int(np.maximum(units[chance == 1] - 1, 0).sum())
         inner = within.sum(axis=0) if known.all() else np.full(terms.shape[1], np.nan)
         return variance, inner, max(int(freedom), 1)
+
+    def chances(self, among: Mask) -> Chances:
+        """Return the probabilities of some rows as they were evaluated, and 0 for the others."""
+        stages, strata, evaluated = self.stages, self.sites.strata, self.sites.drawn_weight > 0
+        units = strata.sums(one_of_each(stages.unit, evaluated)) / np.maximum(stages.planned, 1)
+        first = np.where(stages.first < 1, np.minimum(stages.first * strata.spread(units), 1), 1)
+        listed = (np.bincount(stages.unit, evaluated) / np.bincount(stages.unit))[stages.unit]
+        return Chances(stages.unit, first * among, stages.second * listed)
 
     def _scales(self, rows: Ints, unit: Ints, leading: Ints) -> Floats:
         """Return each unit's squared weight, or 1 in a stratum whose units are equally likely.
@@ -96,12 +116,10 @@ class StageVariances:
 
     def _terms(self, residuals: Floats, domain: Domain, notes: list[str]) -> tuple[Ints, Floats]:
         """Return the sites that count, with zeros for those outside the domain or the target."""
-        sites, code = self.sites, self.sites.strata.code
-        terms = np.zeros((len(code), residuals.shape[1]))
-        terms[domain.members] = residuals
+        sites = self.sites
+        rows = np.flatnonzero(sites.drawn_weight > 0)
+        terms = about_poststrata(sites, residuals, domain.members, rows)
         if sites.poststrata:
-            rows = np.flatnonzero(sites.weight > 0)
-            terms[rows] = center(terms[rows], sites.poststrata.code[rows], sites.weight[rows])
             # The papers divide by the known extent, and do not rescale the residuals to it.
             factor = sites.calibration
             far = (sites.weight > 0) & self.own & ((factor > _FAR) | (factor < 1 / _FAR))
@@ -110,10 +128,13 @@ class StageVariances:
                     f"A known extent is {factor[far][0]:.3g} times what the weights estimate, so "
                     "the two-stage variance is scaled as the weights are. Check its units."
                 )
-            terms[rows] /= np.where(far, 1, factor)[rows, None]
-        counted = domain.answered | ((sites.weight == 0) & (sites.inverse_density > 0))
-        rows = np.flatnonzero(self.own & counted)
-        return rows, terms[rows]
+            terms /= np.where(far | (sites.weight == 0), 1, factor)[rows, None]
+        terms = as_evaluated(sites, rows, terms, self._classed[rows])
+        counted = domain.answered | (sites.weight == 0) | self._classed
+        if sites.scaled is not None:
+            counted |= sites.scaled >= 0
+        kept = (self.own & counted)[rows]
+        return rows[kept], terms[kept]
 
 
 def _within(

@@ -11,8 +11,11 @@ from geosample._arrays import Floats, Ints, Mask, Objects
 from geosample._tables import name_rows
 from geosample.estimation.designs import spread_together
 from geosample.estimation.groups import MERGE
+from geosample.estimation.influence import about_poststrata, as_evaluated
 from geosample.estimation.neighborhoods import SMALLEST, local_weights
+from geosample.estimation.nonresponse import Chances, Losses, added_variance, losses
 from geosample.estimation.sites import Sites
+from geosample.estimation.sums import center, sum_rows
 
 LOCAL, CORRECTED, IRS, YATES_GRUNDY = "local", "local-corrected", "irs", "yates-grundy"
 ESTIMATORS = (LOCAL, CORRECTED, IRS, YATES_GRUNDY)
@@ -90,10 +93,12 @@ class Variances:
             rows, terms = self.terms(residuals, domain, self.estimator)
             scale = np.sqrt(self.factors(rows, domain, self.estimator))
             variance = self.local(rows, scale[:, None] * terms, notes)
+            variance += added_variance(self.missed(residuals, domain, self.estimator))
             names[~np.isnan(variance)] = self.estimator
         if (rest := np.isnan(variance)).any():
             rows, terms = self.terms(residuals[:, rest], domain, IRS)
             variance[rest] = (self.factors(rows, domain, IRS) * self._portion[rows]) @ terms**2
+            variance[rest] += added_variance(self.missed(residuals[:, rest], domain, IRS))
         return Spread(variance, names, freedom)
 
     def caution(self, domain: Domain, spread: Spread, notes: list[str]) -> None:
@@ -111,7 +116,8 @@ class Variances:
                 f"There are no coordinates at {name_rows(sites.table, unplaced)}, where no sample "
                 "was taken, so standard errors may be too small. Fill them in from the draw."
             )
-        if not (domain.is_total and domain.conditional) or sites.poststrata:
+        known = sites.poststrata or sites.scaled is not None
+        if known or not (domain.is_total and domain.conditional):
             return
         counts = sites.strata.sums(domain.members)
         outside = (sites.weight == 0) & (sites.inverse_density > 0) & ~domain.members
@@ -135,8 +141,7 @@ class Variances:
         sampling error, and are left out.
         """
         sites, code = self.sites, self.sites.strata.code
-        scaled = domain.is_total and sites.scaled is not None
-        published = (estimator == LOCAL or self.as_published) and not scaled
+        published = self._published(domain, estimator)
         own_sites = published and estimator == LOCAL and domain.conditional and not sites.poststrata
         scope = domain.members if own_sites else domain.answered
         scope = sites.weight > 0 if sites.poststrata else scope
@@ -145,21 +150,13 @@ class Variances:
             placed = ~np.isnan(sites.xy[:, 0]) | (estimator not in (LOCAL, CORRECTED))
             scope = scope | outside | (placed & (sites.drawn_weight > 0))
         if not sites.poststrata:
-            own = np.isin(code, code[domain.members]) if published else sites.reach(domain.members)
-            scope = scope & own
+            own = np.isin(code, code[domain.members])
+            scope = scope & (own if published else sites.reach(domain.members))
         rows = np.flatnonzero(scope)
-        terms = residuals
-        if len(rows) > len(residuals):
-            terms = np.zeros((len(rows), residuals.shape[1]))
-            terms[domain.members[rows]] = residuals
-        if sites.poststrata:
-            used = sites.weight[rows] > 0
-            terms = terms.copy()
-            groups = sites.poststrata.code[rows[used]]
-            terms[used] = center(terms[used], groups, sites.weight[rows[used]])
-        if not published and sites.missed_weight[rows].any():
-            terms = give_back(terms, sites.classes[rows], *sites.response_weights[:, rows])
-        if not (by_chance := (sites.unsampled_share[rows] > 0) & self._own[rows]).all():
+        terms = about_poststrata(sites, residuals, domain.members, rows)
+        if not published:
+            terms = as_evaluated(sites, rows, terms)
+        if not (by_chance := (self._share(domain, estimator)[rows] > 0) & self._own[rows]).all():
             rows, terms = rows[by_chance], terms[by_chance]
         if not centered:
             return rows, terms
@@ -169,7 +166,7 @@ class Variances:
 
     def factors(self, rows: Ints, domain: Domain, estimator: str) -> Floats:
         """Return what each squared residual counts for."""
-        strata, share = self.sites.strata, self.sites.unsampled_share
+        strata, share = self.sites.strata, self._share(domain, estimator)
         own = domain.members & (share > 0) & self._own
         if estimator == CORRECTED and not domain.is_total and own.sum() > 1:
             # Residuals about a small subpopulation's own mean are smaller than its errors.
@@ -182,6 +179,24 @@ class Variances:
             count = np.where(members > 1, members, count)
         factors: Floats = (count / np.maximum(count - 1, 1))[strata.code[rows]]
         return factors * share[rows]
+
+    def missed(self, residuals: Floats, domain: Domain, estimator: str) -> list[Losses]:
+        """Return the non-response that an estimator's finite population correction leaves out."""
+        if self._published(domain, estimator) or not self.sites.missed_weight.any():
+            return []
+        return losses(self.sites, residuals, domain.members, self._chances())
+
+    def _chances(self) -> Chances:
+        return Chances.of_sites((1 - self.sites.unevaluated_share) * self._own)
+
+    def _published(self, domain: Domain, estimator: str) -> bool:
+        """Tell whether an estimator keeps to the sampled sites, and ignores the adjustments."""
+        scaled = domain.is_total and self.sites.scaled is not None
+        return (estimator == LOCAL or self.as_published) and not scaled
+
+    def _share(self, domain: Domain, estimator: str) -> Floats:
+        published = self._published(domain, estimator)
+        return self.sites.unsampled_share if published else self.sites.unevaluated_share
 
     def local(self, rows: Ints, terms: Floats, notes: list[str]) -> Floats:
         """Return the local variance of each column, or NaN with a note on why there is none."""
@@ -228,31 +243,3 @@ class Variances:
             weight = np.where(sized, sites.weight, sites.drawn_weight)
             self._kept[key] = local_weights(sites.xy[rows], weight[rows], self.together[rows])
         return self._kept[key]
-
-
-def sum_rows(values: Floats, group: Ints) -> Floats:
-    """Sum the rows of each group, numbered from 0."""
-    if not group.any():
-        return np.atleast_2d(values.sum(axis=0))
-    member = sparse.csc_array((np.ones(len(group)), group, np.arange(len(group) + 1)))
-    sums: Floats = member @ values
-    return sums
-
-
-def center(terms: Floats, group: Ints, weight: Floats) -> Floats:
-    """Take each group's sum out of its terms, in proportion to the weights."""
-    share = weight / np.bincount(group, weight)[group]
-    centered: Floats = terms - share[:, None] * sum_rows(terms, group)[group]
-    return centered
-
-
-def give_back(terms: Floats, group: Ints, before: Floats, after: Floats) -> Floats:
-    """Share each group's sum over its target sites by their weights `before` non-response.
-
-    The adjustment is a ratio, and these are its residuals. Each target site has its own weight
-    times the group's mean, and one that responded also has its adjusted gap from that mean.
-    """
-    shares = [w / np.maximum(np.bincount(group, w), 1e-300)[group] for w in (before, after)]
-    sums = sum_rows(terms * (after > 0)[:, None], group)
-    returned: Floats = terms + (shares[0] - shares[1])[:, None] * sums[group]
-    return returned

@@ -17,6 +17,7 @@ from geosample._tables import (
     fold,
     name_rows,
     optional_column,
+    without,
 )
 from geosample.errors import TableError, gathered, listing, warn
 from geosample.estimation.checks import (
@@ -102,7 +103,7 @@ def adjust(
         "eval_wt": eval_wt,
     }
     numbered = {"scaled_in": groups, "passed_in": None if classes is None else within_class}
-    adjusted = _with_columns(sites, added, source).drop(columns=[*numbered], errors="ignore")
+    adjusted = without(_with_columns(sites, added, source), *numbered)
     for name, own in numbered.items():
         if own is not None:
             adjusted[name] = pd.arrays.IntegerArray(own.code + 1, own.code < 0)

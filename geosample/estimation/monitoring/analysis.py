@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Mask
-from geosample._tables import ESTIMATION
+from geosample._tables import ESTIMATION, without
 from geosample.errors import listing
 from geosample.estimation import pipeline, statistics
 from geosample.estimation.groups import Groups, Names
@@ -21,7 +21,7 @@ from geosample.estimation.monitoring.components import COMPONENTS, components
 from geosample.estimation.monitoring.composite import Composite
 from geosample.estimation.monitoring.covariance import Covariance, Surveyor, strata_by_panel
 from geosample.estimation.monitoring.multiphase import Phases, Trends
-from geosample.estimation.monitoring.record import PERIOD, Record, Series, without
+from geosample.estimation.monitoring.record import PERIOD, Record, Series
 from geosample.estimation.monitoring.slopes import SLOPES
 from geosample.estimation.monitoring.weighting import OUTSIDE, sums
 from geosample.estimation.pipeline import Results, noting

@@ -14,14 +14,15 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask, Objects
-from geosample._tables import optional_column
+from geosample._tables import optional_column, without
 from geosample.estimation.checks import words_in
 from geosample.estimation.groups import MERGE, Groups
-from geosample.estimation.monitoring.record import Record, Series, without
+from geosample.estimation.influence import about_the_frame, give_back
+from geosample.estimation.monitoring.record import Record, Series
 from geosample.estimation.monitoring.weighting import OUTSIDE, sums
 from geosample.estimation.neighborhoods import SMALLEST
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import IRS, Domain, Variances, center, give_back
+from geosample.estimation.variance import IRS, Domain, Variances
 from geosample.frame.labels import encode
 
 #: Makes a survey of a table, given its column of strata.
@@ -35,6 +36,8 @@ class Covariance:
         self._record, self._surveyor = record, surveyor
         weights = record.weights
         seen = (weights.weight > 0) | (weights.outcome == OUTSIDE)
+        if weights.grouped:
+            seen = seen | (weights.evaluated > 0)  # who responded is then part of the error
         #: The panel of each site, or else its pattern of visits.
         self.panel = _panels(record.visits.sites, seen)
         self._cohort = self.panel * len(record.strata) + record.strata.code
@@ -89,27 +92,26 @@ class Covariance:
                 series.levels[[place]],
             )
         is_total, weights = series.statistic.is_total, self._record.weights
-        if is_total or weights.classes is not None:
+        if is_total or weights.grouped:
             scope = weights.evaluated > 0
             for period in np.flatnonzero(residuals.any(axis=0)):
                 terms, weight = residuals[:, [period]], series.weight[:, period]
-                residuals[:, [period]] = self._adjusted(terms, weight, int(period), is_total)
+                residuals[:, [period]] = self._adjusted(terms, weight, int(period))
         estimates = np.nan_to_num(estimates) if is_total else estimates
         return estimates, self.centered(residuals, scope, notes)
 
-    def _adjusted(self, terms: Floats, weight: Floats, period: int, is_total: bool) -> Floats:
+    def _adjusted(self, terms: Floats, weight: Floats, period: int) -> Floats:
         """Allow for scaling to the frame and for non-response, in the terms of one period."""
         weights, strata = self._record.weights, self._record.strata
         before, outside = weights.evaluated[:, period], weights.outcome[:, period] == OUTSIDE
-        if is_total and weights.scaled is not None:
-            own, group = weight + before * outside, weights.scaled[:, period]
-            if (rows := (group >= 0) & (own > 0)).any():
-                terms[rows] = center(terms[rows], group[rows], own[rows])
         classes = strata.code
         if weights.classes is not None:
             named = weights.classes[:, period]
             classes = np.where(named >= 0, named + len(strata), classes)
-        return give_back(terms, classes, before * ~outside, weight)
+        terms = give_back(terms, classes, before * ~outside, weight)
+        if weights.scaled is not None:
+            terms = about_the_frame(terms, weights.scaled[:, period], strata.code, before)
+        return terms
 
     @cached_property
     def _variances(self) -> Variances:

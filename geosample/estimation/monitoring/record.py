@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._arrays import Floats, Ints, Mask
-from geosample._tables import find_columns, fold, numbers
+from geosample._tables import find_columns, numbers, without
 from geosample.errors import TableError, counted, listing, not_among, warn
 from geosample.estimation import statistics
 from geosample.estimation.groups import Groups, Names, as_list
@@ -204,9 +204,3 @@ class Record:
                 "visits have no weight, are not scheduled, or do not have the status sampled."
             )
         return recorded & weights.used
-
-
-def without(table: pd.DataFrame, *names: object) -> pd.DataFrame:
-    """Drop whichever of some columns a table has, however it spells them."""
-    unwanted = set(map(fold, names))
-    return table.drop(columns=[name for name in table.columns if fold(name) in unwanted])

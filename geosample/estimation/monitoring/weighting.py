@@ -16,9 +16,8 @@ from geosample.estimation.checks import read_weights, replacements, usual_weight
 from geosample.estimation.groups import Groups, Names
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
 from geosample.estimation.replacing import certain, count_factors, expansion, leaders, standing
-from geosample.estimation.sites import numbered_groups
 from geosample.estimation.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
-from geosample.estimation.variance import sum_rows
+from geosample.estimation.sums import sum_rows
 from geosample.frame.labels import encode
 
 #: Outcomes as codes. Of several visits in a period, the highest is the site's.
@@ -38,6 +37,11 @@ class Weights:
     absolute: bool  # whether the weights are lengths, areas or counts, and so give totals
     scaled: Ints | None = None  # the group within which each was scaled to the frame; else -1
     classes: Ints | None = None  # and that within which non-response passed its weight on
+
+    @property
+    def grouped(self) -> bool:
+        """Whether the weights were adjusted in groups that need not be the strata."""
+        return self.scaled is not None or self.classes is not None
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,12 @@ def weigh(visits: Visits, strata: Groups, rules: Rules) -> Weights:
         warn(
             f"The weights come from the site list, and not from the visits' {own!r}. If that "
             "holds each period's survey weights, name it with weight= or --weight."
+        )
+    if optional_column(visits.sites, "scaled_in", "passed_in") is not None:
+        warn(
+            "The site list was adjusted with classes or frame_extents, but each period's weights "
+            "are made afresh from design_wt, without them. To keep them, adjust each period's "
+            "sites, give those as the visits, and name their weight with weight= or --weight."
         )
     return _from_design(visits, strata, read_weights(visits.sites, design), said, due, rules)
 
@@ -262,7 +272,7 @@ def _groups(visits: Visits, name: str, rows: Mask) -> Ints | None:
     if (column := optional_column(visits.table, name)) is None:
         return None
     group = np.full(visits.shape, -1)
-    group[visits.cells(rows)] = numbered_groups(visits.table, column, rows)[rows]
+    group[visits.cells(rows)] = Groups.of(visits.table, [column], rows).code[rows]
     return group
 
 

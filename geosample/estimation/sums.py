@@ -1,0 +1,24 @@
+"""Sums of rows by group."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from geosample._arrays import Floats, Ints
+
+
+def sum_rows(values: Floats, group: Ints) -> Floats:
+    """Sum the rows of each group, numbered from 0."""
+    if not group.any():
+        return np.atleast_2d(values.sum(axis=0))
+    member = sparse.csc_array((np.ones(len(group)), group, np.arange(len(group) + 1)))
+    sums: Floats = member @ values
+    return sums
+
+
+def center(terms: Floats, group: Ints, weight: Floats) -> Floats:
+    """Take each group's sum out of its terms, in proportion to the weights."""
+    share = weight / np.bincount(group, weight)[group]
+    centered: Floats = terms - share[:, None] * sum_rows(terms, group)[group]
+    return centered
