@@ -12,6 +12,7 @@ import geosample as gs
 from geosample import _cluster, _progress
 from geosample.cli import app
 from tests.catalog import example
+from tests.cluster import local_cluster
 from tests.io.streams import assert_same, awkward, save, slow, split, stream_all
 
 DESIGN = gs.Design(8, over=4, stratum="zone", size="amount")
@@ -19,13 +20,7 @@ DESIGN = gs.Design(8, over=4, stratum="zone", size="amount")
 
 @pytest.fixture(scope="module")
 def client():
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        _cluster.connect(cluster.scheduler_address) as client,
-    ):
+    with local_cluster(2) as cluster, _cluster.connect(cluster.scheduler_address) as client:
         yield client
 
 

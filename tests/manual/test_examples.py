@@ -7,11 +7,11 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from distributed import LocalCluster
 from typer.testing import CliRunner
 
 import geosample as gs
 from geosample.cli import app_for
+from tests.cluster import local_cluster
 from tests.manual import inputs
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -58,7 +58,7 @@ def test_commands(lines):
         prepare(words)
         with ExitStack() as stack:
             if "--scheduler" in words:  # the test's own, and not that of the page
-                local = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
+                local = local_cluster(1)
                 words[words.index("--scheduler") + 1] = stack.enter_context(local).scheduler_address
             result = CliRunner().invoke(app_for(words), words, catch_exceptions=False)
         assert result.exit_code == 0, f"geosample {line}\n{result.output}"

@@ -17,6 +17,7 @@ from geosample.geostats import VariogramModel
 from geosample.planning._simulation import margins, workers
 from tests import catalog
 from tests.catalog import ORIGIN, example, place
+from tests.cluster import local_cluster
 from tests.montecarlo import FALSE_ALARM
 
 pytestmark = pytest.mark.filterwarnings("ignore::geosample.GeosampleWarning")
@@ -354,13 +355,8 @@ def test_an_interrupt_leaves_no_helper(tmp_path):
 
 @pytest.mark.slow
 def test_a_cluster_gives_the_same_results():
-    distributed = pytest.importorskip("distributed")
     frame, options = example("polygons"), {"replicates": 100, "measurement_error": 1}
-    settings = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", **settings) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with local_cluster(2, threads=2) as cluster, cluster.get_client() as client:
         found = simulate(frame, 10, lambda x, y: x, workers=None, client=client, **options)
         audited = gs.planning.audit(frame, 10, replicates=100, seed=1, client=client)
     assert found.table.equals(simulate(frame, 10, lambda x, y: x, **options).table)
