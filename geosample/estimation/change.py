@@ -34,9 +34,9 @@ from geosample.estimation.responses import (
     warn_of_spellings,
 )
 from geosample.estimation.revisits import pair_sites
+from geosample.estimation.sites import Domain
 from geosample.estimation.statistics import Scale, Statistic
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import Domain
 from geosample.frame.labels import find_label, label, natural_order
 from geosample.units import dimension_of, unit_for
 

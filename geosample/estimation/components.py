@@ -13,8 +13,9 @@ from geosample.estimation.groups import Names
 from geosample.estimation.mixture import Mixture
 from geosample.estimation.pipeline import Results, Subpopulations, linearize, noting
 from geosample.estimation.responses import Response
+from geosample.estimation.sites import Domain
 from geosample.estimation.stages import TWO_STAGE, StageVariances
-from geosample.estimation.variance import Domain, Variances
+from geosample.estimation.variance import Variances
 
 
 def stage_components(

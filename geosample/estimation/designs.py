@@ -110,3 +110,10 @@ def one_of_each(unit: Ints, among: Mask) -> Mask:
     marks = np.zeros(len(unit), dtype=bool)
     marks[rows[np.unique(unit[rows], return_index=True)[1]]] = True
     return marks
+
+
+def count_units(unit: Ints, group: Ints, among: Mask | bool = True) -> Ints:
+    """Count the units that each group has among some rows. A unit may lie in several groups."""
+    pairs = unit * (group.max() + 1) + group
+    first = one_of_each(pairs, np.broadcast_to(among, len(unit)))
+    return np.bincount(group[first], minlength=group.max() + 1)

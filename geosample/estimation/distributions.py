@@ -17,8 +17,9 @@ from geosample.estimation.groups import as_list
 from geosample.estimation.mixture import Mixture
 from geosample.estimation.pipeline import Subpopulations, noting
 from geosample.estimation.responses import Response, read_points
+from geosample.estimation.sites import Domain
 from geosample.estimation.statistics import PROPORTION
-from geosample.estimation.variance import IRS, Domain, Spread, Variances
+from geosample.estimation.variance import IRS, Spread, Variances
 
 TESTS = ("rao-scott", "wald")
 _MOST_CLASSES = 20

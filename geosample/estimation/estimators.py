@@ -119,7 +119,7 @@ def by_phase(variances: Variances, names: list[Any], partner: str | None) -> lis
 
 def _of_phase(sites: Sites, second: Mask) -> Variances:
     """Return the variances of the second phase, beside those of programs that have one phase."""
-    phased = sites.reach((sites.weight > 0) & ~second)
+    phased = sites.strata.spread(sites.strata.sums((sites.weight > 0) & ~second)) > 0
     alone = phases.second_phase(sites, second)
     part = PhaseVariances(sites, alone, phased)
     return variances_for(alone, None, part, phased)

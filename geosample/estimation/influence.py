@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
+from geosample.estimation.designs import count_units
 from geosample.estimation.sites import Sites
 from geosample.estimation.sums import center, sum_rows
 
@@ -36,7 +37,8 @@ def as_evaluated(sites: Sites, rows: Ints, terms: Floats, passed: Mask | bool = 
         terms = give_back(terms, sites.classes[rows], before, after)
     if sites.scaled is not None:
         weight = np.where(before > 0, before, (sites.inverse_density / sites.pool_share)[rows])
-        terms = about_the_frame(terms, sites.scaled[rows], sites.strata.code[rows], weight)
+        group, stratum = sites.scaled[rows], sites.strata.code[rows]
+        terms = about_the_frame(terms, group, stratum, weight, sites.units[rows])
     return terms
 
 
@@ -52,18 +54,20 @@ def give_back(terms: Floats, group: Ints, before: Floats, after: Floats) -> Floa
     return returned
 
 
-def about_the_frame(terms: Floats, group: Ints, stratum: Ints, weight: Floats) -> Floats:
+def about_the_frame(
+    terms: Floats, group: Ints, stratum: Ints, weight: Floats, unit: Ints
+) -> Floats:
     """Take out the mean of each group that was scaled to the frame; those of -1 were not.
 
     A group's total is its extent times a mean over the evaluated sites, with 0 at non-target ones.
     Its residuals make up for the freedom that this mean costs, beyond the stratum's own. A group
-    of one site has the residual about its stratum's mean.
+    of one primary unit has the residuals about its stratum's mean.
     """
     terms = terms.copy()
     if (rows := (group >= 0) & (weight > 0)).any():
         codes = group[rows], stratum[rows]
         own, wider = (center(terms[rows], code, weight[rows]) for code in codes)
-        sites, around = (np.bincount(code)[code, None] for code in codes)
-        factor = np.maximum((1 - 1 / around) * sites / np.maximum(sites - 1, 1), 1)
-        terms[rows] = np.where(sites > 1, own * np.sqrt(factor), wider)
+        units, around = (count_units(unit[rows], code)[code, None] for code in codes)
+        factor = np.maximum((1 - 1 / around) * units / np.maximum(units - 1, 1), 1)
+        terms[rows] = np.where(units > 1, own * np.sqrt(factor), wider)
     return terms

@@ -15,10 +15,10 @@ from geosample.estimation.designs import design_numbers, drawn_by, programs
 from geosample.estimation.influence import about_poststrata
 from geosample.estimation.networks import HORVITZ_THOMPSON, NetworkVariances
 from geosample.estimation.nonresponse import Chances
-from geosample.estimation.sites import Sites
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.stages import TWO_STAGE, StageVariances
 from geosample.estimation.sums import sum_rows
-from geosample.estimation.variance import CORRECTED, HEXAGON, IRS, LOCAL, Domain, Spread, Variances
+from geosample.estimation.variance import CORRECTED, HEXAGON, IRS, LOCAL, Spread, Variances
 
 #: The estimator for each value of ``drawn_by`` that needs its own.
 _OWN = {

@@ -11,9 +11,9 @@ from geosample._tables import find_column
 from geosample.errors import TableError
 from geosample.estimation.checks import read_weights, words_in
 from geosample.estimation.groups import Groups
-from geosample.estimation.sites import Sites
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.sums import center, sum_rows
-from geosample.estimation.variance import Domain, Spread
+from geosample.estimation.variance import Spread
 
 HORVITZ_THOMPSON, HANSEN_HURWITZ = "horvitz-thompson", "hansen-hurwitz"
 
@@ -68,8 +68,13 @@ class NetworkVariances:
             terms[used] = center(terms[used], sites.poststrata.code[used], sites.weight[used])
         rows = self._network >= 0
         sums = sum_rows(terms[rows], self._network[rows])
+        met = np.unique(self._network[domain.members])
+        is_part = (domain.answered & ~domain.members).any()
         if drawn < 2:
             notes.append("A first sample of one cell has no standard error.")
+            variance = np.full(terms.shape[1], np.nan)
+        elif is_part and not domain.is_total and len(met) == 1 and met[0] >= 0:
+            notes.append("A subpopulation within one network has no standard error.")
             variance = np.full(terms.shape[1], np.nan)
         elif self.estimator == HANSEN_HURWITZ:
             each = np.repeat(sums / np.maximum(self._hits, 1)[:, None], self._hits, axis=0)

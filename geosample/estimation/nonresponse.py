@@ -1,4 +1,4 @@
-"""The variance from non-response that a finite population correction would take away.
+"""The variance from non-response and blank values that a finite population correction takes away.
 
 Even a census has it. A unit that is drawn with probability ``f`` and responds with probability
 ``p`` adds ``f (1 - p)`` times the square of its adjusted gap from the mean of its class.
@@ -6,14 +6,15 @@ Even a census has it. A unit that is drawn with probability ``f`` and responds w
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from geosample._arrays import Floats, Ints, Mask
-from geosample.estimation.designs import one_of_each
+from geosample.estimation.designs import count_units, one_of_each
 from geosample.estimation.influence import about_poststrata
-from geosample.estimation.sites import Sites
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.sums import center, sum_rows
 
 
@@ -41,41 +42,64 @@ class Losses:
     weight: Floats  # before non-response; 0 at a row that could not be lost in this way
 
 
-def losses(sites: Sites, residuals: Floats, members: Mask, chances: Chances) -> list[Losses]:
-    """Return those of units and of sites, or none where there is nothing to add."""
-    if not (sites.missed_weight.any() and chances.first.any()):
-        return []
-    sampled, unit, code = sites.weight > 0, chances.unit, np.maximum(sites.classes, 0)
-    before, after = sites.response_weights
-    reached = np.bincount(unit, sampled)[unit] > 0
-    target, in_reached, in_sampled = (
-        np.bincount(code, before * marks)[code] + 1e-300 for marks in (True, reached, sampled)
-    )
-    of_units, of_sites = in_reached / target, in_sampled / in_reached
+#: The losses of each kind: by their cause, and by whether they are of whole units.
+Missed: TypeAlias = dict[tuple[str, bool], Losses]
 
-    rows, gaps = np.flatnonzero(sampled), np.zeros((len(unit), residuals.shape[1]))
-    gaps[rows] = center(about_poststrata(sites, residuals, members, rows), code[rows], after[rows])
-    count = np.bincount(code, one_of_each(unit * (code.max() + 1) + code, sampled))[code]
-    chance = chances.first * count / np.maximum(count - 1, 1)  # the class's mean is estimated
+
+def left_out(sites: Sites, residuals: Floats, domain: Domain, chances: Chances) -> Missed:
+    """Return the losses to non-response and, except in a total, to blank values."""
+    missed: Missed = {}
+    if not chances.first.any():
+        return missed
+    sampled = sites.weight > 0
+    rows, rate = np.flatnonzero(sampled), 1.0 * sampled
+    terms = np.zeros((len(sampled), residuals.shape[1]))
+    terms[rows] = about_poststrata(sites, residuals, domain.members, rows)
+    if sites.missed_weight.any():
+        code, (before, after) = np.maximum(sites.classes, 0), sites.response_weights
+        gaps, rate[rows] = np.zeros_like(terms), before[rows] / after[rows]
+        gaps[rows] = center(terms[rows], code[rows], after[rows])
+        missed |= _by_stage("status", gaps, code, before, sampled, chances)
+    if not (domain.is_total or domain.answered[rows].all()):
+        # No weight is passed on from a blank, so the residuals keep their stratum's mean.
+        terms[~domain.answered], code = 0, np.maximum(sites.strata.code, 0)
+        chances = replace(chances, first=chances.first * rate)
+        missed |= _by_stage("blank", terms, code, sites.weight, domain.answered & sampled, chances)
+    return missed
+
+
+def _by_stage(
+    cause: str, gaps: Floats, code: Ints, weight: Floats, kept: Mask, chances: Chances
+) -> Missed:
+    """Part the losses into those of whole units and of sites, with rates for each `code`."""
+    unit = chances.unit
+    reached = np.bincount(unit, kept)[unit] > 0
+    tried, in_reached, in_kept = (
+        np.bincount(code, weight * marks)[code] + 1e-300 for marks in (True, reached, kept)
+    )
+    of_units, of_sites = in_reached / tried, in_kept / in_reached
+    count = count_units(unit, code, kept)[code]
+    chance = chances.first * count / np.maximum(count - 1, 1)  # the gaps are from an estimate
     whole = sum_rows(np.sqrt(chance * (1 - of_units))[:, None] * gaps, unit)[unit]
     single = np.sqrt(chance * chances.second * (1 - of_sites))[:, None] * gaps
-    return [
-        Losses(whole * one_of_each(unit, sites.target)[:, None], of_units, reached, before),
-        Losses(single, of_sites, sampled, before * reached),
-    ]
+    whole *= one_of_each(unit, weight > 0)[:, None]
+    return {
+        (cause, True): Losses(whole, of_units, reached, weight),
+        (cause, False): Losses(single, of_sites, kept, weight * reached),
+    }
 
 
-def added_variance(kinds: list[Losses]) -> Floats | float:
+def added_variance(missed: Missed) -> Floats | float:
     """Return what the losses add to the variance of each column."""
-    return sum(((kind.terms**2).sum(axis=0) for kind in kinds), 0.0)
+    return sum(((kind.terms**2).sum(axis=0) for kind in missed.values()), 0.0)
 
 
-def added_to_change(first: list[Losses], second: list[Losses], partner: Ints) -> Floats | float:
+def added_to_change(first: Missed, second: Missed, partner: Ints) -> Floats | float:
     """Return the same for a difference, in which they cancel as far as the same sites are lost."""
     variance = added_variance(first) + added_variance(second)
     rows = np.flatnonzero(partner >= 0)
     again = partner[rows]
-    for one, other in zip(first, second, strict=False):
+    for one, other in ((first[kind], second[kind]) for kind in first if kind in second):
         weight = one.weight[rows] * (other.weight[again] > 0)
         p, q = one.rate[rows], other.rate[again]
         twice = one.responded[rows] & other.responded[again]

@@ -15,14 +15,8 @@ from geosample.estimation.influence import about_poststrata, as_evaluated
 from geosample.estimation.mixture import Mixture, variances_for
 from geosample.estimation.neighborhoods import SMALLEST
 from geosample.estimation.nonresponse import added_to_change
-from geosample.estimation.variance import (
-    CORRECTED,
-    IRS,
-    LOCAL,
-    Domain,
-    Spread,
-    Variances,
-)
+from geosample.estimation.sites import Domain
+from geosample.estimation.variance import CORRECTED, IRS, LOCAL, Spread, Variances
 
 
 @dataclass(frozen=True)
@@ -43,15 +37,15 @@ def spread_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -> 
     else:
         partner, freedom = np.full(len(partner), -1), first.freedom + second.freedom
     variance = first.variance + second.variance
+    known = ~np.isnan(variance)
     if sides[0].variances.estimator != sides[1].variances.estimator:  # so nothing was revisited
         pairs = zip(first.estimator, second.estimator, strict=True)
         joined = [" + ".join(dict.fromkeys(pair)) for pair in pairs]
         return Spread(variance, np.array(joined, dtype=object), freedom)
     if any(isinstance(side.variances, Mixture) for side in sides):
         if revisited:
-            variance = _paired_by_design(sides, partner, notes)
+            variance = np.where(known, _paired_by_design(sides, partner, notes), np.nan)
         return Spread(variance, first.estimator, freedom)
-    known = ~np.isnan(variance)
     names = np.where(first.estimator == second.estimator, first.estimator, IRS)
     estimator = sides[0].variances.estimator
     local = known & (names == estimator) & (estimator in (LOCAL, CORRECTED))
@@ -89,7 +83,10 @@ def _paired_by_design(sides: Sequence[Side], partner: Ints, notes: list[str]) ->
     both = replace(sites, inverse_density=density, strata=strata, poststrata=None)
     both = replace(both, missed_weight=0 * density, unsampled_share=sites.unevaluated_share)
     both = replace(both, table=without(sites.table, "scaled_in"))  # which the terms allow for
-    domain = replace(other.domain, members=members, answered=other.domain.answered | members)
+    answered = other.domain.answered | members
+    if not other.domain.is_total:  # blank values are among the losses that are added below
+        answered |= sites.weight > 0
+    domain = replace(other.domain, members=members, answered=answered)
     variance = variances_for(both, None).spread(terms[members], domain, notes).variance
     return variance + _of_non_response(sides, partner, IRS)
 

@@ -16,9 +16,9 @@ from geosample.errors import TableError, listing, warn
 from geosample.estimation.groups import Groups, Names, as_list
 from geosample.estimation.intervals import Intervals
 from geosample.estimation.responses import Response, warn_of_spellings
-from geosample.estimation.sites import Sites
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.statistics import Scale, Statistic, inverse_cdf
-from geosample.estimation.variance import Domain, Variances
+from geosample.estimation.variance import Variances
 
 COLUMNS = ("variable", "statistic", "level", "n", "estimate", "se", "lower", "upper", "variance")
 

@@ -30,11 +30,23 @@ from geosample.estimation.checks import (
     usual_weights,
     words_in,
 )
-from geosample.estimation.designs import design_numbers
+from geosample.estimation.designs import STAGES, TRANSECT, design_numbers, drawn_by, primary_codes
 from geosample.estimation.finite import Correction, unsampled_share
 from geosample.estimation.groups import Extents, Groups, Names, calibrate, strata_of
 from geosample.estimation.status import NONRESPONSE, NONTARGET
+from geosample.frame.labels import encode
 from geosample.frame.points import coordinates, ruler_for
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The sites behind one estimate."""
+
+    members: Mask  # those of the subpopulation that have a response
+    answered: Mask  # those of the whole sample that have one
+    is_total: bool
+    #: Whether the local estimator keeps to the members, as if their number were fixed.
+    conditional: bool = True
 
 
 @dataclass(frozen=True)
@@ -211,6 +223,14 @@ class Sites:
         if column is None or self.poststrata:
             return None
         return Groups.of(self.table, [column], self.drawn_weight > 0).code
+
+    @cached_property
+    def units(self) -> Ints:
+        """The primary unit of each row. A site that was not drawn in a cluster is its own."""
+        if (column := optional_column(self.table, "primary_id")) is None:
+            return np.arange(len(self.table))
+        clustered = drawn_by(self.table, STAGES, TRANSECT) & (encode(self.table[column])[0] >= 0)
+        return primary_codes(self.table, self.strata, clustered)
 
     @cached_property
     def gaps(self) -> bool:

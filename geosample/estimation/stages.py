@@ -8,10 +8,10 @@ from geosample._arrays import Floats, Ints, Mask
 from geosample.estimation.designs import Stages, one_of_each
 from geosample.estimation.groups import MERGE
 from geosample.estimation.influence import about_poststrata, as_evaluated
-from geosample.estimation.nonresponse import Chances, added_variance, losses
-from geosample.estimation.sites import Sites
+from geosample.estimation.nonresponse import Chances, added_variance, left_out
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.sums import center, sum_rows
-from geosample.estimation.variance import Domain, Spread
+from geosample.estimation.variance import Spread
 
 TWO_STAGE = "two-stage"
 
@@ -69,9 +69,9 @@ class StageVariances:
                 "errs on the high side."
             )
         chance = np.where(known, chance, 0)
-        count = np.bincount(stratum[chance < 1], minlength=size)
         involved = sites.strata.sums(domain.members & self.own) > 0
-        responded = np.bincount(unit, sites.inverse_density[rows]) > 0
+        blank = (sites.weight > 0) & ~domain.answered & (not domain.is_total)
+        responded = np.bincount(unit, (sites.inverse_density * ~blank)[rows]) > 0
         few = np.bincount(stratum[(chance < 1) & responded], minlength=size) == 1
         if (lone := involved & few).any():
             notes.append(
@@ -81,18 +81,22 @@ class StageVariances:
             missing = np.full(terms.shape[1], np.nan)
             return missing, missing, 1
         group = stratum[chance < 1]
+        count = np.bincount(group, np.bincount(unit, ~blank[rows])[chance < 1] > 0, size)
         sums = center(sum_rows(terms, unit)[chance < 1], group, np.ones(len(group)))
-        factors = (1 - chance[chance < 1]) * (count / np.maximum(count - 1, 1))[group]
+        factors = (1 - chance[chance < 1]) * np.maximum(count / np.maximum(count - 1, 1), 1)[group]
         variance = factors @ sums**2 + chance @ within
+        variance += self._of_counts(rows, terms, chance, within)
         if self._classed.any():
-            chances = self.chances(self._classed)
-            variance += added_variance(losses(sites, residuals, domain.members, chances))
+            missed = left_out(sites, residuals, domain, self.chances(self._classed))
+            variance += added_variance(missed)
 
         members = domain.members[rows]
         units = np.bincount(unit[members], minlength=len(chance))
         freedom = np.count_nonzero(units[chance < 1]) - np.count_nonzero(involved & (count > 0))
         freedom += int(np.maximum(units[chance == 1] - 1, 0).sum())
         inner = within.sum(axis=0) if known.all() else np.full(terms.shape[1], np.nan)
+        if not (domain.is_total or self._spans_units(domain.members, notes)):
+            variance = np.full(terms.shape[1], np.nan)
         return variance, inner, max(int(freedom), 1)
 
     def chances(self, among: Mask) -> Chances:
@@ -102,6 +106,31 @@ class StageVariances:
         first = np.where(stages.first < 1, np.minimum(stages.first * strata.spread(units), 1), 1)
         listed = (np.bincount(stages.unit, evaluated) / np.bincount(stages.unit))[stages.unit]
         return Chances(stages.unit, first * among, stages.second * listed)
+
+    def _spans_units(self, members: Mask, notes: list[str]) -> bool:
+        """Tell whether some sites lie in more than one unit, or in one that was certain."""
+        by_chance = (self.own & (self.stages.first < 1))[members].all()
+        if alone := bool(by_chance and len(np.unique(self.stages.unit[members])) == 1):
+            notes.append(
+                "A subpopulation within one primary unit cannot show how units differ, so its "
+                "standard error is missing. For that of the unit itself, use the variance irs."
+            )
+        return not alone
+
+    def _of_counts(self, rows: Ints, terms: Floats, chance: Floats, within: Floats) -> Floats:
+        """Return the variance from how many sites each unit lost, which shifts their weight."""
+        sites, code = self.sites, self.sites.strata.code[rows]
+        ids, leading, unit = np.unique(
+            self.stages.unit[rows], return_index=True, return_inverse=True
+        )
+        kept, tried = np.bincount(unit), np.bincount(self.stages.unit, sites.drawn_weight > 0)[ids]
+        stratum = code[leading]
+        lost = 1 - np.bincount(stratum, kept)[stratum] / np.bincount(stratum, tried)[stratum]
+        if not lost.any():
+            return np.zeros(terms.shape[1])
+        gaps = sum_rows(center(terms, code, sites.drawn_weight[rows]), unit)
+        variance: Floats = np.maximum((chance * lost / kept) @ (gaps**2 - within), 0)
+        return variance
 
     def _scales(self, rows: Ints, unit: Ints, leading: Ints) -> Floats:
         """Return each unit's squared weight, or 1 in a stratum whose units are equally likely.
@@ -131,7 +160,7 @@ class StageVariances:
             terms /= np.where(far | (sites.weight == 0), 1, factor)[rows, None]
         terms = as_evaluated(sites, rows, terms, self._classed[rows])
         counted = domain.answered | (sites.weight == 0) | self._classed
-        if sites.scaled is not None:
+        if domain.is_total and sites.scaled is not None:
             counted |= sites.scaled >= 0
         kept = (self.own & counted)[rows]
         return rows[kept], terms[kept]

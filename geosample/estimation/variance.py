@@ -13,8 +13,8 @@ from geosample.estimation.designs import spread_together
 from geosample.estimation.groups import MERGE
 from geosample.estimation.influence import about_poststrata, as_evaluated
 from geosample.estimation.neighborhoods import SMALLEST, local_weights
-from geosample.estimation.nonresponse import Chances, Losses, added_variance, losses
-from geosample.estimation.sites import Sites
+from geosample.estimation.nonresponse import Chances, Missed, added_variance, left_out
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.sums import center, sum_rows
 
 LOCAL, CORRECTED, IRS, YATES_GRUNDY = "local", "local-corrected", "irs", "yates-grundy"
@@ -23,17 +23,6 @@ HEXAGON = "hexagon"
 
 #: Sets of neighborhoods that are kept for reuse hold at most this many sites in all.
 _KEPT_SITES = 2_000_000
-
-
-@dataclass(frozen=True)
-class Domain:
-    """The sites behind one estimate."""
-
-    members: Mask  # those of the subpopulation that have a response
-    answered: Mask  # those of the whole sample that have one
-    is_total: bool
-    #: Whether the local estimator keeps to the members, as if their number were fixed.
-    conditional: bool = True
 
 
 @dataclass(frozen=True)
@@ -180,11 +169,11 @@ class Variances:
         factors: Floats = (count / np.maximum(count - 1, 1))[strata.code[rows]]
         return factors * share[rows]
 
-    def missed(self, residuals: Floats, domain: Domain, estimator: str) -> list[Losses]:
-        """Return the non-response that an estimator's finite population correction leaves out."""
-        if self._published(domain, estimator) or not self.sites.missed_weight.any():
-            return []
-        return losses(self.sites, residuals, domain.members, self._chances())
+    def missed(self, residuals: Floats, domain: Domain, estimator: str) -> Missed:
+        """Return the losses that an estimator's finite population correction leaves out."""
+        if self._published(domain, estimator) or domain.answered[self.sites.target].all():
+            return {}
+        return left_out(self.sites, residuals, domain, self._chances())
 
     def _chances(self) -> Chances:
         return Chances.of_sites((1 - self.sites.unevaluated_share) * self._own)

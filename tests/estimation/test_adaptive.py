@@ -47,6 +47,16 @@ def test_every_sample_of_thompsons_five_units():
     np.testing.assert_allclose((se**2).mean(axis=0), estimate.var(axis=0))
 
 
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_the_mean_of_a_part_within_one_network_has_no_error(estimator):
+    whole = census(place([shapely.box(x, 0, x + 1, 1) for x in range(8)]))
+    sites = surveyed(starting_at(whole, (0, 5, 7)), np.array([9.0, 6, 0, 1, 0, 3, 2, 1])).sites
+    survey = gs.Survey(sites.assign(east=sites["frame_id"] > 3))
+    with pytest.warns(gs.GeosampleWarning, match="within one network"):
+        rows = survey.mean("count", by="east", estimator=estimator)
+    assert rows["se"].isna().tolist() == [True, False]
+
+
 def test_every_sample_of_a_small_grid():
     counts = np.array([9.0, 6, 0, 1, 0, 7, 2, 5])  # two rows of four; corners do not join
     boxes = [shapely.box(x, y, x + 1, y + 1) for y in range(2) for x in range(4)]

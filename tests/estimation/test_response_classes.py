@@ -202,3 +202,24 @@ def test_monitoring_says_that_it_leaves_out_a_site_lists_classes():
     visits = pd.concat(table[["site_id", "status", "y"]].assign(year=y) for y in (2020, 2021))
     with pytest.warns(gs.GeosampleWarning, match="made afresh from design_wt"):
         gs.Monitoring(visits, sites=gs.adjust_weights(table, classes="owner"))
+
+
+def test_a_second_phase_leaves_a_pooled_program_its_clusters():
+    streams = survey().drop(columns="stratum").assign(draw_phase=1 + np.arange(48) % 2)
+    streams["y"] = streams["y"].where(streams["draw_phase"] == 2)
+    lakes = survey(seed=2).assign(primary_id=np.arange(48) // 4, drawn_by="transect")
+    sites = gs.adjust_weights(gs.pool({"streams": streams, "lakes": lakes}), classes="owner")
+    assert gs.Survey(sites).mean("y")["variance"].item() == "irs + two-stage"
+
+
+@pytest.mark.parametrize("lakes", [1, 2])
+def test_scaling_in_groups_of_few_lakes_keeps_the_variance_between_them(lakes):
+    """With equal lakes and no loss, scaling changes no weight, so the error is that of sums."""
+    table = survey(size=12, copies=150).assign(status="Sampled", drawn_by="transect")
+    lake = table["primary_id"] = table["site_id"] // 3
+    table["value"] += 3 * np.random.default_rng(6).normal(size=len(table))[lake]
+    table["zone"] = lake // lakes
+    extents = dict.fromkeys(table["zone"], 30 * lakes)
+    sites = gs.adjust_weights(table, frame_extents=extents, poststratum="zone")
+    variance = gs.Survey(sites).total("value", by="copy")["se"] ** 2
+    assert_mean(variance, 8 * 10**2 * (3**2 * 3**2 + 3))

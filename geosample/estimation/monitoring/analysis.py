@@ -26,9 +26,9 @@ from geosample.estimation.monitoring.slopes import SLOPES
 from geosample.estimation.monitoring.weighting import OUTSIDE, sums
 from geosample.estimation.pipeline import Results, noting
 from geosample.estimation.responses import Response
+from geosample.estimation.sites import Domain
 from geosample.estimation.statistics import Scale
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import Domain
 
 REGRESSION, MIXED = "regression", "mixed"
 RISING = "rising"

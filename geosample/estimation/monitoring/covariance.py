@@ -21,8 +21,9 @@ from geosample.estimation.influence import about_the_frame, give_back
 from geosample.estimation.monitoring.record import Record, Series
 from geosample.estimation.monitoring.weighting import OUTSIDE, sums
 from geosample.estimation.neighborhoods import SMALLEST
+from geosample.estimation.sites import Domain
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import IRS, Domain, Variances
+from geosample.estimation.variance import IRS, Variances
 from geosample.frame.labels import encode
 
 #: Makes a survey of a table, given its column of strata.
@@ -110,7 +111,8 @@ class Covariance:
             classes = np.where(named >= 0, named + len(strata), classes)
         terms = give_back(terms, classes, before * ~outside, weight)
         if weights.scaled is not None:
-            terms = about_the_frame(terms, weights.scaled[:, period], strata.code, before)
+            scaled, unit = weights.scaled[:, period], np.arange(len(before))
+            terms = about_the_frame(terms, scaled, strata.code, before, unit)
         return terms
 
     @cached_property

@@ -19,17 +19,9 @@ from geosample.estimation.intervals import NORMAL, WILSON, Intervals
 from geosample.estimation.networks import HANSEN_HURWITZ, HORVITZ_THOMPSON
 from geosample.estimation.pipeline import estimate_block, noting
 from geosample.estimation.responses import Response
-from geosample.estimation.sites import Sites
+from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.survey import Survey
-from geosample.estimation.variance import (
-    CORRECTED,
-    ESTIMATORS,
-    HEXAGON,
-    IRS,
-    LOCAL,
-    Domain,
-    Variances,
-)
+from geosample.estimation.variance import CORRECTED, ESTIMATORS, HEXAGON, IRS, LOCAL, Variances
 from geosample.frame.points import ruler_for
 from geosample.planning._simulation.fieldwork import VALUE
 
