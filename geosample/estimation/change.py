@@ -211,7 +211,8 @@ def _domain(
 ) -> Domain:
     groups = within.groups
     code = groups.labels.index(key) if key in groups.labels else -2
-    return Domain(response.answered & (groups.code == code), response.answered, statistic.is_total)
+    members = response.answered & (groups.code == code)
+    return Domain(members, response.answered, statistic.is_total, group=groups.code)
 
 
 def _numbers(

@@ -37,7 +37,7 @@ def stage_components(
                 members, parts = response.answered & (groups.code == code), np.full(2, np.nan)
                 if members.any():
                     terms = linearize(part.sites, statistics.MEAN, response, slice(1), members)[1]
-                    domain = Domain(members, response.answered, is_total=False)
+                    domain = Domain(members, response.answered, is_total=False, group=groups.code)
                     whole, within, _ = part.components(terms, domain, notes)
                     parts = np.append(whole - within, within)
                 if parts[0] < 0:

@@ -46,26 +46,34 @@ class Losses:
 Missed: TypeAlias = dict[tuple[str, bool], Losses]
 
 
-def left_out(sites: Sites, residuals: Floats, domain: Domain, chances: Chances) -> Missed:
-    """Return the losses to non-response and, except in a total, to blank values."""
-    missed: Missed = {}
-    if not chances.first.any():
-        return missed
-    sampled = sites.weight > 0
-    rows, rate = np.flatnonzero(sampled), 1.0 * sampled
-    terms = np.zeros((len(sampled), residuals.shape[1]))
-    terms[rows] = about_poststrata(sites, residuals, domain.members, rows)
+def of_status(sites: Sites, residuals: Floats, domain: Domain, chances: Chances) -> Missed:
+    """Return the losses to non-response, or none where there is nothing to add."""
+    if not (sites.missed_weight.any() and chances.first.any()):
+        return {}
+    sampled, code = sites.weight > 0, np.maximum(sites.classes, 0)
+    before, after = sites.response_weights
+    rows, gaps = np.flatnonzero(sampled), np.zeros((len(code), residuals.shape[1]))
+    terms = about_poststrata(sites, residuals, domain.members, rows)
+    gaps[rows] = center(terms, code[rows], after[rows])
+    return _by_stage("status", gaps, code, before, sampled, chances)
+
+
+def of_blanks(sites: Sites, residuals: Floats, domain: Domain, chances: Chances) -> Missed:
+    """Return the same for blank values, for which the other sites stand except in a total.
+
+    No weight is passed on from a blank, so no class's or post-stratum's mean is taken out.
+    """
+    tried = sites.weight > 0
+    if domain.group is not None and (domain.group[tried] >= 0).all():
+        tried = tried & np.isin(domain.group, domain.group[domain.members])
+    if domain.is_total or domain.answered[tried].all() or not chances.first.any():
+        return {}
     if sites.missed_weight.any():
-        code, (before, after) = np.maximum(sites.classes, 0), sites.response_weights
-        gaps, rate[rows] = np.zeros_like(terms), before[rows] / after[rows]
-        gaps[rows] = center(terms[rows], code[rows], after[rows])
-        missed |= _by_stage("status", gaps, code, before, sampled, chances)
-    if not (domain.is_total or domain.answered[rows].all()):
-        # No weight is passed on from a blank, so the residuals keep their stratum's mean.
-        terms[~domain.answered], code = 0, np.maximum(sites.strata.code, 0)
-        chances = replace(chances, first=chances.first * rate)
-        missed |= _by_stage("blank", terms, code, sites.weight, domain.answered & sampled, chances)
-    return missed
+        before, after = sites.response_weights
+        chances = replace(chances, first=chances.first * before / np.where(tried, after, np.inf))
+    gaps, code = np.zeros((len(tried), residuals.shape[1])), np.maximum(sites.strata.code, 0)
+    gaps[domain.members] = residuals
+    return _by_stage("blank", gaps, code, sites.weight * tried, domain.answered & tried, chances)
 
 
 def _by_stage(

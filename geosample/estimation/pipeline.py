@@ -104,7 +104,9 @@ def estimate(
         for response in responses:
             for code, group in enumerate(groups.values):
                 members = response.answered & (groups.code == code)
-                domain = Domain(members, response.answered, statistic.is_total, conditional)
+                domain = Domain(
+                    members, response.answered, statistic.is_total, conditional, groups.code
+                )
                 names = {
                     "variable": response.name,
                     "statistic": statistic.name,

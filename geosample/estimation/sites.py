@@ -47,6 +47,8 @@ class Domain:
     is_total: bool
     #: Whether the local estimator keeps to the members, as if their number were fixed.
     conditional: bool = True
+    #: The subpopulation of every site, blank or not; -1 where it has none.
+    group: Ints | None = None
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from geosample._arrays import Floats, Ints, Mask
 from geosample.estimation.designs import Stages, one_of_each
 from geosample.estimation.groups import MERGE
 from geosample.estimation.influence import about_poststrata, as_evaluated
-from geosample.estimation.nonresponse import Chances, added_variance, left_out
+from geosample.estimation.nonresponse import Chances, added_variance, of_blanks, of_status
 from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.sums import center, sum_rows
-from geosample.estimation.variance import Spread
+from geosample.estimation.variance import ONE_SITE, Spread
 
 TWO_STAGE = "two-stage"
 
@@ -28,7 +28,8 @@ class StageVariances:
     that it was drawn, it is ``n / (n - 1) sum((1 - f) (T - mean T)**2) + sum(f v)``.
 
     Sites and units that gave nothing are left out, as if fewer had been drawn. Where their weight
-    was passed on in named classes, they count with the residuals of those ratios instead.
+    was passed on in named classes, they count with the residuals of those ratios instead. In a
+    mean, a blank value has a residual of 0.
     """
 
     estimator = TWO_STAGE
@@ -87,15 +88,17 @@ class StageVariances:
         variance = factors @ sums**2 + chance @ within
         variance += self._of_counts(rows, terms, chance, within)
         if self._classed.any():
-            missed = left_out(sites, residuals, domain, self.chances(self._classed))
+            missed = of_status(sites, residuals, domain, self.chances(self._classed))
             variance += added_variance(missed)
+        if blank.any():
+            variance += added_variance(of_blanks(sites, residuals, domain, self.chances(self.own)))
 
         members = domain.members[rows]
         units = np.bincount(unit[members], minlength=len(chance))
         freedom = np.count_nonzero(units[chance < 1]) - np.count_nonzero(involved & (count > 0))
         freedom += int(np.maximum(units[chance == 1] - 1, 0).sum())
         inner = within.sum(axis=0) if known.all() else np.full(terms.shape[1], np.nan)
-        if not (domain.is_total or self._spans_units(domain.members, notes)):
+        if not (domain.is_total or self._shows_spread(domain.members, notes)):
             variance = np.full(terms.shape[1], np.nan)
         return variance, inner, max(int(freedom), 1)
 
@@ -107,15 +110,21 @@ class StageVariances:
         listed = (np.bincount(stages.unit, evaluated) / np.bincount(stages.unit))[stages.unit]
         return Chances(stages.unit, first * among, stages.second * listed)
 
-    def _spans_units(self, members: Mask, notes: list[str]) -> bool:
-        """Tell whether some sites lie in more than one unit, or in one that was certain."""
-        by_chance = (self.own & (self.stages.first < 1))[members].all()
-        if alone := bool(by_chance and len(np.unique(self.stages.unit[members])) == 1):
+    def _shows_spread(self, members: Mask, notes: list[str]) -> bool:
+        """Tell whether some sites differ at a stage that was left to chance, if any was."""
+        stages, rows = self.stages, np.flatnonzero(members)
+        if not self.own[rows].all() or len(np.unique(stages.unit[rows])) != 1:
+            return True
+        if stages.first[rows[0]] < 1:
             notes.append(
                 "A subpopulation within one primary unit cannot show how units differ, so its "
                 "standard error is missing. For that of the unit itself, use the variance irs."
             )
-        return not alone
+        elif len(rows) == 1 and stages.second[rows[0]] < 1:
+            notes.append(ONE_SITE)
+        else:
+            return True
+        return False
 
     def _of_counts(self, rows: Ints, terms: Floats, chance: Floats, within: Floats) -> Floats:
         """Return the variance from how many sites each unit lost, which shifts their weight."""
@@ -159,8 +168,8 @@ class StageVariances:
                 )
             terms /= np.where(far | (sites.weight == 0), 1, factor)[rows, None]
         terms = as_evaluated(sites, rows, terms, self._classed[rows])
-        counted = domain.answered | (sites.weight == 0) | self._classed
-        if domain.is_total and sites.scaled is not None:
+        counted = domain.answered | (sites.weight == 0) | self._classed | (not domain.is_total)
+        if sites.scaled is not None:
             counted |= sites.scaled >= 0
         kept = (self.own & counted)[rows]
         return rows[kept], terms[kept]

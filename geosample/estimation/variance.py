@@ -13,13 +13,14 @@ from geosample.estimation.designs import spread_together
 from geosample.estimation.groups import MERGE
 from geosample.estimation.influence import about_poststrata, as_evaluated
 from geosample.estimation.neighborhoods import SMALLEST, local_weights
-from geosample.estimation.nonresponse import Chances, Missed, added_variance, left_out
+from geosample.estimation.nonresponse import Chances, Missed, added_variance, of_blanks, of_status
 from geosample.estimation.sites import Domain, Sites
 from geosample.estimation.sums import center, sum_rows
 
 LOCAL, CORRECTED, IRS, YATES_GRUNDY = "local", "local-corrected", "irs", "yates-grundy"
 ESTIMATORS = (LOCAL, CORRECTED, IRS, YATES_GRUNDY)
 HEXAGON = "hexagon"
+ONE_SITE = "A subpopulation of one site has no standard error."
 
 #: Sets of neighborhoods that are kept for reuse hold at most this many sites in all.
 _KEPT_SITES = 2_000_000
@@ -74,7 +75,7 @@ class Variances:
             )
             return Spread(np.full(columns, np.nan), names, freedom)
         if domain.members.sum() == 1 and uncertain.any():
-            notes.append("A subpopulation of one site has no standard error.")
+            notes.append(ONE_SITE)
             return Spread(np.full(columns, np.nan), names, freedom)
 
         variance = np.full(columns, np.nan)
@@ -97,6 +98,12 @@ class Variances:
             notes.append(
                 f"The classes of non-response cross strata, which the {self.estimator} variance "
                 f"ignores, so standard errors can be far too small. Use the variance {CORRECTED}."
+            )
+        blank = (sites.weight > 0) & ~domain.answered & (sites.unsampled_share < 1)
+        if (local or self.as_published) and not domain.is_total and blank.any():
+            notes.append(
+                f"The {self.estimator} variance applies fpc as if no value were blank, so standard "
+                f"errors can be far too small. Use the variance {CORRECTED}."
             )
         unplaced = np.isnan(sites.xy[:, 0]) & (sites.drawn_weight > 0)
         left_out = unplaced.any() and not sites.weight[unplaced].any()
@@ -173,7 +180,8 @@ class Variances:
         """Return the losses that an estimator's finite population correction leaves out."""
         if self._published(domain, estimator) or domain.answered[self.sites.target].all():
             return {}
-        return left_out(self.sites, residuals, domain, self._chances())
+        given = self.sites, residuals, domain, self._chances()
+        return of_status(*given) | of_blanks(*given)
 
     def _chances(self) -> Chances:
         return Chances.of_sites((1 - self.sites.unevaluated_share) * self._own)

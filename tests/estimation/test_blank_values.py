@@ -80,3 +80,50 @@ def test_a_subpopulation_within_one_lake_has_an_error_only_if_the_lake_was_certa
         found = survey.mean("value", by="primary_id")["se"]
     assert found[0] == pytest.approx(np.sqrt(1 / 2) * table["value"][:6].sem())
     assert found[1:].isna().all()
+
+
+def test_blank_values_shift_weight_between_post_strata():
+    table = census(RANDOM, copies=1).assign(zone=np.repeat([*"ab"], 60))
+    y = (table["value"] + 10 * (table["zone"] == "a")).where(table["site_id"] % 4 > 0)
+    survey = gs.Survey(table.assign(y=y), fpc=True, extents={"a": 60, "b": 60}, poststratum="zone")
+    assert survey.mean("y")["se"].item() == pytest.approx(np.sqrt(y.var() / 4 / y.count()))
+
+
+@pytest.mark.parametrize("certain", [False, True], ids=["between strata", "from certain lakes"])
+def test_blank_lakes_shift_weight(certain):
+    table = census(STAGES)
+    deep = table["primary_id"] % 2
+    table["value"] += 8 * deep
+    if certain:  # and ten of twenty shallow lakes
+        table["primary_wt"] = table["weight"] = 2.0 - deep
+    else:
+        table["stratum"] = 2 * table["copy"] + deep
+    recorded = np.random.default_rng(2).random(len(table))[table["primary_id"]] < 0.8
+    rows = gs.Survey(table.assign(y=table["value"].where(recorded))).mean("y", by="copy")
+    means = table.groupby([deep, "copy"])["value"].mean()
+    if certain:
+        others = np.random.default_rng(3).normal(0, np.sqrt((4 + 1 / 6) / 10), 200)
+        assert_calibrated(rows, (means[0] + means[1] + others) / 3)
+    else:
+        assert_calibrated(rows, (means[0] + means[1]) / 2)
+
+
+@pytest.mark.parametrize("design", [RANDOM, STAGES])
+def test_blank_values_in_another_subpopulation_add_nothing(design):
+    table = census(design, copies=1).assign(upland=np.arange(120) < 60)
+    survey = gs.Survey(table.assign(y=table["value"].where(table["upland"])), fpc=design is RANDOM)
+    with pytest.warns(gs.GeosampleWarning):
+        assert survey.mean("y", by="upland").set_index("upland")["se"].dropna().tolist() == [0]
+
+
+def test_a_published_variance_says_that_it_ignores_blank_values():
+    table = census(RANDOM, copies=1)
+    survey = gs.Survey(table.assign(y=table["value"][:90]), fpc=True, variance="irs")
+    with pytest.warns(gs.GeosampleWarning, match="as if no value were blank"):
+        survey.mean("y")
+
+
+def test_one_site_of_a_certain_lake_has_no_error():
+    table = census(STAGES, copies=1).assign(within_wt=2.0, weight=2.0, first=np.arange(120) == 0)
+    with pytest.warns(gs.GeosampleWarning, match="one site has no standard error"):
+        assert gs.Survey(table).mean("value", by="first")["se"].isna().tolist() == [False, True]
