@@ -9,32 +9,44 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from geosample._core.arrays import Floats, Mask
+from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_column, name_rows, numbers
-from geosample.errors import TableError, counted, gathered, listing, raise_any
+from geosample.errors import TableError, counted, gathered, listing, raise_any, warn
 from geosample.estimation.estimators.statistics import Linearized, Statistic
 from geosample.estimation.table.groups import MERGE_ADVICE
 from geosample.estimation.table.responses import Response
 from geosample.estimation.table.sites import Sites
+from geosample.estimation.table.sums import sum_rows
+from geosample.estimation.variance.collapsed_strata import nearest_strata, stratum_centers
 
 RATIO, REGRESSION = "ratio", "regression"
-_MOST_INTERCEPTS = 200
 
-# The columns of the values that `read_with_auxiliary` returns. The auxiliary variables are last.
-_EXPANSION, _STRATUM, _Y, _FIRST_X = range(4)
+# The columns of the values that `read_with_auxiliary` returns. They are ``k_i``, the stratum, its
+# ``m_h``, ``y``, the three coordinates of the stratum's center, and the auxiliary variables.
+_EXPANSION, _STRATUM, _MEASURED, _Y = range(4)
+_CENTER, _X = slice(4, 7), slice(7, None)
+
+
+class _Fit(NamedTuple):
+    """A ratio or a regression. The last two have an entry for each site of the second phase."""
+
+    fitted: Floats  # at every site
+    leverage: Floats
+    final_weight: Floats  # w k g, the factor of each y in the estimated total
 
 
 def expansion_factors(sites: Sites, second: Mask) -> Floats:
     """Return ``k_i = n_h / m_h`` at each site of the second phase, and 0 at the others."""
     strata = sites.strata
     n, m = strata.sums(sites.weight > 0), strata.sums(second)
-    if (few := (m < np.minimum(n, 2)) & (n > 0)).any():
+    if (unmeasured := (m == 0) & (n > 0)).any():
         raise TableError(
-            f"Fewer than two sites of {strata.name(few)} have the second phase's variable. "
-            f"{MERGE_ADVICE}"
+            f"No site of {strata.name(unmeasured)} has the second phase's variable. {MERGE_ADVICE}"
         )
     expansion: Floats = second * strata.per_row(n / np.maximum(m, 1))
     return expansion
@@ -90,9 +102,20 @@ def read_with_auxiliary(sites: Sites, variable: str, *, auxiliary: list[str]) ->
             f"{variable!r} has a value at {counted(int(second.sum()), 'site')}, too few to relate "
             f"it to {listing(auxiliary)}. That takes {len(auxiliary) + 2} or more."
         )
+    strata, expansion = sites.strata, expansion_factors(sites, second)
+    measured = strata.sums(second)
+    if (lone := (measured == 1) & (strata.sums(weighted) > 1)).any():
+        warn(
+            f"Only one site of {strata.name(lone)} has a value of {variable!r}, so it is collapsed "
+            "with other strata, and the standard error errs on the high side. Measure two or more "
+            "sites in each stratum to avoid that."
+        )
+    centers = stratum_centers(sites)
+    centers = np.pad(centers, [(0, 0), (0, 3 - centers.shape[1])])[strata.code]
+    y, *x = variables
     return Response(
         str(variable),
-        values=np.column_stack([expansion_factors(sites, second), sites.strata.code, *variables]),
+        values=np.column_stack([expansion, strata.code, strata.per_row(measured), y, centers, *x]),
         answered=weighted,
         levels=np.zeros(1),
         shown=[np.nan],
@@ -111,106 +134,136 @@ def assisted_statistic(statistic: Statistic, estimator: str, *, auxiliary_count:
 
 def _degrees_of_freedom(values: Floats, *, slope_count: int) -> int:
     """Return the second phase's sites, less its strata and a regression's slopes; at least 1."""
-    second = values[:, _EXPANSION] > 0
-    stratum_count = len(np.unique(values[second, _STRATUM]))
-    return max(int(second.sum()) - stratum_count - slope_count, 1)
+    group_count = int(_collapsed_strata(values).max()) + 1
+    return max(int(np.count_nonzero(values[:, _EXPANSION])) - group_count - slope_count, 1)
+
+
+def _collapsed_strata(values: Floats) -> Ints:
+    """Number the strata, after joining each that has under two values of ``y`` to the nearest."""
+    _, first, stratum = np.unique(values[:, _STRATUM], return_index=True, return_inverse=True)
+    small = np.bincount(stratum, values[:, _EXPANSION] > 0) < 2
+    if small.all():
+        return np.zeros(len(values), dtype=np.int64)
+    group = np.cumsum(~small) - 1
+    if small.any():
+        group[small] = group[nearest_strata(values[first, _CENTER], small, ~small)]
+    collapsed: Ints = group[stratum]
+    return collapsed
 
 
 def _assisted_estimate(
     weight: Floats, values: Floats, levels: Floats, *, statistic: Statistic, estimator: str
 ) -> Linearized:
-    """Return the mean or total of the fitted values ``x_i' B`` over the first phase.
-
-    With sums over the second phase::
-
-        B = sum(a_i y_i),   where a_i = w_i k_i T^-1 z_i  and  T = sum(w_i k_i z_i x_i')
-
-    For the ratio estimator ``z_i = 1``, so that ``B = sum(w k y) / sum(w k x)``. For the regression
-    estimator ``z_i = x_i``, with intercepts, and ``B`` is that of weighted least squares.
+    """Return the mean or total of the fitted values over the first phase.
 
     The residuals are those of the plain mean or total of `_pseudo_values`. For those, each error is
     scaled for its leverage ``h_i``, and by Särndal's g-weight::
 
-        h_i = a_i' x_i
-        e_i = (y_i - x_i' B) / sqrt(1 - h_i)
-        g_i = a_i' X / (w_i k_i),   where X = sum(w_i x_i) over the first phase
+        d_i = w_i g_i (y_i - fitted_i) / sqrt(1 - h_i)
+
+    A site that alone stands for its stratum draws the fit toward itself. Its divisor is
+    ``1 - h_i``, which gives its error from the fit to the other sites.
     """
-    expansion, stratum = values[:, _EXPANSION], values[:, _STRATUM]
-    second = expansion > 0
-    y, x = values[second, _Y], values[:, _FIRST_X:]
+    second = values[:, _EXPANSION] > 0
     if estimator == RATIO:
-        z = np.ones_like(x)
+        group, fit = np.zeros(len(weight), dtype=np.int64), _ratio(weight, values)
     else:
-        z = x = np.column_stack([_intercepts(stratum, second), _standardized(x)])
-    two_phase_weight = (weight * expansion)[second, None]
-    cross_products = z[second].T @ (two_phase_weight * x[second])
-    if len(y) <= x.shape[1] or not cross_products.any():
+        group = _collapsed_strata(values)
+        fit = _regression(weight, values, group)
+    if fit is None:
         return np.full(1, np.nan), np.full((len(weight), 1), np.nan)
 
-    influence = (two_phase_weight * z[second]) @ np.linalg.pinv(cross_products, rcond=1e-10).T  # a
-    coefficients = y @ influence
-    fitted = x @ coefficients
-    estimate, _ = statistic.linearize(weight, fitted[:, None], levels)
-
-    leverage = (influence * x[second]).sum(axis=1)
-    errors = (y - fitted[second]) / np.sqrt(np.maximum(1 - leverage, 1e-9))
-    weighted_errors = errors * (influence @ (weight @ x)) / expansion[second]  # w g e
+    estimate, _ = statistic.linearize(weight, fit.fitted[:, None], levels)
+    is_lone = (values[second, _MEASURED] == 1) & (values[second, _EXPANSION] > 1)
+    scale = np.maximum(1 - fit.leverage, 1e-9) ** np.where(is_lone, 1, 1 / 2)
+    errors = (values[second, _Y] - fit.fitted[second]) / scale
+    weighted_errors = errors * fit.final_weight / values[second, _EXPANSION]
     pseudo_values = _pseudo_values(
-        fitted,
-        weighted_errors,
-        weight=weight,
-        expansion=expansion,
-        stratum=stratum,
-        estimator=estimator,
+        fit.fitted, weighted_errors, weight=weight, values=values, group=group
     )
     _, residuals = statistic.linearize(weight, pseudo_values[:, None], levels)
     return estimate, residuals
 
 
+def _ratio(weight: Floats, values: Floats) -> _Fit | None:
+    """Fit ``B x_i``, with ``B = sum(a y) / sum(a x)`` and ``a = w k`` over the second phase.
+
+    ``h_i = a_i x_i / sum(a x)``, and ``g = sum(w x) / sum(a x)``.
+    """
+    second, x = values[:, _EXPANSION] > 0, values[:, _X][:, 0]
+    a = (weight * values[:, _EXPANSION])[second]
+    if len(a) < 2 or not a @ x[second]:
+        return None
+    influence = a / (a @ x[second])
+    return _Fit(
+        fitted=influence @ values[second, _Y] * x,
+        leverage=influence * x[second],
+        final_weight=influence * (weight @ x),
+    )
+
+
+def _regression(weight: Floats, values: Floats, group: Ints) -> _Fit | None:
+    """Fit a line by least squares, with the weights ``a = w k`` and an intercept for each group.
+
+    With ``x`` taken about its group's mean in the second phase, ``T = sum(a x x')``, and ``A`` and
+    ``W`` the sums of ``a`` and ``w`` in the group::
+
+        fitted_i = ybar + x_i' T^-1 sum(a x y)
+        h_i = a_i (1 / A + x_i' T^-1 x_i)
+        g_i = W / A + x_i' T^-1 sum(w x)
+    """
+    second, x = values[:, _EXPANSION] > 0, _standardized(values[:, _X])
+    a, y, own = (weight * values[:, _EXPANSION])[second], values[second, _Y], group[second]
+    if len(y) <= group.max() + 1 + x.shape[1]:
+        return None
+    share = a / np.bincount(own, a)[own]
+    mean_y = np.bincount(own, share * y)
+    x = x - sum_rows(share[:, None] * x[second], own)[group]
+    weighted_x = a[:, None] * x[second]
+    # The variables were standardized, so one that is constant within groups leaves only rounding.
+    influence = weighted_x @ linalg.pinvh(x[second].T @ weighted_x, atol=1e-10 * a.sum())
+    return _Fit(
+        fitted=mean_y[group] + x @ ((y - mean_y[own]) @ influence),
+        leverage=share + (influence * x[second]).sum(axis=1),
+        final_weight=share * np.bincount(group, weight)[own] + influence @ (weight @ x),
+    )
+
+
 def _pseudo_values(
-    fitted: Floats,
-    weighted_errors: Floats,
-    *,
-    weight: Floats,
-    expansion: Floats,
-    stratum: Floats,
-    estimator: str,
+    fitted: Floats, weighted_errors: Floats, *, weight: Floats, values: Floats, group: Ints
 ) -> Floats:
     """Return a value at every site, whose variance over the first phase is that of both phases.
 
     Derived here. ``fitted_i + k_i e_i``, with ``k_i = 0`` outside the second phase, is unbiased for
     ``y_i`` under subsampling. So the first phase's variance estimator, applied to it, takes in the
-    variance of subsampling too. The second phase has a fixed size in each stratum, so the mean
-    ``dbar_h`` of its weighted errors ``d_i = w_i g_i e_i`` is not expanded::
+    variance of subsampling too. The second phase has a fixed size in each stratum, so a part
+    ``b_h`` of its weighted errors ``d_i`` is not expanded::
 
-        fitted_i + (dbar_h + c_h k_i (d_i - dbar_h)) / w_i
+        fitted_i + (b_h + c_h k_i (d_i - b_h)) / w_i
 
-    For the ratio estimator, ``c_h^2 = (1 - 1 / m) m_h / (m_h - 1)`` makes up for taking ``H`` means
-    out of the ``m`` errors in place of one. For the regression estimator ``c_h = 1``, since the
-    leverage allows for its intercepts. Where `_intercepts` gives the strata only one, it does not,
-    and the variance of subsampling is too small by about the factor ``(m_h - 1) / m_h``.
+        b_h = (1 - sqrt(1 - r_h)) mean(d)
+        c_h^2 = m / (m - r_h (M - m) / (M - 1))
+
+    The subpopulation has ``m`` of the stratum's ``m_h`` second-phase sites, and ``r_h = m / m_h``,
+    so that ``b_h`` is the whole mean unless ``m`` is random. Where ``m_h`` is 1, ``r_h`` is 0: the
+    error is left about the fit that the stratum shares. ``c_h`` makes up for taking ``b_h`` out,
+    beyond what the leverage allows for. ``M`` counts the sites that share the ratio or intercept.
     """
+    expansion = values[:, _EXPANSION]
     second = expansion > 0
-    _, h = np.unique(stratum, return_inverse=True)
-    m_h = np.bincount(h, second)
-    mean_error = np.bincount(h[second], weighted_errors, len(m_h)) / np.maximum(m_h, 1)
-    deviations = weighted_errors - mean_error[h[second]]
-    if estimator == RATIO:
-        c = np.sqrt((1 - 1 / len(weighted_errors)) * m_h / np.maximum(m_h - 1, 1))
-        deviations = deviations * c[h[second]]
-    pseudo_values: Floats = fitted + mean_error[h] / weight
-    pseudo_values[second] += deviations * expansion[second] / weight[second]
+    _, first, h = np.unique(values[:, _STRATUM], return_index=True, return_inverse=True)
+    m, m_h = np.bincount(h, second), values[first, _MEASURED]
+    sharing = np.bincount(group, second)[group[first]]
+    r = np.where(m_h > 1, m / m_h, 0)
+    mean_error = np.bincount(h[second], weighted_errors, len(m)) / np.maximum(m, 1)
+    unexpanded = ((1 - np.sqrt(1 - r)) * mean_error)[h]
+    own = h[second]
+    c = np.sqrt(m[own] / (m - r * (sharing - m) / (sharing - 1))[own])
+    pseudo_values: Floats = fitted + unexpanded / weight
+    pseudo_values[second] += (
+        c * (weighted_errors - unexpanded[second]) * (expansion / weight)[second]
+    )
     return pseudo_values
-
-
-def _intercepts(stratum: Floats, second: Mask) -> Mask:
-    """Give each stratum an intercept, or all of them one if any has too few sites for its own."""
-    _, h = np.unique(stratum, return_inverse=True)
-    m_h = np.bincount(h, second)
-    if m_h.min() < 2 or len(m_h) > _MOST_INTERCEPTS:
-        return np.ones((len(h), 1), dtype=bool)
-    indicators: Mask = h[:, None] == np.arange(len(m_h))
-    return indicators
 
 
 def _standardized(x: Floats) -> Floats:

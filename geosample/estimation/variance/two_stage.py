@@ -9,10 +9,14 @@ import numpy as np
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import setting
 from geosample.estimation.table.design_columns import Stages, one_of_each
-from geosample.estimation.table.groups import MERGE_ADVICE
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.table.sums import center, sum_rows
 from geosample.estimation.variance.base import IRS, ONE_SITE, VarianceEstimate, each_named
+from geosample.estimation.variance.collapsed_strata import (
+    collapsed_gaps,
+    nearest_strata,
+    stratum_centers,
+)
 from geosample.estimation.variance.nonresponse_terms import (
     Chances,
     added_variance,
@@ -60,9 +64,10 @@ class StageVariances:
     ``v = (1 - g) m / (m - 1) sum((u - mean u)**2)``, over ``m`` sites that are a share ``g`` of its
     list. On lines and polygons ``g`` is 0, and so is ``f`` for units drawn with replacement.
 
-    Sites and units that gave nothing are left out, as if fewer had been drawn. Where their weight
-    was passed on in named classes, they count with the residuals of those ratios instead. In a
-    mean, a blank value has a residual of 0. nonresponse_terms.py adds to the last two cases.
+    Sites and units that gave nothing are left out, as if fewer had been drawn: a missed site's
+    weight stays in its unit. Where weight was passed on in named classes, they count with the
+    residuals of those ratios instead. In a mean, a blank value has a residual of 0.
+    nonresponse_terms.py adds to the last two cases. For a stratum with one unit, see `_collapsed`.
     """
 
     estimator = TWO_STAGE
@@ -96,21 +101,33 @@ class StageVariances:
 
         involved = sites.strata.sums(domain.members & self._part) > 0
         blank = (sites.weight > 0) & ~domain.answered & (not domain.is_total)
-        responded = units.sums(sites.inverse_density * ~blank) > 0
-        responding = np.bincount(units.stratum[by_chance & responded], minlength=len(involved))
-        if (lone := involved & (responding == 1)).any():
+        responded = by_chance & (units.sums(sites.inverse_density * ~blank) > 0)
+        responding = np.bincount(units.stratum[responded], minlength=len(involved))
+        lone = involved & (responding == 1)
+        if lone.any() and np.count_nonzero(responding[involved]) == 1:
             notes.append(
                 f"Only one primary unit has a response in {sites.strata.name(lone)}, so the "
-                f"standard error is missing. {MERGE_ADVICE}"
+                "standard error of an estimate that rests on that unit alone is missing."
             )
             return missing, missing, 1
 
-        stratum = units.stratum[by_chance]
+        stratum, sums = units.stratum[by_chance], sum_rows(terms, units.of_row)
         count = np.bincount(stratum, units.sums(~blank)[by_chance] > 0, minlength=len(involved))
-        gaps = center(sum_rows(terms, units.of_row)[by_chance], stratum, np.ones(len(stratum)))
-        factors = (1 - chance[by_chance]) * np.maximum(count / np.maximum(count - 1, 1), 1)[stratum]
-        variance = factors @ gaps**2 + chance @ within
-        variance += self._from_uneven_losses(terms, units, chance, within)
+        gaps = np.zeros_like(sums)
+        gaps[by_chance] = center(sums[by_chance], stratum, np.ones(len(stratum)))
+        gaps *= np.sqrt(np.maximum(count / np.maximum(count - 1, 1), 1))[units.stratum, None]
+        if lone.any():
+            notes.append(
+                f"Only one primary unit has a response in {sites.strata.name(lone)}. For the "
+                "standard error it is collapsed with the nearest stratum, which errs on the high "
+                "side. Draw two or more units in each stratum to avoid that."
+            )
+            alone = lone[units.stratum]
+            gaps[alone] = 0
+            gaps[alone & responded] = self._collapsed(
+                sums, units, responded & involved[units.stratum], is_total=domain.is_total
+            )
+        variance = (1 - chance) @ gaps**2 + chance @ within
         if self._in_classes.any():
             chances = self.chances(self._in_classes)
             variance += added_variance(losses_to_nonresponse(sites, residuals, domain, chances))
@@ -121,6 +138,7 @@ class StageVariances:
         # Units drawn by chance each give a degree of freedom, and so do the sites of certain ones.
         members = units.sums(domain.members)
         df = np.count_nonzero(members[by_chance]) - np.count_nonzero(involved & (count > 0))
+        df += (int(lone.sum()) + 1) // 2  # lone strata are compared in pairs, at the worst
         df += int(np.maximum(members[chance == 1] - 1, 0).sum())
         if not domain.is_total and (note := self._too_few_units(domain.members)):
             notes.append(note)
@@ -157,6 +175,42 @@ class StageVariances:
         kept = (self._part & entering)[rows]
         return rows[kept], terms[kept]
 
+    def _collapsed(self, sums: Floats, units: _Units, among: Mask, *, is_total: bool) -> Floats:
+        """Return the `collapsed_gaps` of the units that are alone in their strata, `among` some.
+
+        A unit's size is its weight. But where units are equally likely, their extent is part of a
+        total's error, so there the size is the number of units for which one stands.
+        """
+        stratum, strata_count = units.stratum[among], len(self.sites.strata)
+        count = np.bincount(stratum, minlength=strata_count)
+        neighbor = np.zeros(strata_count, dtype=np.int64)
+        neighbor[count == 1] = nearest_strata(stratum_centers(self.sites), count == 1, count > 0)
+        own = stratum[count[stratum] == 1]
+        other, totals = neighbor[own], sum_rows(sums[among], stratum)
+
+        def gaps_by(size: Floats) -> Floats:
+            whole = np.bincount(stratum, size[among])
+            return collapsed_gaps(
+                totals[own],
+                size=whole[own],
+                of_neighbor=totals[other],
+                neighbor_size=whole[other],
+                spread=np.bincount(stratum, size[among] ** 2)[other] / whole[other] ** 2,
+            )
+
+        by_weight = gaps_by(units.sums(self.sites.inverse_density))
+        chance = self._stages.first[units.first_row] * self._reached(units)
+        if not (is_total and chance[among].all()):
+            return by_weight
+        unequal = np.bincount(units.stratum, ~self._equally_likely(units)) > 0
+        return np.where(unequal[other, None], by_weight, gaps_by(1 / np.maximum(chance, 1e-300)))
+
+    def _reached(self, units: _Units) -> Floats:
+        """Return for each unit the number of its stratum's units that enter, over those planned."""
+        entering = np.bincount(units.stratum)[units.stratum]
+        reached: Floats = entering / np.maximum(self._stages.planned[units.stratum], 1)
+        return reached
+
     def _first_stage_chances(self, units: _Units, known: Mask, notes: list[str]) -> Floats:
         """Return each unit's ``f``, which is taken as 0 where its ``v`` is not `known`.
 
@@ -164,11 +218,9 @@ class StageVariances:
         multiplied by the units that enter over those planned. A certain unit keeps its 1, unless
         all of its stratum's are certain.
         """
-        stratum, planned = units.stratum, self._stages.planned
-        reached = np.bincount(stratum, minlength=len(planned)) / np.maximum(planned, 1)
-        chance = self._stages.first[units.first_row]
+        stratum, chance = units.stratum, self._stages.first[units.first_row]
         census = np.bincount(stratum, chance < 1)[stratum] == 0
-        chance = np.where((chance < 1) | census, np.minimum(chance * reached[stratum], 1), 1)
+        chance = np.where((chance < 1) | census, np.minimum(chance * self._reached(units), 1), 1)
         if (chance[~known] > _LARGE_SHARE).any():
             notes.append(
                 "No primary unit has two sites with a response, so the variance within units is "
@@ -203,29 +255,14 @@ class StageVariances:
 
         A unit of a very different size would otherwise lend its variance to the others as it is.
         """
+        return np.where(self._equally_likely(units), 1, units.sums(self.sites.inverse_density) ** 2)
+
+    def _equally_likely(self, units: _Units) -> Mask:
+        """Mark the units of the strata in which all have the same probability, below 1."""
         stratum, chance = units.stratum, self._stages.first[units.first_row]
         gaps = np.abs(center(chance[:, None], stratum, np.ones(len(chance)))[:, 0])
-        alike = np.bincount(stratum, (gaps > 1e-9) | (chance == 1))[stratum] == 0
-        return np.where(alike, 1, units.sums(self.sites.inverse_density) ** 2)
-
-    def _from_uneven_losses(
-        self, terms: Floats, units: _Units, chance: Floats, within: Floats
-    ) -> Floats:
-        """Return the variance from how many sites each unit lost, which shifts their weight.
-
-        It is ``max(sum(f q (G**2 - v) / m), 0)``, which is derived here. The stratum's units lost a
-        share ``q`` of their sites, and ``G`` is a unit's sum about the stratum's weighted mean.
-        """
-        sites, stratum = self.sites, units.stratum
-        kept = np.bincount(units.of_row)
-        tried = np.bincount(self._stages.unit, sites.drawn_weight > 0)[units.code]
-        lost = 1 - np.bincount(stratum, kept)[stratum] / np.bincount(stratum, tried)[stratum]
-        if not lost.any():
-            return np.zeros(terms.shape[1])
-        centered = center(terms, sites.strata.code[units.rows], sites.drawn_weight[units.rows])
-        gaps = sum_rows(centered, units.of_row)
-        variance: Floats = np.maximum((chance * lost / kept) @ (gaps**2 - within), 0)
-        return variance
+        alike: Mask = np.bincount(stratum, (gaps > 1e-9) | (chance == 1))[stratum] == 0
+        return alike
 
     def _too_few_units(self, members: Mask) -> str | None:
         """Say why a subpopulation cannot show a stage that was left to chance, if it cannot."""

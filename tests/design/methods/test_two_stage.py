@@ -101,7 +101,7 @@ def test_one_primary_unit_in_a_stratum_draws_a_warning(options):
     with pytest.warns(gs.GeosampleWarning, match="Only one .* in 'East'"):
         sites = gs.draw(example("polygons"), design, seed=1).sites
     with pytest.warns(gs.GeosampleWarning, match="Only one primary unit .* stratum 'East'"):
-        assert gs.Survey(sites).mean("lon")["se"].isna().all()
+        assert gs.Survey(sites).mean("lon")["se"][0] > 0
 
 
 @pytest.mark.parametrize(

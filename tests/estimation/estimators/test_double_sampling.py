@@ -81,7 +81,7 @@ def test_the_second_phase_is_a_random_subsample_of_a_fixed_size():
         ({}, {"auxiliary": ["x", "weight"], "estimator": "ratio"}, "takes one auxiliary"),
         ({}, {"auxiliary": "x", "estimator": "ration"}, "did you mean 'ratio'"),
         ({}, {"estimator": "ratio"}, "needs an auxiliary"),
-        ({"stratum": [0] * 10 + [1] * 10}, {"auxiliary": "x"}, "two sites of stratum '1'"),
+        ({"stratum": [0] * 10 + [1] * 10}, {"auxiliary": "x"}, "No site of stratum '1'"),
     ],
 )
 def test_bad_input_is_refused(change, options, message):

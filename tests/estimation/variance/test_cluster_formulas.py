@@ -1,5 +1,7 @@
 """The small terms of the two-stage and adaptive variances, worked by hand on synthetic sites."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,19 +23,27 @@ def test_a_census_of_lakes_has_the_degrees_of_freedom_within_them():
     assert_t_interval(row, sum(irs_variance(5 * lake) for lake in Y), freedom=3 * (4 - 1))
 
 
-def test_missed_sites_add_the_term_for_the_weight_that_they_shift_between_lakes():
-    """Half of the lakes were drawn, and lost 2 of their 12 sites.
-
-    The term is ``sum(f q (G**2 - v) / m)``, as the page of methods gives it.
-    """
+def test_missed_sites_leave_cochrans_variance_on_the_sites_that_are_left():
+    """Half of the lakes were drawn, and lost 2 of their 12 sites. Each lake keeps its weight."""
     y = Y.copy()
     y[0, 1] = y[1, 3] = np.nan
     sites = gs.adjust_weights(lakes(y, weight=5.0, primary_wt=2.0, status=statuses(y).ravel()))
     kept = np.array([3, 3, 4])
     totals, within = 20 * np.nanmean(y, axis=1), 20**2 * np.nanvar(y, axis=1, ddof=1) / kept
     cochran = (1 - 1 / 2) * irs_variance(totals) + 1 / 2 * within.sum()
-    shifted = (1 / 2 * 2 / 12 * ((totals - totals.mean()) ** 2 - within) / kept).sum()
-    assert one(gs.Survey(sites).total("y"))["se"] ** 2 == pytest.approx(cochran + shifted)
+    assert one(gs.Survey(sites).total("y"))["se"] ** 2 == pytest.approx(cochran)
+
+
+def test_the_variance_after_nonresponse_is_unbiased_over_every_pair_of_missed_sites():
+    """Two certain lakes, far apart in level, each have 3 of 4 units drawn and lose one of those."""
+    found = []
+    for pairs in itertools.product(*(itertools.combinations(lake, 2) for lake in Y[:2])):
+        y = np.column_stack([pairs, [np.nan] * 2])
+        sites = lakes(y, weight=4 / 3, primary_wt=1.0, within_wt=4 / 3, status=statuses(y).ravel())
+        found.append(one(gs.Survey(gs.adjust_weights(sites)).total("y")))
+    found = pd.DataFrame(found)
+    assert found["estimate"].mean() == pytest.approx(Y[:2].sum())
+    assert (found["se"] ** 2).mean() == pytest.approx(found["estimate"].var(ddof=0))
 
 
 def test_a_class_of_nonresponse_adds_its_term_for_the_share_of_each_list_that_was_evaluated():
