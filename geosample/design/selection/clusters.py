@@ -77,5 +77,6 @@ def single_unit_notes(
         return []
     return [
         f"Only one {noun} is drawn at random in {listing(lone) if lone[0] else 'the frame'}, so "
-        f"estimates will have no standard error. Raise {setting('n')} there, or merge strata."
+        "standard errors will rest on a neighboring stratum, or be missing if there is none. "
+        f"Raise {setting('n')} there, or merge strata."
     ]

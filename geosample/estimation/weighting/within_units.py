@@ -81,8 +81,7 @@ class NonResponseInUnits(Step):
 
     With ``D_r`` and ``D_m`` the sums of the weights ``d`` at a unit's sampled and missed sites, a
     sampled one gets ``d (1 + D_m / D_r)``. A unit with no sampled site is left to `NonResponse`.
-    The two-stage variance takes the missed sites as never drawn, and has a term of its own for the
-    number that each unit lost.
+    The two-stage variance takes the missed sites as never drawn.
     """
 
     unit: Ints
