@@ -42,12 +42,16 @@ class _DesignBased:
         self._covariance = covariance
         self._notes = notes
         self.estimates, self._residuals = covariance.linearize(series, level, members, notes)
-        #: The name of the variance estimator that was last used.
-        self.estimator: str | None = None
+        self._estimators: set[str] = set()
+
+    @property
+    def estimator(self) -> str | None:
+        """The names of all the variance estimators that were used."""
+        return " + ".join(sorted(self._estimators)) or None
 
     def sampling_variance(self, contrasts: Floats) -> Floats:
         variance, estimators = self._covariance.variance(self._residuals @ contrasts, self._notes)
-        self.estimator = estimators[0]
+        self._estimators.update(name for names in estimators for name in names.split(" + "))
         return variance
 
 

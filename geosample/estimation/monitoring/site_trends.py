@@ -122,7 +122,9 @@ def _multiphase_estimate(
         return {}
     scale = chosen.statistic.scale
     estimate, residuals = estimator.estimate(chosen.averaged, notes)
-    estimate[np.argsort(chosen.levels)] = np.sort(within_range(estimate, scale))  # no CDF falls
+    # No CDF falls, so the estimates are put in order, and each takes its error with it.
+    rising = np.argsort(estimate, kind="stable")[np.argsort(np.argsort(chosen.levels))]
+    estimate, residuals = within_range(estimate[rising], scale), residuals[:, rising]
     variance, estimators = analysis.covariance.variance(residuals, notes)
     se = np.sqrt(variance)
     weight = sample.weight[members & (sample.weight > 0)]

@@ -43,7 +43,7 @@ def fit_slope(
     sampling_variance: SamplingVariance,
 ) -> Slope:
     """Regress the estimates of the `used` periods on time, after turning periods into years."""
-    to_years = _annual_means_matrix(periods, used)
+    to_years = annual_means_matrix(periods, used)
     if len(to_years) < 2:
         return Slope(np.nan, se=np.nan, df=0)
     y = to_years @ np.where(used, estimates, 0)
@@ -105,7 +105,7 @@ class _AnnualEstimates:
         return float(excess / (weight @ (1 - leverage)))
 
 
-def _annual_means_matrix(periods: Periods, used: Mask) -> Floats:
+def annual_means_matrix(periods: Periods, used: Mask) -> Floats:
     """Return the matrix that turns periods into years, free of the cycle of the seasons.
 
     A period's anomaly is its value less the mean of the same season, or month, in all years. A

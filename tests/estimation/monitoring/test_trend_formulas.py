@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import geosample as gs
+from geosample.estimation.variance.local import LocalVariances
 from tests.estimation.formulas import (
     after_nonresponse,
     assert_t_interval,
@@ -140,3 +141,33 @@ def test_a_multiphase_mean_has_the_variance_of_both_panels():
     monitoring = gs.Monitoring(visits(y, weight=1.0), variance="irs")
     row = one(monitoring.site_trend("y", multiphase=True))
     assert row["se"] ** 2 == pytest.approx(variance)
+
+
+def test_a_multiphase_cdf_that_is_put_in_order_keeps_each_error_with_its_estimate():
+    """A CDF of one point is never reordered, so those give the pairs."""
+    y = results(60)
+    y[20:, 1:4] = np.nan
+    monitoring = gs.Monitoring(visits(y, weight=1.0), variance="irs")
+    points = np.linspace(0, 1.5, 16)
+
+    def cdf(at):
+        return monitoring.site_trend("y", statistic="cdf", at=at, multiphase=True)
+
+    alone = pd.concat([cdf(point) for point in points])
+    assert not alone["estimate"].is_monotonic_increasing
+    in_order = alone.sort_values("estimate", kind="stable")
+    np.testing.assert_allclose(cdf(points)[["estimate", "se"]], in_order[["estimate", "se"]])
+
+
+def test_a_trend_names_every_estimator_behind_it(monkeypatch):
+    """The local variance is made to fail for the last year's estimate alone."""
+    local_variance = LocalVariances.local_variance
+
+    def failing(self, rows, terms, notes):
+        variance = local_variance(self, rows, terms, notes)
+        return np.where(np.arange(len(variance)) == 4, np.nan, variance)
+
+    monkeypatch.setattr(LocalVariances, "local_variance", failing)
+    sites = in_groups(4, site_id=range(8), weight=3.0)
+    row = one(gs.Monitoring(visits(results(8)), sites=sites, variance="local").trend("y"))
+    assert row["variance"] == "irs + local"
