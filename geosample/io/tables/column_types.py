@@ -11,11 +11,19 @@ import pyarrow as pa
 
 from geosample._core.arrays import Mask
 from geosample._core.columns import SENTINELS, fold
+from geosample._core.detection_limits import is_beyond_limit
 from geosample.errors import warn
 from geosample.io.tables.cells import MISSING, Column, among, matches, unguarded, without
 from geosample.io.tables.dates import date_like, to_dates
 from geosample.io.tables.find_header import is_site_id
-from geosample.io.tables.numerals import Numerals, choose_mark, respelled, shared_mark, to_numbers
+from geosample.io.tables.numerals import (
+    Numerals,
+    choose_mark,
+    respelled,
+    respelled_limits,
+    shared_mark,
+    to_numbers,
+)
 
 #: Missing only among numbers or dates. Some, such as a dash, can also stand for zero.
 _PLACEHOLDERS = ("-", "--", "---", "\u2013", "\u2014", ".", "na", "Na", "NAN", "Null", "NaT", r"\N")
@@ -28,9 +36,17 @@ _FLAG = rf"[<>\x{{2264}}\x{{2265}}].*|(?i:n\.?/?d\.?|b[dq]l|lo[dq]|tntc|trace)|{
 
 
 def typed_table(
-    columns: list[Column], delimiter: str | None, *, decimal: str | None, dayfirst: bool | None
+    columns: list[Column],
+    delimiter: str | None,
+    *,
+    decimal: str | None,
+    dayfirst: bool | None,
+    note_limits: bool = True,
 ) -> pd.DataFrame:
-    """Make a table whose index is each row's number in the file."""
+    """Make a table whose index is each row's number in the file.
+
+    `note_limits` asks for a note on a column that is text only for results such as ``<0.05``.
+    """
     columns = [_cleaned(column, delimiter) for column in columns]
     tried = [Numerals.of(column) for column in columns if not is_site_id(column.name)]
     numeric = {each.column.name: each for each in tried if _is_numeric(each)}
@@ -38,7 +54,8 @@ def typed_table(
     table = {}
     for column in columns:
         if numerals := numeric.get(column.name):
-            values = _numbers(numerals, decimal or choose_mark(numerals, shared, delimiter))
+            mark = decimal or choose_mark(numerals, shared, delimiter)
+            values = _numbers(numerals, mark, note_limits=note_limits)
         else:
             values = None if is_site_id(column.name) else _not_numbers(column, dayfirst)
         if values is None:
@@ -64,7 +81,7 @@ def _is_numeric(numerals: Numerals) -> bool:
     return bool(count >= (~matches(others, _FLAG) & ~among(others, _PLACEHOLDERS)).sum())
 
 
-def _numbers(numerals: Numerals, mark: str | None) -> pd.Series | pa.Array:
+def _numbers(numerals: Numerals, mark: str | None, *, note_limits: bool) -> pd.Series | pa.Array:
     if mark is None:
         return numerals.column.text
     column = replace(numerals.column, text=respelled(numerals, mark))
@@ -72,9 +89,10 @@ def _numbers(numerals: Numerals, mark: str | None) -> pd.Series | pa.Array:
         return column.text
     column = _without_placeholders(column)
     if (bad := column.present & ~numerals.valid[mark]).any():
-        if not matches(column.text.filter(bad), r"'[-+].*").all():
-            _note_text(column, bad)
-        return column.text
+        text = respelled_limits(column.text, mark)
+        if not matches(text.filter(bad), r"'[-+].*").all():
+            _note_text(replace(column, text=text), bad, note_limits=note_limits)
+        return text
     values = to_numbers(column.text)
     if values is None:
         return column.text
@@ -96,13 +114,23 @@ def _note_codes(column: Column, values: pd.Series) -> None:
         )
 
 
-def _note_text(column: Column, bad: Mask) -> None:
-    remedy = "To analyze it, replace each with a number or leave it empty."
-    if matches(column.text, "[<>≤≥].*").any():
+def _note_text(column: Column, bad: Mask, *, note_limits: bool) -> None:
+    others = [
+        text for text in column.text.filter(bad).unique().to_pylist() if not is_beyond_limit(text)
+    ]
+    if others:
         remedy = (
-            "To analyze it, replace each with a number, by your program's rule for values beyond "
-            "a detection limit. Leaving those empty would bias the estimates."
+            "To analyze it, replace each with a number, or with a limit as in <0.05. Leave one "
+            "empty only if it was not measured."
         )
+        bad = bad if note_limits else among(column.text, tuple(others))
+    elif note_limits:
+        remedy = (
+            "Estimates take these as results beyond a detection limit. Leaving those empty would "
+            "bias the estimates."
+        )
+    else:
+        return
     if matches(column.text, "=.*").any():
         remedy += " To store the values of formulas, open the file in a spreadsheet and save it."
     warn(

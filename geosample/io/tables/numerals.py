@@ -113,6 +113,15 @@ def respelled(numerals: Numerals, mark: str) -> pa.Array:
     return pc.if_else(typed, plain, text)
 
 
+def respelled_limits(text: pa.Array, mark: str) -> pa.Array:
+    """Spell with a decimal point the number in a result such as ``<0,05`` or ``>2,400``."""
+    limits = matches(text, rf"[<>\x{{2264}}\x{{2265}}]=? *{_pattern(mark)}")
+    if not limits.any():
+        return text
+    plain = pc.replace_substring(pc.replace_substring(text, _OTHER[mark], ""), ",", ".")
+    return pc.if_else(limits, plain, text)
+
+
 def to_numbers(text: pa.Array) -> pd.Series | None:
     """Convert plainly spelled numbers, or return None for whole numbers too long to keep exact."""
     if matches(text, r"-?\d+").sum() < len(text) - text.null_count:

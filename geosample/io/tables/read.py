@@ -78,7 +78,12 @@ def read_table(
         table = gis.read_gis(path, sheet, crs if x is None else None)
     else:
         table = _read_cells(
-            path, sheet=sheet, encoding=encoding, decimal=decimal, dayfirst=dayfirst
+            path,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+            dayfirst=dayfirst,
+            note_limits=True,
         )
     note_repeats(table, path)
     if x is not None and y is not None:
@@ -137,6 +142,7 @@ def _read_cells(
     encoding: str | None,
     decimal: str | None,
     dayfirst: bool | None,
+    note_limits: bool = False,
 ) -> pd.DataFrame:
     announce(f"Reading {path.name}")
     if is_workbook(path):
@@ -148,7 +154,9 @@ def _read_cells(
             f"{path.name} is not a workbook, so it has no sheet {sheet!r}. "
             f"Leave out {setting('sheet', ...)}."
         )
-    table = typed_table(columns(grid), grid.delimiter, decimal=decimal, dayfirst=dayfirst)
+    table = typed_table(
+        columns(grid), grid.delimiter, decimal=decimal, dayfirst=dayfirst, note_limits=note_limits
+    )
     return table_history.from_stored(table)
 
 

@@ -170,10 +170,10 @@ def test_floats_come_back_exactly(column):
 
 
 def test_lab_flags_are_named_and_kept(column):
-    with noted(re.escape("'<0,05' (row 3), 'ND' (rows 4, 6), 'None' (row 7)")):
+    with noted(re.escape("'<0.05' (row 3), 'ND' (rows 4, 6), 'None' (row 7)")):
         values = column("1.001,5", "<0,05", "ND", "2", "ND", "None", delimiter=";")
-    assert values.tolist() == ["1001.5", "<0,05", "ND", "2", "ND", "None"]
-    with pytest.raises(gs.TableError, match=r"labels 1 \('<0,05'\), 2 \('ND'\), 4"):
+    assert values.tolist() == ["1001.5", "<0.05", "ND", "2", "ND", "None"]
+    with pytest.raises(gs.TableError, match=r"labels 1 \('<0.05'\), 2 \('ND'\), 4"):
         numbers(values.to_frame(), "value")
 
 
