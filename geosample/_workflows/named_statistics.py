@@ -7,10 +7,12 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import find_column, find_columns, optional_column
+from geosample._core.detection_limits import read_column
 from geosample._workflows.given import Given
 from geosample.errors import TableError, gathered, not_among, raise_any, setting, warn
 from geosample.estimation.survey import Survey
@@ -82,10 +84,12 @@ def listed_numbers(given: Given, name: str) -> list[str]:
 
 def usual_statistic(table: pd.DataFrame, variable: str) -> str:
     """Choose the mean for a variable that is meant to hold numbers, and else proportions."""
-    values = table[find_column(table, variable)].dropna()
+    column = find_column(table, variable)
+    values = table[column].dropna()
     if pd.api.types.infer_dtype(values) == "boolean":
         return "proportion"
-    numeric = pd.to_numeric(values.astype(str).str.lstrip("<> "), errors="coerce").notna()
+    is_read = np.isfinite(read_column(table, column).bounds.substituted())
+    numeric = is_read[table[column].notna().to_numpy()]
     return "mean" if values.empty or numeric.mean() >= 0.2 else "proportion"
 
 

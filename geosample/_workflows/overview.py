@@ -12,6 +12,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.columns import fold, optional_column
+from geosample._core.qualifiers import all_companions
 from geosample._workflows.named_statistics import check_variables, usual_statistic
 from geosample._workflows.notes import hearing, keeping_notes
 from geosample.design.sample import Sample
@@ -67,6 +68,7 @@ def result_columns(sites: pd.DataFrame) -> list[str]:
     """Find the columns that hold field measurements or a few categories."""
     taken = {fold(name) for name in (*col.NOT_RESULTS, *table_history.frame_columns(sites))}
     taken |= {fold(name) for name in (status_column(sites), stratum_for(sites)) if name}
+    taken |= set(map(fold, all_companions(sites.columns.tolist())))
     return [
         name
         for name, column in sites[sites[col.WEIGHT] > 0].items()

@@ -112,7 +112,7 @@ def test_estimate_equals_the_library(run, flags, options, call):
     ("line", "message"),
     [
         ("estimate s.csv", "No variable is given"),
-        ("estimate s.csv --var nitrate", "site S0 ('<0.05')"),
+        ("estimate s.csv --var nitrate", "site S0 ('ND')"),
         ("estimate s.csv --var depth --stat median", "no statistic 'median'"),
         ("estimate s.csv --var depth --stat ratio", "ratio needs --denominator"),
         ("estimate s.csv --var depth --stat mean --at 3", "--at does not apply"),
@@ -124,7 +124,7 @@ def test_estimate_equals_the_library(run, flags, options, call):
     ],
 )
 def test_mistakes(run, line, message):
-    gs.write(scattered().assign(nitrate=["<0.05", *range(39)]), "s.csv")
+    gs.write(scattered().assign(nitrate=["ND", *range(39)]), "s.csv")
     assert message in run(line, code=1).stderr
 
 

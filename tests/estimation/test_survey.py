@@ -227,7 +227,7 @@ def test_a_stratum_of_one_site(method):
         (lambda: gs.Survey(SITES, extents={"a": 1}), "name the column as poststratum"),
         (
             lambda: gs.Survey(SITES.assign(y=["<0.05", "ND", *Y[2:]])).mean("y"),
-            r"S0 \('<0.05'\), S1 \('ND'\)",
+            r"site S1 \('ND'\), where a non-detect has no limit",
         ),
         (lambda: gs.Survey(SITES.assign(y=np.inf)).mean("y"), "must hold numbers"),
         (lambda: gs.Survey(SITES.assign(y=np.nan)).mean("y"), "empty at every site"),

@@ -18,7 +18,6 @@ from geosample._core.columns import (
     find_columns,
     fold,
     name_rows,
-    numbers,
     optional_column,
 )
 from geosample.errors import (
@@ -32,6 +31,7 @@ from geosample.errors import (
     warn,
 )
 from geosample.estimation.table.groups import Groups
+from geosample.estimation.table.nondetects import measurements
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.weight_checks import outcome_column
 from geosample.frame.labels import find_label, label
@@ -71,7 +71,9 @@ def numeric(sites: Sites, *variables: str) -> Response:
     """Read variables that hold numbers."""
     columns = find_columns(sites.table, variables)
     with gathered(TableError) as attempt:
-        values = [attempt(numbers, sites.table, column, sites.weight > 0) for column in columns]
+        values = [
+            attempt(measurements, sites.table, column, sites.weight > 0) for column in columns
+        ]
     answered = _answered(sites, columns, [~np.isnan(column) for column in values])
     for column, measured in zip(columns, values, strict=True):
         warn_of_codes(sites.table, column, np.where(answered, measured, np.nan))
