@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import geopandas as gpd
 import numpy as np
 
 from geosample._core.cluster import connect
@@ -9,9 +10,11 @@ from geosample._workflows.commands.shared import FRAME_READING
 from geosample._workflows.given import Given
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.result import Outcome, Shown, rounded
-from geosample.errors import counted, listing, setting
+from geosample._workflows.whole_network import has_lines, lacking
+from geosample.errors import counted, listing, setting, warn
 from geosample.frame import inspection
 from geosample.frame.inspection import Inspection
+from geosample.network.internal import trace
 
 
 def run_inspect(given: Given) -> Outcome:
@@ -48,6 +51,21 @@ def run_inspect(given: Given) -> Outcome:
 
 def _inspected(opened: Opened, by: list[str], units: str | None) -> Inspection:
     if opened.files is None:
-        return inspection.inspect(opened.whole(), by, units)
+        return inspection.inspect(_with_computed(opened.whole(also=by), by), by, units)
+    if computed := lacking(by, opened.files.columns):
+        whole = opened.whole(setting("by", computed[0]), also=by)
+        return inspection.inspect(_with_computed(whole, by), by, units)
     head = opened.files.take(np.arange(min(opened.files.count, inspection.HEAD)))
     return inspection.inspect(opened.streamed([*by, *inspection.likely_strata(head)]), by, units)
+
+
+def _with_computed(frame: gpd.GeoDataFrame, by: list[str]) -> gpd.GeoDataFrame:
+    """Give lines the columns of the network that `by` names, as a draw would."""
+    names = lacking(by, frame.columns)
+    if not (names and has_lines(frame)):
+        return frame
+    traced = trace(frame)
+    for note in traced.problems_and_notes()[1]:
+        warn(note)
+    values = traced.values()
+    return traced.frame.assign(**{name: values[name].array for name in names})

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import tempfile
 import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -22,11 +22,11 @@ from geosample._core.gdal_path import gdal_path
 from geosample._core.table_history import sources, with_sources
 from geosample.design.prepare.stream_inputs import COMPUTED, computed_columns, network_options
 from geosample.design.spec.design import Design
-from geosample.errors import GeosampleError, GeosampleWarning, counted, setting, template_of, warn
-from geosample.io.frames.read import read_frame
+from geosample.errors import GeosampleError, counted, setting
+from geosample.io.frames.read import gdal_messages, read_frame
+from geosample.io.frames.table_filter import columns_in, rows_that_pass
 from geosample.network.internal import Traced, trace
 
-_ROW = "geosample_row"
 #: A frame in memory is compared with its files only if they take less room than this.
 _MOST_BYTES_COMPARED = 2**28
 
@@ -54,14 +54,16 @@ def traced_then_filtered(
     """Trace a whole frame, and keep the features that pass a filter.
 
     `passed` is the frame as it is read with the filter, or None if that needs computed columns.
-    Either way the index counts the features that pass, from 0.
+    Either way the index counts the features that pass from 0, unless it has a name.
     """
     traced = trace(_lines_only(whole), **options)
     if passed is None:
         values = traced.values()[named_in(where, whole.columns)]
         rows = _rows_that_pass(traced.frame, values, where, sources(whole)[0])
         features, place = np.unique(traced.origin[rows], return_inverse=True)
-        passed = whole.iloc[features].reset_index(drop=True)
+        passed = whole.iloc[features]
+        if None in passed.index.names:
+            passed = passed.reset_index(drop=True)
     else:
         place = _places_in(passed, whole)[traced.origin]
         rows = np.flatnonzero(place >= 0)
@@ -168,21 +170,10 @@ def _places_in(part: gpd.GeoDataFrame, whole: gpd.GeoDataFrame) -> Ints:
 
 
 def _rows_that_pass(frame: gpd.GeoDataFrame, values: pd.DataFrame, where: str, path: Path) -> Ints:
-    """Apply a filter to a frame and its computed columns, by reading a copy of them with it."""
-    table = frame.assign(**{name: values[name].array for name in values})
-    table[_ROW] = np.arange(len(table))
-    table = table.loc[:, ~table.columns.astype(str).str.lower().duplicated()]
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GeosampleWarning)
-        copy = Path(folder, "network.gpkg")
-        options = {"FID": "geosample_fid", "GEOMETRY_NAME": "geosample_geom", "SPATIAL_INDEX": "NO"}
-        pyogrio.write_dataframe(table, gdal_path(copy), layer_options=options)
-        try:
-            rows = read_frame(copy, where=where, columns=[_ROW])[_ROW]
-        except GeosampleError as error:
-            message = template_of(error).replace(copy.name, path.name)
-            raise type(error)(message.replace(f", {_ROW!r}", "")) from error
-    for each in caught:
-        if isinstance(each.message, GeosampleWarning):
-            warn(template_of(each.message).replace(copy.name, path.name))
-    return np.sort(rows.to_numpy(dtype=np.int64))
+    """Apply a filter to a frame and its computed columns."""
+    table = frame.drop(columns=frame.active_geometry_name)
+    table = pd.DataFrame(table).assign(**{name: values[name].array for name in values})
+    names = list(table.columns)
+    used = pa.Table.from_pandas(table[columns_in(where, names)], preserve_index=False)
+    with gdal_messages(path):
+        return rows_that_pass([used], where, names=names, path=path)

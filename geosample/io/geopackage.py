@@ -19,7 +19,7 @@ import pyogrio
 
 from geosample._core import site_schema as col
 from geosample._core.gdal_path import gdal_path
-from geosample.errors import warn
+from geosample.errors import FileError, warn
 from geosample.io import stored_times
 
 #: The name of the geometry column in the file.
@@ -29,6 +29,8 @@ GEOMETRY = col.GEOM
 _DATASET_OPTIONS = {"VERSION": "1.2"}
 #: The key, in a layer's metadata, of the types of the times that are stored as dates or text.
 _TIMES = "GEOSAMPLE_TIMES"
+#: SQLite's limit on the columns of a table, among which are the feature ID and the geometry.
+_MOST_COLUMNS = 2000
 _PLAIN = {"string", "integer", "floating", "boolean", "date", "datetime", "datetime64", "bytes"}
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -51,6 +53,11 @@ class Stored:
 
     def write(self, path: Path, layer: str, description: str = "") -> None:
         """Add the table to a GeoPackage, which is made if need be."""
+        if (extra := len(self.table.columns) + 1 - _MOST_COLUMNS) > 0:
+            raise FileError(
+                f"Cannot write {path.name}: a GeoPackage holds at most {_MOST_COLUMNS:,} columns, "
+                f"with its own for the ID and geometry. Leave out {extra:,}, or write a .csv."
+            )
         table, times = self.table.copy(deep=False), {}
         for name, column in self.table.items():
             if stored_times.needs_another_form(column):

@@ -1,11 +1,13 @@
-"""Let a write clear up after itself when the process is told to end."""
+"""Let work clear away its temporary files when the process is told to end."""
 
 from __future__ import annotations
 
 import signal
+import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 #: What is sent by ``kill`` and job schedulers, by a closed terminal, and by Ctrl+Break.
 _SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
@@ -58,3 +60,22 @@ class Termination:
     def _stop_if_told(self) -> None:
         if self._received is not None:
             raise SystemExit(128 + self._received)
+
+
+@contextmanager
+def ending_with(clear_up: Callable[[], object]) -> Iterator[None]:
+    """Call a function on leaving, even if the process is told to end."""
+    with Termination() as termination:
+        try:
+            with termination.allowed():
+                yield
+        finally:
+            clear_up()
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """Yield a folder that is deleted on leaving, even if the process is told to end."""
+    folder = tempfile.TemporaryDirectory(prefix="geosample-", ignore_cleanup_errors=True)
+    with ending_with(folder.cleanup):
+        yield Path(folder.name)

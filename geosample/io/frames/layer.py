@@ -104,8 +104,8 @@ class Layer:
                 f"The columns are {listing(fields, most=40)}."
             ) from error
 
-    def note_filter(self, where: str, count: int) -> None:
-        """Warn where a filter could be taken another way. `count` features passed it."""
+    def note_misquoted(self, where: str) -> None:
+        """Warn of the values that a filter has in double quotes."""
         translated = Filter.of(where, self.info)
         if translated.misquoted:
             warn(
@@ -113,6 +113,11 @@ class Layer:
                 "column, so it is taken as a value. Put values in single quotes, or check the "
                 "column's name."
             )
+
+    def note_filter(self, where: str, count: int) -> None:
+        """Warn where a filter could be taken another way. `count` features passed it."""
+        self.note_misquoted(where)
+        translated = Filter.of(where, self.info)
         if translated.by_sqlite is None:
             return
         other = Filter.of(translated.by_sqlite, self.info).sql

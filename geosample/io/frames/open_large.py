@@ -15,17 +15,19 @@ import pyarrow as pa
 import pyogrio
 import shapely
 
-from geosample._core.arrays import Ints
+from geosample._core.arrays import Ints, Mask
 from geosample._core.gdal_path import gdal_path
 from geosample.frame.batch_cache import Partition
-from geosample.io.frames.partitions import (
-    Features,
-    RowGroups,
+from geosample.io.frames.geoparquet import (
+    check_parquet,
     geo_metadata,
     open_parquet,
+    passing_rows,
+    stored_range,
     to_geodataframe,
 )
-from geosample.io.frames.read import Layer, check_parquet, gdal_messages
+from geosample.io.frames.partitions import Features, RowGroups
+from geosample.io.frames.read import Layer, gdal_messages
 
 #: A batch has at most this many rows, and about this many bytes of geometry.
 BATCH_ROWS, _BATCH_BYTES = 32_768, 2**25
@@ -172,11 +174,12 @@ class LargeParquet(LargeFile):
     def __init__(self, path: Path, layer: str | None, where: str | None) -> None:
         super().__init__(path)
         with gdal_messages(path):
-            self._geometry = check_parquet(path, layer, where)[1]
+            self._geometry = check_parquet(path, layer)[1]
             with open_parquet(path) as file:
                 self._schema = file.schema_arrow
                 groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
                 head = next(file.iter_batches(_SPACED), None)
+                self._labels = stored_range(file)
             self._sizes = [group.num_rows for group in groups]
             self.count = sum(self._sizes)
             self.bytes = sum(
@@ -188,21 +191,27 @@ class LargeParquet(LargeFile):
             self.example = to_geodataframe(
                 pa.Table.from_batches([head] if head else [], self._schema)
             )
-        self._labels = self._stored_range()
+            stored = (self._schema.pandas_metadata or {}).get("index_columns", [])
+            if self._labels is not None:
+                self.example = self.example.rename_axis(self._labels.name)
+            elif not all(isinstance(index, str) for index in stored):
+                raise NotStreamable(path.name)  # a MultiIndex, of which a level is only described
+            self._passes: Mask | None = None
+            if where:
+                self._keep(passing_rows(path, where))
         self._find_typing_rows()
 
-    def _stored_range(self) -> range | None:
-        """Return the index that pandas gives the rows, unless columns hold it."""
-        stored = (self._schema.pandas_metadata or {}).get("index_columns", [])
-        if columns := [index for index in stored if isinstance(index, str)]:
-            if len(columns) < len(stored):  # a MultiIndex, of which one level is only described
-                raise NotStreamable(self.path.name)
-            return None
-        for index in stored:
-            if len(labels := range(index["start"], index["stop"], index["step"])) == self.count:
-                self.example = self.example.rename_axis(index["name"])
-                return labels
-        return range(self.count)
+    def _keep(self, rows: Ints) -> None:
+        """Pass over all other rows. These are counted from 0, unless the index has a name."""
+        self._passes = np.zeros(self.count, dtype=bool)
+        self._passes[rows] = True
+        self.bytes = self.bytes * len(rows) // max(self.count, 1)
+        self.count = len(rows)
+        if None in self.example.index.names:
+            self.example = self.example.reset_index(drop=True)
+            self._labels = pd.RangeIndex(len(rows))
+        elif self._labels is not None:
+            self._labels = self._labels[rows]
 
     def _find_typing_rows(self) -> None:
         kinds = (pa.types.is_integer, pa.types.is_boolean)
@@ -217,25 +226,33 @@ class LargeParquet(LargeFile):
 
     def partitions(self, first_row: int, *, numbered: bool) -> list[Partition]:
         """Divide the file at row groups, joining those that are smaller than a batch."""
-        labels = range(first_row, first_row + self.count) if numbered else self._labels
+        labels = pd.RangeIndex(first_row, first_row + self.count) if numbered else self._labels
         return [*self._groups(first_row, labels)]
 
-    def _groups(self, first_row: int, labels: range | None) -> list[RowGroups]:
+    def _groups(self, first_row: int, labels: pd.Index | None) -> list[RowGroups]:
         found, rows = [], self.batch_rows
-        first = start = end = 0  # the partition's first row group, and the span of its rows
-        for number, size in enumerate(self._sizes, 1):
-            end += size
-            if end - start >= rows or (end == self.count and end > start):
+        edges = np.cumsum([0, *self._sizes])
+        first = start = 0  # the partition's first row group, and the rows that pass before it
+        for number in range(1, len(edges)):
+            count = int(edges[number] - edges[first])
+            if count < rows and number < len(self._sizes):
+                continue
+            passes = None
+            if self._passes is not None:
+                passes = self._passes[edges[first] : edges[number]]
+                count = int(passes.sum())
+            if count:
                 partition = RowGroups(
                     self.path,
                     groups=range(first, number),
-                    count=end - start,
+                    count=count,
                     first_row=first_row + start,
                     batch_rows=rows,
-                    labels=None if labels is None else labels[start:end],
+                    labels=None if labels is None else labels[start : start + count],
+                    passes=passes,
                 )
                 found.append(partition)
-                first, start = number, end
+            first, start = number, start + count
         return found
 
     def _read(self, rows: Ints) -> gpd.GeoDataFrame:
@@ -248,8 +265,8 @@ class LargeParquet(LargeFile):
             table = found.add_column(self._schema.names.index(name), name, table[name])
         table = table.replace_schema_metadata({**self._schema.metadata, b"geo": json.dumps(geo)})
         frame = to_geodataframe(table.unify_dictionaries().combine_chunks())
-        if (labels := self._labels) is not None:
-            frame.index = pd.Index(labels.start + labels.step * rows, name=self.example.index.name)
+        if self._labels is not None:
+            frame.index = pd.Index(self._labels[rows].to_numpy(), name=self._labels.name)
         return frame
 
     def _tables_of_rows(self, names: list[str], rows: Ints) -> list[Any]:

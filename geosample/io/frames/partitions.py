@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import io
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
 import shapely
-from pyarrow import parquet
 from pyogrio.errors import DataSourceError
 
-from geosample._core.arrays import Ints
+from geosample._core.arrays import Ints, Mask
 from geosample._core.gdal_path import gdal_path
 from geosample.frame.batch_cache import Chunk
+from geosample.io.frames.geoparquet import geo_metadata, open_parquet, to_geodataframe
 from geosample.io.frames.read import Layer, caught_messages
 
 
@@ -78,14 +75,15 @@ class Features:
 
 @dataclass(frozen=True)
 class RowGroups:
-    """Consecutive row groups of a GeoParquet file."""
+    """The rows that pass a filter, in consecutive row groups of a GeoParquet file."""
 
     path: Path
     groups: range
     count: int
     first_row: int
     batch_rows: int
-    labels: range | None  # of the rows, unless columns of the file hold them
+    labels: pd.Index | None  # of the rows, unless columns of the file hold them
+    passes: Mask | None  # for each row of the groups, if there is a filter
 
     def read(self, columns: Sequence[str]) -> Iterator[Chunk]:
         """Yield the rows in batches, with their geometry and some of their columns."""
@@ -107,13 +105,19 @@ class RowGroups:
             batches = file.iter_batches(
                 self.batch_rows, self.groups, names, use_threads=False, use_pandas_metadata=True
             )
+            start = 0
             while True:
                 with caught_messages(self.path):
                     batch = next(batches, None)
                 if batch is None:
                     return
-                metadata = file.schema_arrow.metadata
-                yield pa.Table.from_batches([batch]).replace_schema_metadata(metadata)
+                if self.passes is not None:
+                    passes = self.passes[start : start + len(batch)]
+                    start += len(batch)
+                    batch = batch.filter(passes)
+                if len(batch):
+                    metadata = file.schema_arrow.metadata
+                    yield pa.Table.from_batches([batch]).replace_schema_metadata(metadata)
 
     def _chunk(self, table: Any, columns: Sequence[str], start: int) -> Chunk:
         geo = geo_metadata(table.schema)
@@ -128,23 +132,7 @@ class RowGroups:
                 binary = pa.array(shapely.to_wkb(geometry), pa.large_binary())
             attributes = table.drop_columns(name).to_pandas()[list(columns)]
         if self.labels is not None:
-            attributes.index = pd.RangeIndex.from_range(self.labels[start : start + len(table)])
+            attributes.index = self.labels[start : start + len(table)].rename(None)
         return Chunk(
             attributes, geometry, binary, first_row=self.first_row + start, messages=messages
         )
-
-
-def open_parquet(path: Path) -> Any:
-    """Open a Parquet file so that it is read a page at a time, however large its row groups."""
-    return parquet.ParquetFile(path, buffer_size=2**20, pre_buffer=False)
-
-
-def geo_metadata(schema: Any) -> Any:
-    """Return the GeoParquet metadata."""
-    return json.loads(schema.metadata[b"geo"])
-
-
-def to_geodataframe(table: Any) -> gpd.GeoDataFrame:
-    """Convert an Arrow table just as geopandas does when it reads a whole file."""
-    parquet.write_table(table, buffer := io.BytesIO(), compression="none")
-    return gpd.read_parquet(buffer)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import shutil
 import struct
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ import pyogrio
 from geosample._core.gdal_path import gdal_path
 from geosample.errors import FileError, listing, raise_any, warn
 from geosample.io.frames.code_pages import encoding_of
+from geosample.io.termination import temporary_folder
 
 _NEEDED = {".shp": "geometry", ".shx": "index"}
 _SUFFIXES = (*_NEEDED, ".dbf", ".prj", ".cpg")
@@ -45,8 +45,7 @@ def opened(path: Path) -> Iterator[Path]:
     if suffix not in (".zip", *_SUFFIXES) or path.is_dir():
         yield path
         return
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        folder = Path(name)
+    with temporary_folder() as folder:
         if suffix == ".zip":
             yield _unpack(path, folder)
             return
@@ -94,10 +93,10 @@ def opened_table(path: Path) -> Iterator[tuple[Path, dict[str, str]]]:
     """Yield a copy of a lone ``.dbf`` file that GDAL can open, and the options that decode it."""
     _check_table(path)
     found = _siblings(path.parent, path.stem) | {".dbf": path}
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+    with temporary_folder() as folder:
         for kind in found.keys() & {".dbf", ".cpg"}:
-            shutil.copyfile(found[kind], Path(name, f"table{kind}"))
-        source = Path(name, "table.dbf")
+            shutil.copyfile(found[kind], folder / f"table{kind}")
+        source = folder / "table.dbf"
         decoded = pyogrio.read_info(gdal_path(source))["encoding"] == "UTF-8"
         yield source, _text_options(found, decoded=decoded)
 
