@@ -23,7 +23,7 @@ from geosample._core.table_history import sources, with_sources
 from geosample.design.prepare.stream_inputs import COMPUTED, computed_columns, network_options
 from geosample.design.spec.design import Design
 from geosample.errors import GeosampleError, counted, setting
-from geosample.io.frames.read import gdal_messages, read_frame
+from geosample.io.frames.read import gdal_messages, no_features, read_frame
 from geosample.io.frames.table_filter import columns_in, rows_that_pass
 from geosample.network.internal import Traced, trace
 
@@ -176,4 +176,7 @@ def _rows_that_pass(frame: gpd.GeoDataFrame, values: pd.DataFrame, where: str, p
     names = list(table.columns)
     used = pa.Table.from_pandas(table[columns_in(where, names)], preserve_index=False)
     with gdal_messages(path):
-        return rows_that_pass([used], where, names=names, path=path)
+        rows = rows_that_pass([used], where, names=names, path=path)
+    if not len(rows):
+        raise no_features([path], where)
+    return rows

@@ -22,8 +22,8 @@ def degrees_note(what: str, crs: CRS) -> str:
     """Say that coordinates seem to be degrees, though their CRS is projected."""
     return (
         f"The coordinates of {what} look like longitude and latitude, but {crs.name!r} is "
-        f"projected. If they are degrees, give a CRS such as {setting('crs', 'EPSG:4326')} instead, "
-        "or none if the file has the right one."
+        f"projected. If they are degrees, give a CRS such as {setting('crs', 'EPSG:4326')} "
+        "instead, or none if the file has the right one."
     )
 
 

@@ -248,3 +248,12 @@ def test_a_frame_that_is_named_later_gets_the_order_of_the_draw(run):
     old = open_frame.read_with_frame(OLD / "filtered.gpkg", **reading)
     stored = gs.read_sample(OLD / "filtered.gpkg").frame
     assert old.frame["strahler"].tolist() == stored["strahler"].tolist()
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_inspect_gives_the_extent_of_each_order(streamed, run, monkeypatch):
+    if streamed:
+        monkeypatch.setattr(open_frame, "_SMALL_FILES", 0)
+        monkeypatch.setattr(open_frame, "_LARGE_ROWS", 0)
+    for frame, kept in (("dissolved.gpkg", ORDER > 0), (f"tree.gpkg {WHERE}", PERENNIAL)):
+        assert printed(run(f"inspect {frame} --by strahler"), "extent_km") == km_by_order(kept)

@@ -167,3 +167,11 @@ def test_a_record_from_another_proj_install(tmp_path):
     found = moves("edited")
     assert len(found) >= 2
     assert all(f"at site {sample.sites['site_id'][0]}." in note for note in found)
+
+
+def test_a_projected_crs_for_a_file_in_degrees_has_one_note(tmp_path):
+    points(PONDS, 4326).to_file(path := tmp_path / "a.gpkg")
+    for read in (lambda: gs.read_frame(path, crs=3857), lambda: gs.draw(path, 2, crs=3857)):
+        notes = [note for note in notes_of(read) if "distorts" not in note]
+        assert len(notes) == 1
+        assert "look like longitude and latitude" in notes[0]

@@ -188,3 +188,32 @@ def test_lsof_and_this_systems_own_way_find_other_programs_only(tmp_path):
             assert find(path) is None
             with held_open(path):
                 assert "python" in find(path).lower()
+
+
+KILLED_DRAW = """
+import signal, sys
+import geosample as gs
+from geosample._workflows import open_frame
+from geosample.design import pipeline
+open_frame._SMALL_FILES = open_frame._LARGE_ROWS = 0
+pipeline.select_sites = lambda request: signal.raise_signal(signal.SIGTERM)
+gs.draw(sys.argv[1], 3)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process with no signal")
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp.zip"])
+def test_a_streamed_draw_that_is_killed_leaves_nothing(name, tmp_path, monkeypatch):
+    SAMPLE.frame.to_file(path := tmp_path / name)
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
+    ended = subprocess.run([sys.executable, "-c", KILLED_DRAW, path], check=False)
+    assert (ended.returncode, names(tmp_path / "temporary")) == (-signal.SIGTERM, [])
+
+
+def test_the_widest_geopackage(tmp_path):
+    table = SAMPLE.sites[["geometry"]].reindex(columns=["geometry", *map(str, range(2000))])
+    with pytest.raises(gs.FileError, match="at most 2,000 columns.*Leave out 2, or write a .csv"):
+        gs.write(table, tmp_path / "a.gpkg")
+    (path,) = gs.write(table.iloc[:, :-2], tmp_path / "a.gpkg")
+    assert gs.read_frame(path).shape[1] == 1999

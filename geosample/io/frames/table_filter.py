@@ -58,7 +58,8 @@ def rows_that_pass(tables: Iterable[Any], where: str, *, names: Sequence[str], p
         with layer.filtering(where) as sql:
             ids = pyogrio.raw.read(gdal_path(copy), where=sql, return_fids=True)[1]
         layer.note_misquoted(where)
-    return np.sort(ids.astype(np.int64)) - 1
+    rows: Ints = np.sort(ids.astype(np.int64)) - 1
+    return rows
 
 
 def _comparable(column: Any) -> Any:

@@ -1,6 +1,8 @@
 """A filter selects the same features from every format, streamed or not."""
 
 import ast
+import datetime
+import decimal
 import re
 import sqlite3
 import warnings
@@ -11,8 +13,9 @@ import pyogrio
 import pytest
 
 import geosample as gs
+from geosample.io.frames import geoparquet
 from tests.catalog import example
-from tests.io.frames.streams import assert_same, save, stream_all
+from tests.io.frames.streams import assert_same, awkward, save, split, stream_all
 
 FRAME = example("lines")[["geometry"]][:6].assign(
     row=pd.Series(range(6), dtype="int32"),
@@ -20,7 +23,7 @@ FRAME = example("lines")[["geometry"]][:6].assign(
     basin=["North", "north", "NORTH", "South", "O'Neil_*", None],
     day=pd.date_range("2020-01-01", periods=6),
 )
-FORMATS = [".gpkg", ".shp", ".gdb", ".geojson"]
+FORMATS = [".gpkg", ".shp", ".gdb", ".geojson", ".parquet"]
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +58,7 @@ def test_the_same_features_from_every_format(where, expected, suffix, folder):
     assert rows(folder / f"a{suffix}", where) == expected
 
 
-@pytest.mark.parametrize("suffix", [".gpkg", ".gdb", ".geojson"])
+@pytest.mark.parametrize("suffix", [".gpkg", ".gdb", ".geojson", ".parquet"])
 @pytest.mark.parametrize(
     ("where", "expected"),
     [
@@ -127,3 +130,73 @@ def test_a_streamed_filter_on_both_a_column_and_the_geometry(tmp_path, monkeypat
     expected = gs.draw(path := save(frame, tmp_path / "a.shp"), 4, seed=1, where=where)
     stream_all(monkeypatch)
     assert_same(gs.draw(path, 4, seed=1, where=where), expected)
+
+
+@pytest.mark.parametrize("where", ["code > 11", "code < 12", "code IN (0, 1, 2, 24)", "1 = 1"])
+@pytest.mark.parametrize("files", [1, 3])
+def test_filtered_geoparquet_gives_the_sample_of_a_geopackage(where, files, tmp_path, monkeypatch):
+    monkeypatch.setattr(geoparquet, "_FILTERED_AT_ONCE", 4)
+    frame = awkward("lines")
+    path = split(frame, tmp_path / "parts", ".parquet", cuts=(9, 10)[: files - 1])
+    whole = gs.draw(path, 9, seed=1, where=where)
+    expected = gs.draw(save(frame, tmp_path / "a.gpkg"), 9, seed=1, where=where)
+    columns = ["frame_id", "code", "weight", "lon", "lat"]
+    pd.testing.assert_frame_equal(whole.sites[columns], expected.sites[columns])
+    stream_all(monkeypatch)
+    assert_same(gs.draw(path, 9, seed=1, where=where), whole)
+
+
+@pytest.mark.parametrize(
+    ("index", "expected"),
+    [
+        (pd.RangeIndex(100, 106, name="reach"), [101, 105]),
+        (pd.Index(list("abcdef"), name="reach"), ["b", "f"]),
+        (pd.Index([9, 3, 4, 8, 1, 7]), [0, 1]),
+        (pd.RangeIndex(100, 106), [0, 1]),
+    ],
+)
+def test_a_filter_keeps_only_an_index_that_has_a_name(index, expected, tmp_path, monkeypatch):
+    path = save(FRAME.set_axis(index), tmp_path / "a.parquet", row_group_size=2)
+    assert gs.read_frame(path, where="FCODE = 46006", columns="row").index.tolist() == expected
+    whole = gs.draw(path, 30, seed=1, where="FCODE = 46006")
+    assert sorted(set(whole.sites["frame_id"])) == expected
+    stream_all(monkeypatch, rows=1)
+    assert_same(gs.draw(path, 30, seed=1, where="FCODE = 46006"), whole)
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        ("kind = 'south'", [3]),
+        ("local >= '2020-01-05 23:00'", [4, 5]),
+        ("date = '2020-01-02'", [1]),
+        ("price > 3.5 AND wet = 1", [5]),
+        ("tags IS NULL", [0]),
+        ("blank IS NULL AND fid = 30", [3]),
+        ('"Ann\'s ""x""" < 1', [0]),
+        ("strahler >= 1 AND kind = 'north'", [1, 2]),
+    ],
+)
+def test_the_types_of_geoparquet(where, expected, tmp_path):
+    row = FRAME["row"]
+    frame = FRAME.assign(
+        kind=FRAME["basin"].astype("category"),
+        local=(FRAME["day"] + pd.Timedelta(hours=23)).dt.tz_localize("America/Los_Angeles"),
+        date=[datetime.date(2020, 1, day) for day in range(1, 7)],
+        price=[decimal.Decimal(f"{whole}.25") for whole in range(6)],
+        wet=row % 2 == 1,
+        tags=[None, *[["a"]] * 5],
+        blank=None,
+        fid=row * 10,
+        **{'Ann\'s "x"': row},
+    )
+    sample = gs.draw(save(frame, tmp_path / "a.parquet"), 30, seed=1, where=where)
+    assert sorted(set(sample.sites["row"])) == expected
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_no_row_of_geoparquet_passes(streamed, folder, monkeypatch):
+    if streamed:
+        stream_all(monkeypatch)
+    with pytest.raises(gs.FrameError, match="No feature of a.parquet passes"):
+        gs.draw(folder / "a.parquet", 2, seed=1, where="FCODE = 1")
