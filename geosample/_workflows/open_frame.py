@@ -33,6 +33,7 @@ from geosample.errors import (
 from geosample.io.frames.read import all_members, find_files, read_files
 from geosample.io.frames.shapefiles import size_of
 from geosample.io.record.record import read_sample
+from geosample.io.termination import ending_with
 from geosample.network.internal import Traced, trace
 
 if TYPE_CHECKING:
@@ -209,7 +210,7 @@ class Opened:
                 "Unzip any archive, and give a shapefile's files one name and lower-case suffixes."
             )
         batches = Streamed(self.files, columns, self._client)
-        self._stack.callback(batches.close)
+        self._stack.enter_context(ending_with(batches.close))
         return batches
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import threading
 import warnings
@@ -82,7 +81,11 @@ def read_frame(
     """
     if columns is not None:
         columns = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
-    return read_files(find_files(path, layer, where), layer, where, crs, columns=columns)
+    paths = find_files(path, layer, where)
+    frame = read_files(paths, layer, where, crs, columns=columns)
+    if crs is not None and look_like_degrees(frame.total_bounds, frame.crs):
+        warn(degrees_note(paths[0].name, frame.crs))
+    return frame
 
 
 def find_files(path: Paths, layer: str | None, where: str | None) -> list[Path]:
@@ -92,6 +95,8 @@ def find_files(path: Paths, layer: str | None, where: str | None) -> list[Path]:
             f"{setting('where')} is a {type(where).__name__}. Give SQL as text, such as "
             '"FCODE <> 56600".'
         )
+    if getattr(layer, "ndim", 0):
+        raise FrameError(f"{setting('layer')} is a {type(layer).__name__}. Give a layer's name.")
     given: Any = path if isinstance(path, list | tuple | set | frozenset) else [path]
     if not given:
         raise FileError("The list of files is empty. Check the pattern that made it.")
@@ -214,37 +219,15 @@ def _read_layer(layer: Layer, where: str | None, columns: Sequence[str] | None) 
     return frame if columns is None else frame[[*columns, frame.active_geometry_name]]
 
 
-def check_parquet(path: Path, layer: str | None, where: str | None) -> tuple[list[str], str]:
-    """Return the names of a GeoParquet file's columns, and that of its geometry."""
-    from pyarrow import parquet
-
-    if layer or where:
-        raise FileError(
-            f"{path.name} is GeoParquet, which has no layers and takes no SQL filter. "
-            "Read it whole, and filter the GeoDataFrame."
-        )
-    try:
-        schema = parquet.read_schema(path.absolute())  # a relative path may pass for a URI
-        if b"geo" not in (schema.metadata or {}):
-            raise FileError(
-                f"{path.name} is a Parquet table with no geometry, and not a GeoParquet file. "
-                "Save it from a GIS as GeoParquet, or give another layer."
-            )
-        geometry = json.loads(schema.metadata[b"geo"])["primary_column"]
-    except (FileError, UnicodeEncodeError):  # the latter is a fault of its name
-        raise
-    except (KeyError, ValueError) as error:
-        raise DataSourceError("it is cut short, or is not a GeoParquet file") from error
-    return schema.names, geometry
-
-
 def _read_parquet(
     path: Path, layer: str | None, where: str | None, columns: Sequence[str] | None
 ) -> gpd.GeoDataFrame:
-    names, geometry = check_parquet(path, layer, where)
+    from geosample.io.frames.geoparquet import check_parquet, read_parquet
+
+    names, geometry = check_parquet(path, layer)
     _check_columns(columns, [name for name in names if name != geometry], path)
     wanted = None if columns is None else [*columns, geometry]
-    return gpd.read_parquet(path.absolute(), columns=wanted)
+    return read_parquet(path, where, wanted)
 
 
 def _check_columns(columns: Sequence[str] | None, fields: list[str], path: Path) -> None:
@@ -279,11 +262,11 @@ def with_crs(frame: gpd.GeoDataFrame, crs: Any, path: Path) -> gpd.GeoDataFrame:
     if crs is None:
         return frame
     given = parse_crs(crs)
-    if not undefined and not given.equals(frame.crs, ignore_axis_order=True):
+    differs = not undefined and not given.equals(frame.crs, ignore_axis_order=True)
+    # Degrees under a projected CRS have a note of their own.
+    if differs and not look_like_degrees(frame.total_bounds, given):
         warn(
             f"{path.name} says that its CRS is {frame.crs.name!r}. Its coordinates are taken to "
             f"be in {given.name!r} instead, and are not reprojected."
         )
-    if look_like_degrees(frame.total_bounds, given):
-        warn(degrees_note(path.name, given))
     return frame.set_crs(given, allow_override=True)
