@@ -5,18 +5,16 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from geosample._core.arrays import Floats, Mask
-from geosample._core.columns import find_columns, numbers, optional_column
-from geosample._core.option_checks import MOST_SITES, count, finite, not_negative, several, share
+from geosample._core.option_checks import MOST_SITES, count, finite, several, share
 from geosample._core.progress import track
 from geosample.design.schedule.notation import MOST_PERIODS
 from geosample.design.schedule.schedule import Schedule
@@ -24,21 +22,32 @@ from geosample.errors import (
     DesignError,
     counted,
     gathered,
-    listing,
     not_among,
     raise_any,
     setting,
     warn,
 )
+from geosample.estimation.monitoring.periods import Periods
+from geosample.planning._components import read_components
+from geosample.planning._slope_tests import (
+    AnnualRegression,
+    ExactTest,
+    GeneralizedLeastSquares,
+    Level,
+    RegressionTest,
+    Variances,
+    with_endless_sites,
+)
 
 MOST_ROWS = 100_000
 _COLUMNS = ["periods", "sites_per_period", "n", "trend", "se", "df", "power"]
 
-#: The least error variance, as a share of all variance, that keeps the equations solvable.
-_LEAST_ERROR = 1e-10
+REGRESSION, GLS = "regression", "gls"
 
-
-COMPONENTS = ("site", "year", "interaction", "residual")
+#: With fewer sites in a period, the estimated errors vary more than the calculation allows for.
+_FEW_SITES = 4
+#: A power of generalized least squares that exceeds the regression's by this much gets a note.
+_FAR_ABOVE = 0.05
 
 
 def trend_power(
@@ -51,14 +60,14 @@ def trend_power(
     visits: int = 1,
     significance: float = 0.05,
     sides: int = 2,
+    method: str = REGRESSION,
 ) -> pd.DataFrame:
     """Return the chance that a schedule detects a linear trend in the regional mean.
 
     A value is ``a + trend * t`` plus independent effects of its site, its period, their
-    interaction and the visit (Urquhart and Kincaid 1999). ``se`` is that of the generalized
-    least squares slope, ``sqrt([(X' V^-1 X)^-1]_22)``, where ``V`` is the covariance of the
-    panel-by-period means. Power comes from the noncentral t with ``trend / se``, on two degrees
-    of freedom fewer than the periods, since each period gives one value of the year effect.
+    interaction and the visit (Urquhart and Kincaid 1999). The power is that of the test that
+    `Monitoring.trend` applies by default, to the slope through the annual estimates. It has two
+    degrees of freedom fewer than the years, since each gives one value of the year effect.
 
     Parameters
     ----------
@@ -79,6 +88,10 @@ def trend_power(
         The chance of finding a trend where there is none.
     sides
         2, or 1 to test only for a trend in the direction given.
+    method
+        ``"regression"``, or ``"gls"`` for the textbook's power: that of the noncentral t, with the
+        ``se`` of the generalized least squares slope through the panel-by-period means. It takes
+        the ratios of the variances as known, so an analysis of real data has less.
 
     Returns
     -------
@@ -92,8 +105,8 @@ def trend_power(
     >>> table = trend_power("oregon", parts, trend=0.03, sites_per_period=40, periods=[10, 20])
     >>> table[["periods", "n", "power"]].round(2)
        periods    n  power
-    0       10  400   0.38
-    1       20  400   1.00
+    0       10  400   0.28
+    1       20  400   0.99
     """
     with gathered(DesignError) as attempt:
         sizes = attempt(several, count, "sites_per_period", sites_per_period, 1, MOST_SITES)
@@ -107,6 +120,7 @@ def trend_power(
                 visits=visits,
                 significance=significance,
                 sides=sides,
+                method=method,
             )
         )
     cases, trends = shared
@@ -116,12 +130,7 @@ def trend_power(
             f"{setting('sites_per_period')} is {min(sizes):,}, which leaves a panel with less than "
             f"one site. Give {least:,} or more, or a schedule that visits fewer panels at once."
         )
-    rows = [
-        case.row(size, slope)
-        for case in track(cases, "Computing power")
-        for size, slope in itertools.product(sizes, trends)
-    ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return _table(list(itertools.product(cases, sizes, trends)))
 
 
 def trend_sample_size(
@@ -134,6 +143,7 @@ def trend_sample_size(
     visits: int = 1,
     significance: float = 0.05,
     sides: int = 2,
+    method: str = REGRESSION,
 ) -> pd.DataFrame:
     """Find the fewest sites in each period that detect a trend with some power.
 
@@ -147,7 +157,7 @@ def trend_sample_size(
     >>> table = trend_sample_size("[1-0]", parts, trend=0.05, periods=10)
     >>> table[["sites_per_period", "power"]].round(2)
        sites_per_period  power
-    0                30    0.8
+    0                31    0.8
     """
     with gathered(DesignError) as attempt:
         power = attempt(share, "power", power)
@@ -161,6 +171,7 @@ def trend_sample_size(
                 visits=visits,
                 significance=significance,
                 sides=sides,
+                method=method,
             )
         )
     cases, trends = shared
@@ -170,34 +181,23 @@ def trend_sample_size(
             f"{setting('trend')} is 0. Give the smallest change in a period that must be detected."
         )
     with gathered(DesignError) as attempt:
-        rows = [
-            attempt(_fewest_sites, case, slope, power)
+        plans = [
+            (case, attempt(_fewest_sites, case, slope, power), slope)
             for case in track(cases, "Finding sample sizes")
             for slope in trends
         ]
+    return _table(plans)
+
+
+def _table(plans: list[tuple[_Case, int, float]]) -> pd.DataFrame:
+    """Return a row for each case, number of sites and trend, and note where power is unsure."""
+    rows, notes = [], []
+    for case, sites, trend in track(plans, "Computing power"):
+        rows.append(case.row(sites, trend))
+        notes.append(case.caution(sites, trend))
+    for note in filter(None, dict.fromkeys(notes)):
+        warn(note)
     return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-@dataclass(frozen=True)
-class _Test:
-    """A t test of a slope through some periods."""
-
-    significance: float
-    sides: int
-
-    def power(self, noncentrality: float, periods: int) -> float:
-        """Return the chance of rejection when the slope is `noncentrality` standard errors.
-
-        It is ``P(T > c)``, plus ``P(T < -c)`` for two sides. ``T`` has the noncentral t
-        distribution on ``periods - 2`` degrees of freedom, and the central one exceeds ``c`` with
-        probability ``significance / sides``.
-        """
-        degrees_of_freedom = periods - 2
-        critical = -special.stdtrit(degrees_of_freedom, self.significance / self.sides)
-        shift = min(abs(noncentrality), 1e4)
-        shifts = [shift, -shift] if self.sides == 2 else [shift]
-        tails = stats.nct.sf(critical, degrees_of_freedom, shifts)
-        return min(float(np.nansum(tails)), 1.0)
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,8 @@ class _Case:
     schedule: Schedule
     periods: int
     variances: Variances
-    test: _Test
+    level: Level
+    method: object
 
     @cached_property
     def slots_per_period(self) -> int:
@@ -223,48 +224,68 @@ class _Case:
         return range(fewest, most + 1)
 
     @cached_property
-    def _means(self) -> tuple[Floats, Floats]:
+    def _panels(self) -> tuple[Mask, Floats]:
+        """The periods of each panel's visits, and its size at one site in a period."""
         sizes = np.array(self.schedule._slots) / self.slots_per_period
-        return _independent_means(self.schedule.matrix(self.periods), sizes, self.variances)
+        return self.schedule.matrix(self.periods), sizes
 
-    def se(self, sites: int) -> float:
-        """Return the standard error of the slope, with so many sites in a period.
+    def calendar(self, periods: int) -> Periods:
+        """Return so many of the schedule's periods, as the trend analysis would read them."""
+        own = self.schedule._calendar
+        first = own.first if own.dated else own.first - 1
+        return Periods(own.period, ordinals=first + np.arange(periods))
 
-        Combination k of `_independent_means` has the weight ``w_k = 1 / (v_k / sites + year)``. The
-        weighted least squares slope has the variance ``1 / sum(w_k t_k**2)``, where ``t`` is the
-        time less its weighted projection on the intercept. This is ``[(X' V^-1 X)^-1]_22``.
-        """
-        variance, (intercept, time) = self._means
-        weight = 1 / (variance / sites + self.variances.year)
-        time = time - intercept * (weight * intercept @ time) / (weight @ intercept**2)
-        return 1 / math.sqrt(weight @ time**2)
+    @cached_property
+    def _regression(self) -> AnnualRegression:
+        return AnnualRegression(*self._panels, self.variances, self.calendar(self.periods))
+
+    @cached_property
+    def _gls(self) -> GeneralizedLeastSquares:
+        return GeneralizedLeastSquares(*self._panels, self.variances)
+
+    @cached_property
+    def is_annual(self) -> bool:
+        """Whether the test is the regression on annual estimates, which needs three of them."""
+        return self.method == REGRESSION and self._regression.years >= 3
+
+    @cached_property
+    def test(self) -> Callable[[int], ExactTest | RegressionTest]:
+        """The test with some sites in a period. The last is kept, for a list of trends."""
+        if self.is_annual:
+            return lru_cache(1)(self._regression.test)
+        return self._gls.test
 
     def power(self, sites: int, trend: float) -> float:
-        return self.test.power(trend / self.se(sites), self.periods)
+        return self.test(sites).power(trend, self.level)
 
     def row(self, sites: int, trend: float) -> tuple[float, ...]:
         n = -(-sites * sum(self.schedule._slots) // self.slots_per_period)
-        se, degrees_of_freedom = self.se(sites), self.periods - 2
-        return self.periods, sites, n, trend, se, degrees_of_freedom, self.power(sites, trend)
+        test = self.test(sites)
+        return self.periods, sites, n, trend, test.se, test.df, self.power(sites, trend)
 
-
-def _independent_means(visited: Mask, sizes: Floats, variances: Variances) -> tuple[Floats, Floats]:
-    """Reduce the panel-by-period means to one independent combination for each period.
-
-    This is derived here, from the model of Urquhart and Kincaid (1999). Apart from the year effect,
-    the ``k`` means of a panel of ``m`` sites have the covariance ``(error I + site 1 1') / m``.
-    With ``v`` marking the periods of its visits, the inverse of that is its information on the
-    periods' means: ``m (diag(v) - g v v') / error``, where ``g = site / (error + k site)``. Along
-    the eigenvectors of the sum over panels, the estimated means are independent. The year effect
-    adds the same variance along each, so one decomposition serves every number of sites.
-
-    Returns each combination's variance at one site a period, and its intercept and time.
-    """
-    error = max(variances.error, _LEAST_ERROR * sum(variances))
-    shrinkage = sizes * variances.site / (error + visited.sum(axis=1) * variances.site)
-    values, vectors = np.linalg.eigh(np.diag(sizes @ visited) - (visited.T * shrinkage) @ visited)
-    time = np.arange(visited.shape[1]) - (visited.shape[1] - 1) / 2
-    return error / np.maximum(values, 1e-15), np.array([np.ones_like(time), time]) @ vectors
+    def caution(self, sites: int, trend: float) -> str | None:
+        """Say why the trend analysis may not have the computed power, if there is a reason."""
+        if self._regression.years < 3:
+            return (
+                f"The trend analysis needs three years, with {self.schedule.period}s that recur, "
+                "so it cannot test the shorter plans. Their power is that of generalized least "
+                f"squares, with each {self.schedule.period} as independent. Plan for three years "
+                "or more."
+            )
+        if self.is_annual and sites < _FEW_SITES:
+            return (
+                f"With under {_FEW_SITES} sites in a period, computed power can be 0.06 too "
+                "high. Plan for more sites, or for more power than you need."
+            )
+        if self.is_annual:
+            return None
+        of_regression = self._regression.test(sites).power(trend, self.level)
+        if self.power(sites, trend) > of_regression + _FAR_ABOVE:
+            return (
+                f"The power of {GLS} takes the variances as known, and is well above that of the "
+                f"trend analysis. To plan for that, leave {setting('method')} out."
+            )
+        return None
 
 
 def _cases(
@@ -276,18 +297,22 @@ def _cases(
     visits: object,
     significance: object,
     sides: object,
+    method: object,
 ) -> tuple[list[_Case], list[float]]:
     """Check the arguments that power and sample size share."""
     with gathered(DesignError) as attempt:
         repeats = attempt(count, "visits", visits, 1, 1000)
         variances = attempt(read_components, components, repeats or 1)
         trends = attempt(several, finite, "trend", trend)
-        level = attempt(share, "significance", significance)
-        test = _Test(level, attempt(count, "sides", sides, 1, 2))
+        level = Level(
+            attempt(share, "significance", significance), attempt(count, "sides", sides, 1, 2)
+        )
+        if not isinstance(method, str) or method not in (REGRESSION, GLS):
+            attempt(raise_any, DesignError, [not_among("method", method, (REGRESSION, GLS))])
         lengths = attempt(_durations, schedule, periods)
         schedules = [attempt(_schedule_for, schedule, length) for length in lengths or [3]]
     pairs = zip(schedules, lengths, strict=True)
-    return [_Case(each, length, variances, test) for each, length in pairs], trends
+    return [_Case(each, length, variances, level, method) for each, length in pairs], trends
 
 
 def _schedule_for(schedule: Any, periods: int) -> Schedule:
@@ -317,12 +342,12 @@ def _check_rows(rows: int) -> None:
         )
 
 
-def _fewest_sites(case: _Case, trend: float, power: float) -> tuple[float, ...]:
+def _fewest_sites(case: _Case, trend: float, power: float) -> int:
     sizes = case.sizes
     found = bisect.bisect_left(sizes, power, key=lambda sites: case.power(sites, trend))
     if found == len(sizes):
         raise DesignError(_out_of_reach(case, trend, power))
-    return case.row(sizes[found], trend)
+    return sizes[found]
 
 
 def _out_of_reach(case: _Case, trend: float, power: float) -> str:
@@ -330,18 +355,18 @@ def _out_of_reach(case: _Case, trend: float, power: float) -> str:
     goal = f"A power of {power:g} for a trend of {trend:g} in {counted(case.periods, unit)}"
 
     def greatest_power(periods: int, slope: float = trend) -> float:
-        """With no limit on sites, the slope's variance is ``year / sum((t - mean t)**2)``."""
         if not year:
             return 1.0
-        time_sum_of_squares = periods * (periods**2 - 1) / 12
-        return case.test.power(slope * (time_sum_of_squares / year) ** 0.5, periods)
+        test = with_endless_sites(case.calendar(periods), year, annual=case.method == REGRESSION)
+        return test.power(slope, case.level)
 
     if greatest_power(case.periods) > power:
         return (
             f"{goal} needs more than the limit of {MOST_SITES:,} sites. Check that the trend is "
             "in the response's units, or monitor for longer."
         )
-    longer = 3 + bisect.bisect_right(range(3, MOST_PERIODS + 1), power, key=greatest_power)
+    lengths = range(case.periods, MOST_PERIODS + 1)
+    longer = case.periods + bisect.bisect_right(lengths, power, key=greatest_power)
     # Every trend of three significant figures, from this one up through twelve powers of ten.
     scale = 10.0 ** (math.floor(math.log10(abs(trend))) - 2)
     slopes = np.outer(scale * 10.0 ** np.arange(12), np.arange(100, 1000)).ravel().tolist()
@@ -358,63 +383,3 @@ def _out_of_reach(case: _Case, trend: float, power: float) -> str:
         f"number of sites gives more than {greatest_power(case.periods):.3f}. Plan for "
         f"{more_time} or {more_trend}."
     )
-
-
-class Variances(NamedTuple):
-    """The variances of sites, of periods, and of a site's mean in one period about those."""
-
-    site: float
-    year: float
-    error: float  # interaction + residual / visits
-
-
-def read_components(components: object, visits: int) -> Variances:
-    """Accept a mapping or a table of the four variances, for some visits in each period."""
-    if isinstance(components, pd.DataFrame):
-        components = _from_table(components, visits)
-    if not isinstance(components, Mapping | pd.Series):
-        raise DesignError(
-            f"{setting('components')} is a {type(components).__name__}. Give a mapping with the "
-            f"variances {listing(COMPONENTS)}, or the table from variance_components."
-        )
-    given = dict(components.items())
-    problems = [
-        not_among("variance component", key, COMPONENTS) for key in given if key not in COMPONENTS
-    ]
-    if absent := [name for name in COMPONENTS if name not in given]:
-        problems.append(
-            f"{setting('components')} lacks {listing(absent)}. Give each variance, even if it is 0."
-        )
-    with gathered(DesignError) as attempt:
-        attempt(raise_any, DesignError, problems)
-        site, year, interaction, residual = (
-            attempt(not_negative, f"The {name} variance", given.get(name, 0)) for name in COMPONENTS
-        )
-    if not site + year + interaction + residual > 1e-100:
-        raise DesignError("All four variances are 0. Give at least one that is above 0.")
-    return Variances(site, year, interaction + residual / visits)
-
-
-def _from_table(table: pd.DataFrame, visits: int) -> dict[str, Any]:
-    level, estimate = find_columns(table, ["level", "estimate"])
-    table = table[table[level].isin(COMPONENTS)]
-    if (statistic := optional_column(table, "statistic")) and table[statistic].nunique() > 1:
-        table = table[table[statistic].astype(str).str.startswith("variance")]
-    if table[level].duplicated().any():
-        raise DesignError(
-            "The table holds more than one set of variance components. Keep the rows of one "
-            "variable and one subpopulation."
-        )
-    found = dict(zip(table[level], numbers(table, estimate).tolist(), strict=True))
-    if negative := [name for name, value in found.items() if -np.inf < value < 0]:
-        warn(f"The variance of {listing(negative)} was estimated below 0, and is taken as 0.")
-        found |= dict.fromkeys(negative, 0.0)
-    unknown = [name for name in COMPONENTS[2:] if np.isnan(found.get(name, np.nan))]
-    if len(unknown) == 1 and visits > 1:
-        raise DesignError(
-            f"{setting('visits')} is {visits}, but the table does not tell interaction from "
-            "residual, which takes repeat visits within a period. Plan for 1 visit, or give both "
-            "in a mapping."
-        )
-    # With one visit only the sum of the two matters, and the other one holds it.
-    return found | dict.fromkeys(unknown, 0.0) if len(unknown) == 1 else found

@@ -15,6 +15,13 @@ PARTS = {"site": 1.0, "year": 0.1, "interaction": 0.1, "residual": 0.2}
 USUAL = {"trend": 0.1, "sites_per_period": 16, "periods": 10}
 
 
+def textbook(*arguments, **options):
+    """Return the power of generalized least squares, without the note that it is optimistic."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The power of gls")
+        return trend_power(*arguments, **options, method="gls")
+
+
 def layout(schedule, periods, sites, visits=1):
     """Return the site and the period of every visit."""
     visited, slots = schedule.matrix(periods), np.array(schedule._slots)
@@ -72,7 +79,7 @@ def test_se_is_that_of_least_squares_on_every_visit(schedule):
     covariance = same_site + 0.1 * same_time + 0.1 * (same_site & same_time)
     x = np.vander(time, 2)
     information = x.T @ np.linalg.solve(covariance + 0.2 * np.eye(len(site)), x)
-    table = trend_power(schedule, PARTS, trend=0.1, sites_per_period=8, periods=7, visits=2)
+    table = textbook(schedule, PARTS, trend=0.1, sites_per_period=8, periods=7, visits=2)
     assert table["se"][0] == pytest.approx(np.linalg.inv(information)[0, 0] ** 0.5)
 
 
@@ -96,7 +103,7 @@ def test_variances_of_zero():
 
 @pytest.mark.parametrize("sides", [1, 2])
 def test_power_by_integration(sides):
-    table = trend_power("oregon", PARTS, **USUAL | {"trend": [0, -0.1, 9]}, sides=sides)
+    table = textbook("oregon", PARTS, **USUAL | {"trend": [0, -0.1, 9]}, sides=sides)
     critical, shift = stats.t.isf(0.05 / sides, 8), 0.1 / table["se"][0]
 
     def rejection(squares):
@@ -110,7 +117,7 @@ def test_power_by_integration(sides):
 def assert_simulated_power(plan, periods, trend, replicates):
     site, time = layout(gs.Schedule(plan, periods=periods), periods, 16)
     t = restricted_likelihood_t(site, time, synthetic(site, time, PARTS, trend, replicates))
-    power = trend_power(plan, PARTS, trend=trend, sites_per_period=16, periods=periods)["power"][0]
+    power = textbook(plan, PARTS, trend=trend, sites_per_period=16, periods=periods)["power"][0]
     assert_mean(np.abs(t) > stats.t.isf(0.025, periods - 2), power)
 
 
@@ -138,8 +145,64 @@ def test_computed_power_matches_that_of_statsmodels():
         )
         with warnings.catch_warnings(action="ignore"):
             t.append(model.fit().tvalues["time"])
-    power = trend_power("[1-0, 1-2]", PARTS, trend=0.12, sites_per_period=10, periods=10)["power"]
+    power = textbook("[1-0, 1-2]", PARTS, trend=0.12, sites_per_period=10, periods=10)["power"]
     assert_mean(np.abs(t) > stats.t.isf(0.025, 8), power[0])
+
+
+def analyzed(schedule, sites, parts, trend, replicates):
+    """Return the trends that `Monitoring` finds in synthetic programs."""
+    site, time = layout(schedule, schedule.periods, sites)
+    values = pd.DataFrame(synthetic(site, time, parts, trend, replicates)).add_prefix("y")
+    visits = values.assign(site_id=site, period=[schedule._label(t) for t in time], weight=1.0)
+    return gs.Monitoring(visits, period=schedule.period, variance="irs").trend(list(values))
+
+
+def assert_power_of_the_analysis(schedule, year, trend, replicates):
+    parts = PARTS | {"year": year}
+    found = analyzed(schedule, 16, parts, trend, replicates)
+    computed = trend_power(schedule, parts, trend=trend, sites_per_period=16).iloc[0]
+    assert_mean((found["lower"] > 0) | (found["upper"] < 0), computed["power"])
+    per_period = found["estimate"] / (4 if schedule.period == "season" else 1)
+    assert_mean((per_period - trend) ** 2, computed["se"] ** 2)
+
+
+@pytest.mark.parametrize(
+    ("schedule", "year", "trend"),
+    [
+        (gs.Schedule("[1-0]", periods=6), 0, 0.087),
+        (gs.Schedule("oregon", periods=6), 0, 0.13),
+        (gs.Schedule("[1-0]", periods=16, start="2025 spring"), 0.02, 0.035),
+    ],
+    ids=repr,
+)
+def test_power_is_that_of_the_trend_analysis(schedule, year, trend):
+    assert_power_of_the_analysis(schedule, year, trend, 400)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plan", ["[1-0]", "[1-3]", "[1-n]", "oregon"])
+@pytest.mark.parametrize("periods", [4, 6, 12])
+@pytest.mark.parametrize("year", [0, 0.05])
+def test_power_is_that_of_the_trend_analysis_for_each_plan(plan, periods, year):
+    schedule = gs.Schedule(plan, periods=periods)
+    se = trend_power(schedule, PARTS | {"year": year}, trend=0, sites_per_period=16)["se"][0]
+    assert_power_of_the_analysis(schedule, year, se * stats.t.isf(0.025, periods - 2), 500)
+
+
+def test_without_sampling_error_the_test_is_students():
+    parts = dict.fromkeys(PARTS, 0) | {"year": 0.1}
+    options = USUAL | {"periods": [3, 5, 20], "trend": [0, 0.1, 1]}
+    found, exact = (f("[1-n]", parts, **options)["power"] for f in (trend_power, textbook))
+    np.testing.assert_allclose(found, exact, atol=1e-3)  # the error of the quadrature
+
+
+def test_a_power_that_the_analysis_cannot_have_says_so():
+    with pytest.warns(gs.GeosampleWarning, match="well above that of the trend analysis"):
+        trend_power("[1-0]", PARTS | {"year": 0}, **USUAL | {"periods": 5}, method="gls")
+    with pytest.warns(gs.GeosampleWarning, match="With under 4 sites"):
+        trend_power("[1-0]", PARTS, **USUAL | {"sites_per_period": 3})
+    with pytest.warns(gs.GeosampleWarning, match="needs three years"):
+        trend_power(gs.Schedule("[1-0]", period="month"), PARTS, **USUAL)
 
 
 def test_the_sample_size_is_the_least_with_the_power():
@@ -192,6 +255,7 @@ def test_components_may_come_as_a_table():
         ({"components": pd.concat([tidy(), tidy()])}, "more than one set"),
         ({"components": tidy(interaction=np.nan), "visits": 2}, "repeat visits"),
         ({"periods": 2, "significance": 5, "schedule": "x", "sites_per_period": 0}, "4 problems"),
+        ({"method": "mixed"}, "'regression'.*'gls'"),
         ({"periods": None}, "Give periods"),
         ({"schedule": gs.Schedule("[1-n]", periods=5)}, "lasts 5"),
         ({"sites_per_period": 3}, "Give 4 or more"),
@@ -204,11 +268,12 @@ def test_mistakes(options, message):
         trend_power(**{"schedule": "oregon", "components": PARTS} | USUAL | options)
 
 
+@pytest.mark.filterwarnings("ignore:With under 4 sites")
 def test_any_option_gives_a_power_or_an_error():
     odd = [None, True, 0, 1e-99, 1e-8, 0.999999, 1e99, np.inf, 10**400, "x", [], [None], {}, pd.NA]
     odd += [np.ones((2, 2)), np.array(3), pd.DataFrame()]
     usual = {"schedule": "oregon", "components": PARTS, "trend": 0.2, "periods": 10}
-    names = [*usual, "visits", "significance", "sides", "power", *PARTS]
+    names = [*usual, "visits", "significance", "sides", "power", "method", *PARTS]
     for name, value in itertools.product(names, odd):
         change = {"components": PARTS | {name: value}} if name in PARTS else {name: value}
         with contextlib.suppress(gs.GeosampleError):
