@@ -18,6 +18,7 @@ from geosample.estimation.table.checks import read_weights, replacements, usual_
 from geosample.estimation.table.groups import Extents, Groups, Names
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.table.sums import sum_rows
+from geosample.estimation.weighting.cells import Layout
 from geosample.estimation.weighting.field_steps import FieldOutcomes
 from geosample.estimation.weighting.nonresponse import NonResponse
 from geosample.estimation.weighting.recorded import recorded_scaling
@@ -49,21 +50,26 @@ class Weights:
         """Whether the weights were adjusted in groups that need not be the strata."""
         return self.scaled is not None or self.classes is not None
 
-    def adjustments(self, period: int, weight: Floats, strata: Groups) -> list[Adjustment]:
+    def adjustments(
+        self, period: int, weight: Floats, strata: Groups, *, as_published: bool
+    ) -> list[Adjustment]:
         """List the adjustments of one period, which led to `weight` for one variable."""
-        evaluated = self.evaluated[:, period]
+        evaluated, unit = self.evaluated[:, period], np.arange(len(weight))
+        layout = None if as_published else Layout(strata.code, unit)
         adjustments = []
         if self.scaled is not None:
-            group, unit = self.scaled[:, period], np.arange(len(evaluated))
+            group = self.scaled[:, period]
             adjustments.append(
-                recorded_scaling(evaluated, group=group, stratum=strata.code, unit=unit)
+                recorded_scaling(
+                    evaluated, group=group, stratum=strata.code, unit=unit, layout=layout
+                )
             )
         classes = strata.code
         if self.classes is not None:
             named = self.classes[:, period]
             classes = np.where(named >= 0, named + len(strata), classes)
         target = self.outcome[:, period] != OUTSIDE
-        step = NonResponse(classes, target=target, responded=weight > 0)
+        step = NonResponse(classes, target=target, responded=weight > 0, layout=layout)
         adjustments.append(Adjustment(step, before=evaluated, after=weight))
         return adjustments
 

@@ -86,6 +86,8 @@ class Sites:
     weight_column: Any = None
     #: The sizes, where the weights were post-stratified before they were multiplied by them.
     later_size: Floats | None = None
+    #: Whether the variances are to match published ones, which do not correct for small cells.
+    as_published: bool = False
 
     @classmethod
     def read(

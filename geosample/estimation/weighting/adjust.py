@@ -32,6 +32,7 @@ from geosample.estimation.table.checks import (
 )
 from geosample.estimation.table.design_columns import has_stages
 from geosample.estimation.table.double_counting import note_repeated_ids
+from geosample.estimation.table.extreme_weights import note_extreme_weights, note_lone_sites
 from geosample.estimation.table.groups import Extents, Groups, Names, strata_of
 from geosample.estimation.table.remembered import (
     status_for,
@@ -96,6 +97,7 @@ def adjust(
     )
     response_classes = strata if weights.passed_in is None else weights.passed_in
     _check_respondents(fieldwork, weights, response_classes)
+    _note_thin_weights(fieldwork, weights)
 
     adjusted = _with_weights(sites, weights, design_wt=design_wt, outcome=outcome, source=source)
     how = {
@@ -196,6 +198,17 @@ def _check_respondents(fieldwork: FieldOutcomes, weights: FieldWeights, classes:
             f"non-response at {name_rows(fieldwork.sites, rows)}. Name a column of wider classes "
             f"with {setting('classes', ...)}."
         )
+
+
+def _note_thin_weights(fieldwork: FieldOutcomes, weights: FieldWeights) -> None:
+    """Note the sites that stand alone for a cell, or for much of the population."""
+    sites, strata = fieldwork.sites, fieldwork.strata
+    if weights.scaled_in is not None:
+        note_lone_sites(sites, weights.scaled_in, weights.eval_wt > 0)
+    if weights.passed_in is not None:
+        took_over = weights.weight > weights.eval_wt * (1 + 1e-9)
+        note_lone_sites(sites, weights.passed_in, took_over)
+    note_extreme_weights(sites, weights.weight, strata)
 
 
 def _with_near_sites(sites: pd.DataFrame, outcome: Objects, design_wt: Floats) -> tuple[Ints, Mask]:

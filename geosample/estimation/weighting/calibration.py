@@ -14,12 +14,13 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_columns, fold, name_rows, numbers, optional_column
-from geosample.errors import TableError, listing, raise_any, setting, warn
+from geosample.errors import TableError, listing, raise_any, setting
 from geosample.estimation.table.design_columns import count_units
 from geosample.estimation.table.groups import Extents, Groups, Names, as_list
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.sums import center, group_sums
 from geosample.estimation.table.weight_checks import check_target
+from geosample.estimation.weighting.cells import Cells
 from geosample.estimation.weighting.steps import Step
 from geosample.frame.labels import find_label
 
@@ -51,13 +52,18 @@ class PostStratification(RatioAdjustment):
 
     A post-stratum's total is its extent times a weighted mean. So, as for any ratio, a term ``u``
     becomes ``u - w sum(u) / sum(w)``, with ``w`` the scaled weights and sums over the post-stratum.
+    With a `layout`, that is corrected for the post-stratum's size, as cells.py derives.
     """
 
     def linearize(self, terms: Floats, rows: Ints, before: Floats, after: Floats) -> Floats:
         """Take each post-stratum's mean out of the terms of its sampled sites."""
         sampled = after > 0
-        terms = terms.copy()
-        terms[sampled] = center(terms[sampled], self.group[rows[sampled]], after[sampled])
+        rows, weight, terms = rows[sampled], after[sampled], terms.copy()
+        if self.layout is None:
+            terms[sampled] = center(terms[sampled], self.group[rows], weight)
+        else:
+            cells = Cells(self.layout, rows=rows, cell=self.group[rows], weight=weight)
+            terms[sampled] = cells.residuals(terms[sampled])
         return terms
 
 
@@ -72,6 +78,9 @@ class FrameScaling(RatioAdjustment):
     primary units in a stratum of ``n``. The group's mean costs a degree of freedom, which
     ``m / (m - 1)`` restores, and ``1 - 1 / n`` cancels the like factor that a variance has for the
     stratum's mean. A group of one unit has its terms about its stratum's mean instead.
+
+    With a `layout`, the residuals are those of cells.py, which allow for unequal weights too, and
+    do not measure a lone unit against a mean that it dominates.
     """
 
     stratum: Ints
@@ -82,14 +91,17 @@ class FrameScaling(RatioAdjustment):
         scaled = (self.group[rows] >= 0) & (after > 0)
         if not scaled.any():
             return terms
-        rows, weight = rows[scaled], after[scaled]
+        rows, weight, terms = rows[scaled], after[scaled], terms.copy()
+        if self.layout is not None:
+            cells = Cells(self.layout, rows=rows, cell=self.group[rows], weight=weight)
+            terms[scaled] = cells.residuals(terms[scaled])
+            return terms
         group, stratum, unit = self.group[rows], self.stratum[rows], self.unit[rows]
         about_group = center(terms[scaled], group, weight)
         about_stratum = center(terms[scaled], stratum, weight)
         in_group = count_units(unit, group)[group, None]
         in_stratum = count_units(unit, stratum)[stratum, None]
         factor = np.maximum((1 - 1 / in_stratum) * in_group / np.maximum(in_group - 1, 1), 1)
-        terms = terms.copy()
         terms[scaled] = np.where(in_group > 1, about_group * np.sqrt(factor), about_stratum)
         return terms
 
@@ -112,11 +124,6 @@ def poststratified(sites: Sites, extents: Extents | None, poststratum: Names | N
     factor = step.factor(sites.poststratified_weight)
     weight = sites.weight * factor
     check_target(sites.table, extents, weight.sum())
-    if (lone := groups.sums(weight > 0) == 1).any():
-        warn(
-            f"There is only one site in {groups.name(lone)}, whose variance the "
-            "standard errors therefore leave out. Merge it with a similar post-stratum."
-        )
     return replace(sites, weight=weight, poststrata=groups, calibration=factor)
 
 

@@ -8,6 +8,7 @@ so the scaled weights stand for them.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.weighting.calibration import FrameScaling, PostStratification
+from geosample.estimation.weighting.cells import Layout
 from geosample.estimation.weighting.nonresponse import NonResponse
 from geosample.estimation.weighting.steps import Adjustment, linearize_steps
 
@@ -31,12 +33,25 @@ class RecordedAdjustments:
         """Give the members' residuals to `rows`, with 0 at the others, back through calibration."""
         terms = np.zeros((len(rows), residuals.shape[1]))
         terms[members[rows]] = residuals
-        return linearize_steps(self.calibration, terms, rows)
+        return linearize_steps(self._for(members, self.calibration), terms, rows)
 
     def evaluated_terms(self, residuals: Floats, members: Mask, rows: Ints) -> Floats:
         """Take those on back through the fieldwork, to what each evaluated site adds."""
         terms = self.calibrated_terms(residuals, members, rows)
-        return linearize_steps(self.fieldwork, terms, rows)
+        return linearize_steps(self._for(members, self.fieldwork), terms, rows)
+
+    def _for(self, members: Mask, adjustments: list[Adjustment]) -> list[Adjustment]:
+        """Tell the steps which sites are behind the estimate."""
+        if not adjustments or self._layout is None:
+            return adjustments
+        layout = replace(self._layout, members=members, others=(self._sites.weight > 0) & ~members)
+        return [replace(each, step=replace(each.step, layout=layout)) for each in adjustments]
+
+    @cached_property
+    def _layout(self) -> Layout | None:
+        """What the correction for small cells needs. The published estimators go without it."""
+        sites = self._sites
+        return None if sites.as_published else Layout(sites.strata.code, sites.units)
 
     @cached_property
     def calibration(self) -> list[Adjustment]:
@@ -44,7 +59,7 @@ class RecordedAdjustments:
         groups, weight = self._sites.poststrata, self._sites.poststratified_weight
         if not groups:
             return []
-        step = PostStratification(groups.code, extent=groups.sums(weight))
+        step = PostStratification(groups.code, extent=groups.sums(weight), layout=self._layout)
         return [Adjustment(step, before=weight, after=weight)]
 
     @cached_property
@@ -56,19 +71,27 @@ class RecordedAdjustments:
         if sites.missed_weight.any():
             before, after = sites.response_weights
             before = np.where(self._linearize_nonresponse, before, after)
-            step = NonResponse(sites.classes, target=sites.target, responded=sites.weight > 0)
+            step = NonResponse(
+                sites.classes, target=sites.target, responded=sites.weight > 0, layout=self._layout
+            )
             nonresponse.append(Adjustment(step, before=before, after=after))
         if sites.scaled is None:
             return nonresponse
         evaluated = np.where(before > 0, before, sites.inverse_density / sites.pool_share)
         scaling = recorded_scaling(
-            evaluated, group=sites.scaled, stratum=sites.strata.code, unit=sites.units
+            evaluated,
+            group=sites.scaled,
+            stratum=sites.strata.code,
+            unit=sites.units,
+            layout=self._layout,
         )
         return [scaling, *nonresponse]
 
 
-def recorded_scaling(weight: Floats, *, group: Ints, stratum: Ints, unit: Ints) -> Adjustment:
+def recorded_scaling(
+    weight: Floats, *, group: Ints, stratum: Ints, unit: Ints, layout: Layout | None
+) -> Adjustment:
     """Return the scaling to the frame that gave these weights."""
     extent = np.bincount(group[group >= 0], weight[group >= 0]).astype(float)
-    step = FrameScaling(group, extent, stratum=stratum, unit=unit)
+    step = FrameScaling(group, extent, stratum=stratum, unit=unit, layout=layout)
     return Adjustment(step, before=weight, after=weight)

@@ -24,13 +24,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from geosample._core.arrays import Floats, Ints
+from geosample.estimation.weighting.cells import Layout
 
 
+@dataclass(frozen=True)
 class Step(ABC):
     """One adjustment. Its arrays have an entry for each row of the site table."""
+
+    #: With this, `linearize` corrects for the small groups of a step that has any.
+    layout: Layout | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def apply(self, weight: Floats) -> Floats:

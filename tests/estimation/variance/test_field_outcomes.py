@@ -162,6 +162,10 @@ def test_classes_that_cross_strata_have_the_residuals_of_their_ratios(within):
 
     steps = [total(table["weight"] * (1 + 1e-7 * unit)) for unit in np.eye(10)]
     residuals = (np.array(steps) - total(table["weight"])) / 1e-7
+    # Class p is small enough for a correction: A, B and F responded, with 14 of its 29.
+    kept, weight = [0, 1, 5], np.array([2, 3, 9])
+    gaps = weight * 29 / 14 * (y[kept] - np.average(y[kept], weights=weight))
+    residuals[kept] += (np.sqrt((1 - 1 / 5) * (1 + 15 / 29 / 2)) - 1) * gaps
     expected = np.sqrt(5 * residuals.reshape(2, 5).var(axis=1, ddof=1).sum())
     sites = gs.adjust_weights(table, classes="owner")
     by = None if len(within) == 2 else "stratum"
