@@ -23,6 +23,7 @@ from geosample.estimation.survey_options import intervals_for, option_problems
 from geosample.estimation.table import responses
 from geosample.estimation.table.checks import note_empty_strata
 from geosample.estimation.table.double_counting import DoubleCounting
+from geosample.estimation.table.extreme_weights import note_uneven_weights
 from geosample.estimation.table.finite_population import Correction, note_certain_units
 from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.responses import (
@@ -125,6 +126,7 @@ class Survey:
             note_certain_units(self._sites.table, self._sites.inverse_density)
         self._variance = variance  # as it was asked for
         self._variances = variances_for(self._sites, variance)
+        note_uneven_weights(self._variances.sites)
         self._intervals = intervals_for(self._variances.estimator, confidence, interval)
 
     def __repr__(self) -> str:

@@ -108,13 +108,20 @@ class Covariance:
             every_site = np.arange(len(scope))
             for period in np.flatnonzero(residuals.any(axis=0)).tolist():
                 adjustments = weights.adjustments(
-                    period, series.weight[:, period], self._data.strata
+                    period,
+                    series.weight[:, period],
+                    self._data.strata,
+                    as_published=self._as_published,
                 )
                 residuals[:, [period]] = linearize_steps(
                     adjustments, residuals[:, [period]], every_site
                 )
         estimates = np.nan_to_num(estimates) if is_total else estimates
         return estimates, self.centered(residuals, scope, notes)
+
+    @cached_property
+    def _as_published(self) -> bool:
+        return self._surveyor(pd.DataFrame({col.WEIGHT: [1.0]}), False)._variances.as_published
 
     @cached_property
     def _variances(self) -> Variances:

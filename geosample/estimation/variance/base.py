@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Variances(ABC):
     as_published = False
 
     def __init__(self, sites: Sites, estimator: str) -> None:
+        sites = replace(sites, as_published=True) if self.as_published else sites
         self.sites = sites
         self.estimator = estimator
         self.adjustments = RecordedAdjustments(sites)
