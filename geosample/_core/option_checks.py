@@ -95,3 +95,13 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     if (word := str(value).strip().lower()) not in choices:
         raise DesignError(not_among(name, value, list(choices)))
     return word
+
+
+def switch(name: str, value: object) -> bool:
+    """Accept True or False, or what can only mean one of them. Python takes "no" for True."""
+    if value is None or isinstance(value, np.bool_ | numbers.Real):
+        return bool(value)
+    if isinstance(value, str) and value.strip().lower() in ("true", "yes"):
+        return True
+    shown = repr(value) if isinstance(value, str) else f"a {type(value).__name__}"
+    raise DesignError(f"{subject(name)} is {shown}. Give True or False.")

@@ -10,10 +10,11 @@ from geosample._workflows.commands.shared import FRAME_READING
 from geosample._workflows.given import Given
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.result import Outcome, Shown, rounded
-from geosample._workflows.whole_network import has_lines, lacking
+from geosample._workflows.whole_network import lacking
 from geosample.errors import counted, listing, setting, warn
 from geosample.frame import inspection
 from geosample.frame.inspection import Inspection
+from geosample.frame.whole_layer import has_lines
 from geosample.network.internal import trace
 
 

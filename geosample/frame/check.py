@@ -9,20 +9,22 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geosample._core.arrays import Floats, Ints, Objects
+from geosample._core.arrays import Floats, Ints, Mask, Objects
 from geosample.errors import FrameError, counted, listing
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.crs import Earth
 from geosample.frame.datum import unknown_shift
 from geosample.frame.lazy_geometry import Encoded
 from geosample.frame.line_lengths import Paths
-from geosample.frame.misplaced import check_not_degrees
+from geosample.frame.misplaced import check_not_degrees, stray_notes
 from geosample.frame.repair import Flaw, Parts, repair
 from geosample.frame.ruler import Ruler, extreme_boxes
 
 SHAPES = ("point", "line", "polygon")
 NHD_COLUMNS = ("FTYPE", "FCODE")
 _SHOWN = 5
+#: A frame of points with no more features than this is searched for strays.
+_MOST_COMPARED = 100_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Checked:
     dimension: int
     ruler: Ruler
     flaws: dict[Flaw, Rows]
-    doubts: tuple[str, ...] = ()  # about its CRS
+    doubts: tuple[str, ...] = ()  # about its CRS and coordinates
 
     @property
     def notes(self) -> list[str]:
@@ -71,6 +73,7 @@ class _Findings:
     by_dimension: list[Rows]  # the features that are points, lines and polygons
     flaws: dict[Flaw, Rows]
     boxes: Floats  # the bounds that reach furthest
+    points: pd.DataFrame | None  # x and y by index label, unless the frame has too many features
 
 
 def check(batches: Batches) -> Checked:
@@ -97,8 +100,18 @@ def check(batches: Batches) -> Checked:
     if earth.period and Flaw.ANTIMERIDIAN not in flaws:  # the bounds are then as they were given
         ruler = replace(ruler, west=float(boxes[:, 0].min() + boxes[:, 2].max() - earth.period) / 2)
     bounds = np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
-    doubts = (check_not_degrees(bounds, earth), unknown_shift(earth, boxes[:, :2]))
+    doubts = [check_not_degrees(bounds, earth), unknown_shift(earth, boxes[:, :2])]
+    if present == [0] and all(each.points is not None for each in findings):
+        doubts += _strays(pd.concat([each.points for each in findings]), earth)
     return Checked(batches, present[0], ruler, flaws, doubts=tuple(filter(None, doubts)))
+
+
+def _strays(points: pd.DataFrame, earth: Earth) -> list[str]:
+    def name(marked: Mask) -> str:
+        labels = points.index[marked].unique()
+        return str(Rows(len(labels), tuple(labels[:_SHOWN].tolist())))
+
+    return stray_notes(points.to_numpy(), name, degrees=earth.crs.is_geographic)
 
 
 def parts_of(batch: Batch, earth: Earth) -> Parts:
@@ -147,8 +160,14 @@ def _check_batch(batch: Batch, earth: Earth) -> _Findings:
     flaws = flaws | {Flaw.COASTLINE: nhd_rows(batch.attributes, "coastline", 566)}
     dimension = np.full(len(batch), -1)
     dimension[parts.row] = parts.dimension
+    points = None
+    if batch.first_row + len(batch) <= _MOST_COMPARED:
+        is_point = parts.dimension == 0
+        labels = batch.attributes.index[parts.row[is_point]]
+        points = pd.DataFrame(parts.bounds[is_point, :2], index=labels)
     return _Findings(
         [Rows.of(batch, np.flatnonzero(dimension == size)) for size in range(3)],
         {flaw: Rows.of(batch, rows) for flaw, rows in flaws.items()},
         extreme_boxes(parts.bounds) if len(parts) else np.empty((0, 4)),
+        points,
     )

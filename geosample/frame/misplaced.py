@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from pyproj import CRS
 
@@ -80,6 +82,23 @@ def wrong_sign(degrees: Floats, axis: int) -> Mask:
     margin = max(diagonal / 2, 1)
     among = ((mirrored >= low - margin) & (mirrored <= high + margin)).all(axis=1)
     return np.asarray(odd & among & (gaps > max(diagonal, _NEAR)))
+
+
+def stray_notes(xy: Floats, name: Callable[[Mask], str], *, degrees: bool) -> list[str]:
+    """Say which points of a frame are at 0, 0 or have the wrong sign. `name` names some of them."""
+    notes = []
+    if (zero := at_origin(xy, degrees=degrees)).any():
+        notes.append(
+            f"{name(zero)} at 0, 0, far from the rest: kept. If that stands for an unknown place, "
+            "correct it in a GIS."
+        )
+    for axis, kind in enumerate(("longitude", "latitude") if degrees else ()):
+        if (odd := wrong_sign(xy, axis)).any():
+            notes.append(
+                f"{name(odd)} far from the rest, but among them with the other sign of {kind}: "
+                "kept. Check for a lost or stray minus sign."
+            )
+    return notes
 
 
 def unpacked(values: Floats, *, seconds: bool) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import geopandas as gpd
@@ -14,6 +15,7 @@ from geosample.errors import FrameError, raise_any, setting, warn
 from geosample.network._diagnosis import diagnose
 from geosample.network._direction import directed_toward, outlet_nodes
 from geosample.network._lines import checked_lines, streams_and_coast
+from geosample.network._missing_lines import missing_lines
 from geosample.network._network import Network
 from geosample.network._nodes import join_by_columns, join_by_geometry
 from geosample.network._order_checks import backward_pieces
@@ -52,10 +54,12 @@ def build(
     >>> bool((reaches["strahler"] == reaches["order"]).all())
     True
     """
-    traced = trace(
-        frame, tolerance=tolerance, outlets=outlets, from_node=from_node, to_node=to_node
+    tracer = partial(
+        trace, tolerance=tolerance, outlets=outlets, from_node=from_node, to_node=to_node
     )
-    network, notes = traced.network()
+    network, notes = tracer(frame).network()
+    if isinstance(frame, gpd.GeoDataFrame):
+        notes += missing_lines(frame, partial(tracer, keep_rows=True))
     for note in notes:
         warn(note)
     return network

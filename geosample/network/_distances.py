@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from geosample._core.arrays import Floats, Ints, run_starts
+from geosample._core.option_checks import switch
 from geosample.network._network import Network
 from geosample.network._pieces import Pieces, read_sites
 from geosample.network._places import SITE_TOLERANCE
@@ -49,6 +50,7 @@ def distances(
     A  0.0  3.0
     B  inf  0.0
     """
+    flow = switch("flow", flow)
     rows, row_link, row_meters = read_sites(network, sites, tolerance)
     if other is None:
         columns, column_link, column_meters = rows, row_link, row_meters

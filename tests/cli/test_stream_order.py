@@ -1,6 +1,7 @@
 """Stream order in dissolved, clipped, reversed and filtered frames. The frames are synthetic."""
 
 import io
+import warnings
 from pathlib import Path
 
 import geopandas as gpd
@@ -202,6 +203,32 @@ def test_a_frame_that_was_filtered_in_python_is_noted_only_if_that_matters(tmp_p
     assert f"{PERENNIAL.sum()} of the 15 features of tree.gpkg" in note
     assert notes(gs.read_frame(path)[PERENNIAL]) == [note]
     assert notes(gs.read_frame(path)) == notes(gs.read_frame(path)[1:8]) == []
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        gs.network.build,
+        lambda lines: gs.planning.audit(lines, BY_ORDER, replicates=20, seed=1),
+        lambda lines: gs.planning.simulate(
+            lines, BY_ORDER, response=lambda x, y: y, replicates=20, seed=1
+        ),
+    ],
+)
+def test_whatever_computes_order_notes_a_frame_that_was_filtered(use, tmp_path):
+    def notes(frame):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            use(frame)
+        return [str(each.message) for each in caught if "Without the" in str(each.message)]
+
+    whole = gs.read_frame(tmp_path / "tree.gpkg")
+    (note,) = notes(whole[PERENNIAL])
+    assert f"{PERENNIAL.sum()} of the 15 features of tree.gpkg. Without the rest, strahler" in note
+    assert notes(whole) == []
+    far = TREE.set_geometry(TREE.translate(50_000))
+    pd.concat([far, TREE]).to_file(tmp_path / "two.gpkg")
+    assert notes(gs.read_frame(tmp_path / "two.gpkg")[15:]) == []
 
 
 def test_a_subsample_by_order_says_that_its_frame_was_filtered(tmp_path):

@@ -175,3 +175,17 @@ def test_a_projected_crs_for_a_file_in_degrees_has_one_note(tmp_path):
         notes = [note for note in notes_of(read) if "distorts" not in note]
         assert len(notes) == 1
         assert "look like longitude and latitude" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("stray", "said"), [((0, 0), "at 0, 0"), ((123.1, 44.5), "other sign of longitude")]
+)
+def test_a_stray_point_of_a_frame(stray, said, tmp_path, monkeypatch):
+    assert not problems(points(PONDS, 4326))
+    frame = points(np.insert(PONDS, 3, stray, axis=0), 4326)
+    (problem,) = problems(frame)
+    assert "1 feature (index 3)" in problem
+    assert said in problem
+    frame.to_file(tmp_path / "a.gpkg")
+    stream_all(monkeypatch, rows=2)
+    assert problem in gs.draw(tmp_path / "a.gpkg", 2, seed=1).notes
