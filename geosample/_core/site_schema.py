@@ -169,11 +169,13 @@ LEGACY_ID_NAMES = (*SITE_ID_NAMES, "station_id", "station", "name", "id")
 OTHER_ID_NAMES = (
     *(
         f"{place}_{kind}".rstrip("_")
-        for place in ("site", "station")
-        for kind in ("id", "", "code", "name", "no", "num", "number")
+        for place in ("site", "station", "stn", "sta", "sample_site")
+        for kind in ("id", "", "code", "name", "no", "num", "number", "#")
     ),
     "unique_id",
     "location_id",
+    "loc_id",
+    "monitoring_location_id",
     "MonitoringLocationIdentifier",
     "id",
 )
@@ -213,7 +215,11 @@ VISIT_TIME_NAMES = (YEAR, *DATE_NAMES)
 #: The cycle of a survey that is repeated, each time with weights of its own.
 CYCLE_NAMES = ("cycle", "survey_cycle", "dsgn_cycle")
 #: What tells apart the surveys, or the visits, that are stacked in one weighted table.
-OCCASION_NAMES = (*CYCLE_NAMES, YEAR, "survey", "season", "month", "visit", "visit_no", *DATE_NAMES)
+OCCASION_NAMES = (
+    *CYCLE_NAMES,
+    *(YEAR, "yr", "sample_year", "survey_year", "survey", "round", "season", "month"),
+    *("visit", "visit_no", "visit_num", "visit_number", *DATE_NAMES, "date_col"),
+)
 #: Text that gives the moment of a record along a track.
 TIMESTAMP_NAMES = ("datetime", "timestamp", DATE, TIME)
 #: The campaign to which a record along a track belongs.

@@ -83,6 +83,16 @@ def with_added_points(sites: Table, packed: str) -> Table:
     return _with_entry(sites, ADDED_POINTS, [packed])
 
 
+def may_be_lost(table: pd.DataFrame) -> bool:
+    """Tell whether a table has adjusted weights, and yet remembers nothing.
+
+    The first release wrote every file so. If such a file has strata, they are taken to be right.
+    """
+    if not _has_column(table, col.EVAL_WT) or history_of(table):
+        return False
+    return is_plain(table) or not _has_column(table, col.STRATUM)
+
+
 def sources(table: object) -> list[Path]:
     """Return the files from which a table was read, which `write` will not replace.
 

@@ -23,12 +23,12 @@ from geosample._workflows.inputs import Frame, load_other, load_whole, with_fram
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
-from geosample._workflows.whole_network import note_on_missing_lines
 from geosample.design import pipeline
 from geosample.design.prepare.stream_inputs import (
     check_columns,
     computed_columns,
     needs_whole,
+    note_on_missing_lines,
     with_computed,
     without_network_notes,
 )

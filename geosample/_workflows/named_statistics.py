@@ -74,7 +74,7 @@ def listed_numbers(given: Given, name: str) -> list[str]:
         parts = [part.strip() for part in text.split(",")]
         in_order = all(map(str.isdecimal, parts)) and sorted(parts, key=int) == parts
         looks_grouped = re.search(r"(?<![0-9.])[1-9][0-9]?,[0-9]{3}(?![0-9])", text)
-        if looks_grouped and "." not in text and (len(parts) == 2 or not in_order):
+        if looks_grouped and (len(parts) == 2 or not (in_order or "." in text)):
             warn(
                 f"{setting(name)} is read as the values {' and '.join(parts)}. If a comma is a "
                 "thousands separator, leave it out."

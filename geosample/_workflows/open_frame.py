@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from geosample._core.cluster import check_client
 from geosample._core.table_history import sources
 from geosample._workflows.inputs import is_paths, unrolled, with_frame
-from geosample._workflows.whole_network import has_lines, lacking, named_in, traced_then_filtered
+from geosample._workflows.whole_network import lacking, named_in, traced_then_filtered
 from geosample.design.prepare.stream_inputs import (
     computed_columns,
     network_options,
@@ -30,6 +30,7 @@ from geosample.errors import (
     setting,
     warn,
 )
+from geosample.frame.whole_layer import has_lines
 from geosample.io.frames.read import all_members, find_files, read_files
 from geosample.io.frames.shapefiles import size_of
 from geosample.io.record.record import read_sample

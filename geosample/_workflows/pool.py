@@ -12,6 +12,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats
 from geosample._core.columns import find_columns, name_rows, numbers
+from geosample._core.option_checks import switch
 from geosample.design.derive.densities import Densities, covered
 from geosample.design.derive.subset import check_sample
 from geosample.design.methods import method_of
@@ -67,6 +68,7 @@ def pool(
     >>> len(sites), sites["weight"].round(2).unique().tolist()
     (40, [20.07])
     """
+    overlap = overlap if isinstance(overlap, Mapping) else switch("overlap", overlap)
     if not isinstance(programs, Mapping) or len(programs) < 2:
         raise TableError("Give two or more programs by name, as in {'north': one, 'south': other}.")
     if not (isinstance(tolerance, Real) and 0 <= float(tolerance) <= LEGACY_TOLERANCE):

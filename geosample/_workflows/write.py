@@ -13,6 +13,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.home import with_home
+from geosample._core.option_checks import switch
 from geosample._core.table_history import sources
 from geosample._workflows.inputs import with_frame
 from geosample._workflows.sample_files import ListOptions, plan_sample
@@ -21,6 +22,7 @@ from geosample.design.sample import Sample
 from geosample.errors import FileError, setting
 from geosample.estimation.estimators.pipeline import COLUMNS, stack_estimates
 from geosample.estimation.table.groups import Names, as_list
+from geosample.estimation.table.remembered import note_lost_history
 
 if TYPE_CHECKING:
     from geosample.planning import Audit, Simulation
@@ -83,6 +85,7 @@ def write(
     >>> [p.name for p in gs.write(sample, "crew.gpx", split="stratum")]
     ['crew_Middle.gpx', 'crew_North.gpx', 'crew_South.gpx']
     """
+    overwrite = switch("overwrite", overwrite)
     names = [path] if isinstance(path, str | os.PathLike) else path
     named = isinstance(names, Sequence) and all(isinstance(n, str | os.PathLike) for n in names)
     if not (named and (isinstance(sample, Sample | pd.DataFrame) or _is_study(sample))):
@@ -104,6 +107,7 @@ def write(
     if isinstance(sample, pd.DataFrame):
         if options != ListOptions() or frame is not None or estimates is not None:
             raise FileError("A table is written as it is. The options of write need a Sample.")
+        note_lost_history(sample)
         return commit(plan_files("table", sample, paths), sources(sample), overwrite=overwrite)
     if estimates is not None:
         sample = replace(sample, estimates=None if estimates is False else _one_table(estimates))

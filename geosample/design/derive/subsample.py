@@ -13,7 +13,8 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask, run_starts
 from geosample._core.columns import find_column, fold, name_rows
 from geosample._core.keyed_random import derive_key, keyed, settle_seed, shuffled, uniform
-from geosample._core.option_checks import finite, subject
+from geosample._core.option_checks import finite, subject, switch
+from geosample._core.table_history import without_history
 from geosample.design.derive.subset import (
     check_sample,
     drawn_site_rows,
@@ -61,6 +62,7 @@ def subsample(
     >>> len(sites), sites["weight"].round(2).unique().tolist()
     (50, [16.06])
     """
+    equal = switch("equal", equal)
     check_sample(sample, "subsample")
     seed, rows, planned = settle_seed(seed), group_rows(sample), sample.extent["n"].to_numpy()
     classes = np.zeros(len(rows), dtype=np.int64)
@@ -234,6 +236,7 @@ def _network_column(sample: Sample, name: str) -> pd.Series:
             "wherever a line that was left out joins them. Add that column to the whole frame with "
             "geosample network, and draw again with the same filter and seed."
         )
+        frame = without_history(frame.copy(deep=False))  # or the network would say so again
     gap = sample.design.tolerance
     reaches = (build(frame) if gap is None else build(frame, tolerance=gap)).reaches
     points = sample.sites.geometry.to_crs(reaches.crs).array

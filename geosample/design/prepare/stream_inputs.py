@@ -36,7 +36,7 @@ from geosample.frame.crs import lon_lat
 from geosample.frame.labels import find_label, label
 from geosample.frame.points import coordinates
 from geosample.network import Network, access_points, survey_reaches
-from geosample.network.internal import Traced, move_upstream, trace
+from geosample.network.internal import Traced, missing_lines, move_upstream, trace
 from geosample.units import unit_for
 
 #: Columns that a design may name though the frame lacks them.
@@ -222,6 +222,15 @@ def network_options(design: Design) -> dict[str, Any]:
     """Return the options by which a design's network is traced. Discrete units stay whole."""
     tolerance = {} if design.tolerance is None else {"tolerance": design.tolerance}
     return tolerance | {"keep_rows": design.discrete}
+
+
+def note_on_missing_lines(frame: object, design: Design) -> list[str]:
+    """Say if a frame in memory lacks lines of its file, without which a computed column differs."""
+    if not isinstance(frame, gpd.GeoDataFrame):
+        return []
+    names = computed_columns(design, list(frame.columns))
+    options = network_options(design) | {"keep_rows": True}
+    return missing_lines(frame, lambda lines: trace(lines, **options), names) if names else []
 
 
 def with_network_notes(

@@ -25,6 +25,7 @@ import numpy as np
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats
 from geosample._core.columns import check_names, find_column, name_rows, numbers, optional_column
+from geosample._core.option_checks import switch
 from geosample.errors import TableError, gathered, raise_any, setting
 from geosample.estimation.estimators import statistics
 from geosample.estimation.estimators.statistics import Statistic
@@ -37,6 +38,7 @@ def estimators(
     sites: Sites, discrete: bool | None, area: str | None, depth: str | None, volume: str | None
 ) -> Iterator[tuple[Statistic, Callable[[Sites, Any], Response]]]:
     """Yield each statistic that the columns allow, with the reader of its weighted variable."""
+    discrete = None if discrete is None else switch("discrete", discrete)
     check_names(area=area, depth=depth, volume=volume)
     two_stage = design_columns.has_primary_weights(sites.table)[sites.weight > 0].all()
     if discrete is None and two_stage:

@@ -14,6 +14,7 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.calendar import PER_YEAR
 from geosample._core.columns import check_names, optional_column
+from geosample._core.option_checks import switch
 from geosample.errors import TableError, counted, gathered, listing, not_among, setting, warn
 from geosample.estimation.monitoring.analysis import MIXED, REGRESSION, Analysis
 from geosample.estimation.monitoring.period_weights import Rules, name_cells, weights_by_period
@@ -29,7 +30,7 @@ from geosample.estimation.monitoring.visits import Visits
 from geosample.estimation.survey import Survey
 from geosample.estimation.table import design_columns
 from geosample.estimation.table.groups import Names, as_list
-from geosample.estimation.table.remembered import stratum_entry, stratum_for
+from geosample.estimation.table.remembered import note_lost_history, stratum_entry, stratum_for
 from geosample.estimation.table.status import (
     NONRESPONSE,
     NONTARGET,
@@ -113,6 +114,8 @@ class Monitoring:
         _check_design(read)
         weighted = _weighted_table(visits, sites, weight)
         earlier = table_history.adjustment(weighted)
+        if status is None:
+            note_lost_history(weighted)
         if status is None and optional_column(visits, col.STATUS) is None:
             status = optional_column(visits, earlier.get("status", col.STATUS))
         table, strata = read.strata(stratum_for(weighted, stratum))
@@ -152,7 +155,9 @@ class Monitoring:
         site_count = len(self._data.visits.sites)
         if col.PANEL in table and len(table) < site_count:  # so that a Survey keeps panels apart
             table[col.KEPT_PROB] = len(table) / site_count
-        return table_history.with_adjustment(table, stratum_entry(table, self._data.strata.columns))
+        # With nothing to remember, the table would seem to have lost its history.
+        how = {"words": {}} | stratum_entry(table, self._data.strata.columns)
+        return table_history.with_adjustment(table, how)
 
     def status(
         self,
@@ -177,6 +182,7 @@ class Monitoring:
             ``s`` give ``mean now + b (composite at s - their mean at s)``, and these estimates
             are averaged with that of the new sites by the inverse of their variances.
         """
+        composite = switch("composite", composite)
         estimator = estimate_composite if composite else estimate_status
 
         def estimate(name: str) -> pd.DataFrame:
@@ -276,7 +282,7 @@ class Monitoring:
                 statistic=statistic,
                 at=at,
                 by=by,
-                multiphase=bool(multiphase),
+                multiphase=switch("multiphase", multiphase),
             )
 
         return _for_each_variable(variable, estimate)
@@ -314,6 +320,8 @@ def _weighted_table(visits: pd.DataFrame, sites: Any, weight: str | None) -> pd.
         return visits
     listed: pd.DataFrame = sites if isinstance(sites, pd.DataFrame) else sites.sites
     first, second = (listed, visits) if weight is None else (visits, listed)
+    if table_history.may_be_lost(first) and not table_history.adjustment(second):
+        return first
     return first if table_history.adjustment(first) else second
 
 

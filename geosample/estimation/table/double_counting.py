@@ -41,6 +41,7 @@ class DoubleCounting:
     times: list[Any]  # the columns that say when, and have several values
     place: Ints  # of each row; -1 where it is not known
     spare: Mask  # the replacements that have a weight, in a table that was never adjusted
+    unnamed: bool  # whether rows share places, and no column says that each is a site of its own
 
     @classmethod
     def of(cls, sites: Sites) -> DoubleCounting:
@@ -51,20 +52,22 @@ class DoubleCounting:
         if fold(col.EVAL_WT) not in headers:
             spare = replacements(table) & weighted
         id_column = _repeated_id_column(table, weighted, sites.strata)
-        times, place = [], np.full(len(table), -1)
+        times, place, unnamed = [], np.full(len(table), -1), False
         # One draw lists no site twice. Clusters and pooled programs may rightly share places.
         if not any(fold(name) in headers for name in (col.GRTS_ORDER, col.PRIMARY_ID, col.PROGRAM)):
             times = [headers[fold(name)] for name in col.OCCASION_NAMES if fold(name) in headers]
             times = [name for name in times if len(encode(table[name][weighted])[1]) > 1]
-        if times:
+            unnamed = not any(fold(name) in headers for name in (col.SITE_ID, *col.OTHER_ID_NAMES))
+        if times or unnamed:
             xy = _coordinates(table)
             known = ~np.isnan(xy).any(axis=1)
             place[known] = np.unique(xy[known], axis=0, return_inverse=True)[1].ravel()
-        return cls(sites, id_column, times, place, spare)
+        unnamed = unnamed and bool(_repeats(weighted, place).any())
+        return cls(sites, id_column, times, place, spare, unnamed=unnamed)
 
     def check(self, answered: Mask, by: Names | None, *, is_total: bool) -> None:
         """Refuse or note an estimate from the rows that are `answered`."""
-        if self.id_column is None and not self.times and not self.spare.any():
+        if self.id_column is None and not (self.times or self.spare.any() or self.unnamed):
             return
         table = self.sites.table
         columns = find_columns(table, as_list(by))
@@ -77,6 +80,17 @@ class DoubleCounting:
         if not any(self._check_places(group, time, adds_weights) for time in self.times):
             for time in self.times if adds_weights else ():
                 self._note_cycles(group, time)
+            if self.unnamed:
+                self._note_shared_places(group)
+
+    def _note_shared_places(self, group: Ints) -> None:
+        again = int(_repeats(group, self.place).sum())
+        if again >= max(2, _REVISITED_SHARE * (group >= 0).sum()):
+            warn(
+                f"{again:,} rows have the coordinates of another, and each counts as a site. If "
+                "they are repeat visits, keep one row for each site. Otherwise add a column "
+                "site_id that names each row."
+            )
 
     def _check_ids(self, group: Ints) -> None:
         table, column = self.sites.table, self.id_column

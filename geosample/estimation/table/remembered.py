@@ -15,12 +15,24 @@ from geosample._core.columns import optional_column
 from geosample.errors import setting, warn
 
 
+def note_lost_history(table: pd.DataFrame) -> None:
+    """Warn that a default is about to stand in for what an adjustment may have been given."""
+    if table_history.may_be_lost(table):
+        warn(
+            "The table no longer says how its weights were adjusted. If they were given strata, "
+            f"name those again with {setting('stratum', ...)}, and likewise any column of statuses "
+            "or design weights. To keep all this, leave a file's column gs_history in place, and "
+            "in Python put the sites first in a merge, and save them with gs.write."
+        )
+
+
 def stratum_for(
     table: pd.DataFrame, stratum: str | Literal[False] | None = None
 ) -> str | Literal[False] | None:
     """Return the `stratum` that is named, or else the one with which the table was weighted."""
     if stratum is not None:
         return stratum
+    note_lost_history(table)
     earlier: str | Literal[False] | None = table_history.adjustment(table).get("stratum")
     if earlier and optional_column(table, earlier) is None:
         warn(
@@ -59,6 +71,7 @@ def weight_for(table: pd.DataFrame, weight: str | float | None) -> str | float |
     """Return the design `weight` that is named, or else any that took the place of design_wt."""
     if weight is not None:
         return weight
+    note_lost_history(table)
     earlier: str | float | None = table_history.adjustment(table).get("weight")
     if isinstance(earlier, str) and optional_column(table, earlier) is None:
         warn(

@@ -31,6 +31,7 @@ from geosample.errors import (
     warn,
 )
 from geosample.frame.misplaced import degrees_note, look_like_degrees
+from geosample.frame.whole_layer import read_layers_with
 from geosample.io.frames.folders import PARQUET, check_alike, frame_files, joined
 from geosample.io.frames.layer import RECORD as RECORD
 from geosample.io.frames.layer import SITES as SITES
@@ -270,3 +271,6 @@ def with_crs(frame: gpd.GeoDataFrame, crs: Any, path: Path) -> gpd.GeoDataFrame:
             f"be in {given.name!r} instead, and are not reprojected."
         )
     return frame.set_crs(given, allow_override=True)
+
+
+read_layers_with(read_frame)

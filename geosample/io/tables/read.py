@@ -130,7 +130,7 @@ def _spelling_problems(decimal: str | None, dayfirst: bool | None) -> list[str]:
     problems = []
     if decimal not in (None, ".", ","):
         problems.append(f"{decimal!r} is not a decimal mark. Give '.' or ','.")
-    if dayfirst not in (None, True, False):
+    if getattr(dayfirst, "ndim", 0) or dayfirst not in (None, True, False):
         problems.append(f"{setting('dayfirst')} is {dayfirst!r}. Give True or False.")
     return problems
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geosample.design.methods import method_of
 from geosample.design.pipeline import Setup
+from geosample.design.prepare.stream_inputs import note_on_missing_lines
 from geosample.design.prepare.totals import prepare
 from geosample.design.sample import Sample
 from geosample.design.selection.replacements import apportionment_order
@@ -50,6 +51,7 @@ def set_up(frame: Any, design: Design, legacy: Any, access: object) -> Setup:
         frame = pd.concat(frame)
     legacy = legacy.sites if isinstance(legacy, Sample) else legacy
     setup = Setup.of(frame, design, legacy, access)
+    setup = replace(setup, notes=(*setup.notes, *note_on_missing_lines(frame, design)))
     without_reaches = replace(setup.asked, reach_length=None, reach="window")
     return replace(setup, draw_inputs=replace(setup.draw_inputs, asked=without_reaches))
 
