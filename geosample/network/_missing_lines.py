@@ -37,9 +37,10 @@ def missing_lines(
     )
     if not (changed := [name for name in differs if differs[name].any()]):
         return []
+    columns = " or ".join(filter(None, (", ".join(changed[:-1]), changed[-1])))
     return [
         f"The frame holds {len(frame):,} of the {len(whole):,} features of "
-        f"{sources(frame)[0].name}. Without the rest, {' or '.join(changed)} differs on "
+        f"{sources(frame)[0].name}. Without the rest, {columns} differs on "
         f"{counted(int(differs.any(axis=1).sum()), 'line')}. For the values of the whole network, "
         "give gs.network.build all the lines and filter its reaches, or give draw the path and "
         f"{setting('where', ...)}."

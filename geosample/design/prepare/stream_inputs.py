@@ -229,7 +229,7 @@ def note_on_missing_lines(frame: object, design: Design) -> list[str]:
     if not isinstance(frame, gpd.GeoDataFrame):
         return []
     names = computed_columns(design, list(frame.columns))
-    options = network_options(design) | {"keep_rows": True}
+    options: dict[str, Any] = network_options(design) | {"keep_rows": True}
     return missing_lines(frame, lambda lines: trace(lines, **options), names) if names else []
 
 

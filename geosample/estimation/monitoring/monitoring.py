@@ -156,7 +156,7 @@ class Monitoring:
         if col.PANEL in table and len(table) < site_count:  # so that a Survey keeps panels apart
             table[col.KEPT_PROB] = len(table) / site_count
         # With nothing to remember, the table would seem to have lost its history.
-        how = {"words": {}} | stratum_entry(table, self._data.strata.columns)
+        how: dict[str, Any] = {"words": {}} | stratum_entry(table, self._data.strata.columns)
         return table_history.with_adjustment(table, how)
 
     def status(
