@@ -18,9 +18,10 @@ from geosample._core.table_history import sources, with_sources
 from geosample.design.prepare.stream_inputs import with_computed
 from geosample.design.sample import Sample
 from geosample.errors import FileError, GeosampleError, TableError, setting, template_of, warn
-from geosample.io.frames.read import Paths, existing, read_frame
+from geosample.io.frames.read import Paths, existing
 from geosample.io.record.record import is_record, read_sample
 from geosample.io.tables.coordinates import with_points, with_usual_points
+from geosample.io.tables.frames import read_frame
 from geosample.io.tables.read import note_repeats, read_rows, read_table
 
 Frame: TypeAlias = gpd.GeoDataFrame | Iterable[gpd.GeoDataFrame] | Paths

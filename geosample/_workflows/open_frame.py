@@ -31,9 +31,10 @@ from geosample.errors import (
     warn,
 )
 from geosample.frame.whole_layer import has_lines
-from geosample.io.frames.read import all_members, find_files, read_files
+from geosample.io.frames.read import all_members, find_files
 from geosample.io.frames.shapefiles import size_of
 from geosample.io.record.record import read_sample
+from geosample.io.tables.frames import is_list, read_files
 from geosample.io.termination import ending_with
 from geosample.network.internal import Traced, trace
 
@@ -69,7 +70,10 @@ class Opened:
         self._refusal: GeosampleError | None = None
         if is_paths(frame):
             self.paths = find_files(frame, *reading[:2])
-            if client is not None or (may_stream and sum(map(size_of, self.paths)) >= _SMALL_FILES):
+            if any(map(is_list, self.paths)):
+                if client is not None:
+                    warn("A list is read whole, on this computer, so the cluster is not used.")
+            elif client is not None or (may_stream and sum(map(size_of, self.paths)) >= _SMALL_FILES):
                 with self._unless_computed():
                     self._open()
         elif any(option is not None for option in reading):

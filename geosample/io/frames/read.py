@@ -1,11 +1,11 @@
-"""Read a frame from any vector format."""
+"""Read features from any vector format."""
 
 from __future__ import annotations
 
 import os
 import threading
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -44,49 +44,10 @@ _CATCHING = threading.RLock()
 Paths: TypeAlias = str | os.PathLike[str] | Collection[str | os.PathLike[str]]
 
 
-def read_frame(
-    path: Paths,
-    *,
-    layer: str | None = None,
-    where: str | None = None,
-    crs: Any = None,
-    columns: Sequence[str] | None = None,
-) -> gpd.GeoDataFrame:
-    """Read a frame from a shapefile (zipped or not), GeoPackage, geodatabase or the like.
-
-    Features come back as they are stored; `draw` makes any repairs. The index counts the
-    features that are read from 0, as in geopandas, and becomes ``frame_id``.
-
-    Parameters
-    ----------
-    path
-        A file on this computer. A list of files, or a folder of them, makes one frame, in
-        the order of their names.
-    layer
-        The layer, where there are several.
-    where
-        An SQL filter on attributes, such as ``"FCODE <> 56600"``. In every format, text is
-        compared in any letter case, except by ``LIKE``, and features keep the file's order.
-    crs
-        The CRS of the stored coordinates, where the file gives none or a wrong one.
-        Nothing is reprojected.
-    columns
-        The columns to read; all by default.
-
-    Examples
-    --------
-    >>> import geosample as gs
-    >>> path = gs.datasets.path("synthetic_streams.gpkg")
-    >>> set(gs.read_frame(path, where="basin = 'North'")["basin"])
-    {'North'}
-    """
-    if columns is not None:
-        columns = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
-    paths = find_files(path, layer, where)
-    frame = read_files(paths, layer, where, crs, columns=columns)
-    if crs is not None and look_like_degrees(frame.total_bounds, frame.crs):
-        warn(degrees_note(paths[0].name, frame.crs))
-    return frame
+def read_layer(path: Paths, *, layer: str | None = None, crs: Any = None) -> gpd.GeoDataFrame:
+    """Read the whole of a layer from GIS files."""
+    files = find_files(path, layer, None)
+    return as_one_frame({file: read_gis_file(file, layer, None, None) for file in files}, None, crs)
 
 
 def find_files(path: Paths, layer: str | None, where: str | None) -> list[Path]:
@@ -106,28 +67,25 @@ def find_files(path: Paths, layer: str | None, where: str | None) -> list[Path]:
     return frame_files(paths, layer)
 
 
-def read_files(
-    paths: Sequence[Path],
-    layer: str | None,
-    where: str | None,
-    crs: Any,
-    columns: Sequence[str] | None = None,
+def as_one_frame(
+    tables: Mapping[Path, gpd.GeoDataFrame], where: str | None, crs: Any
 ) -> gpd.GeoDataFrame:
-    """Read the files that `find_files` found, as one frame."""
-    tables = {path: _read_file(path, layer, where, columns) for path in paths}
+    """Make one frame, which has a CRS, of what was read from each file."""
+    paths = list(tables)
     if all(table.empty for table in tables.values()):
         raise no_features(paths, where)
-    tables = {path: with_crs(table, crs, path) for path, table in tables.items()}
-    frame = tables[paths[0]]
+    placed = {path: with_crs(table, crs, path) for path, table in tables.items()}
+    frame = placed[paths[0]]
     if len(paths) > 1:
-        check_alike(tables)
-        frame = joined([table for table in tables.values() if len(table)])
+        check_alike(placed)
+        frame = joined([table for table in placed.values() if len(table)])
     return table_history.with_sources(frame, all_members(paths))
 
 
-def _read_file(
+def read_gis_file(
     path: Path, layer: str | None, where: str | None, columns: Sequence[str] | None
 ) -> gpd.GeoDataFrame:
+    """Read the features of one file, which may lack a CRS."""
     announce(f"Reading {path.name}")
     with gdal_messages(path):
         if path.suffix.lower() in PARQUET:
@@ -212,7 +170,7 @@ def caught_messages(path: Path) -> Iterator[list[str]]:
 
 
 def _read_layer(layer: Layer, where: str | None, columns: Sequence[str] | None) -> gpd.GeoDataFrame:
-    _check_columns(columns, list(layer.info["fields"]), layer.path)
+    check_columns(columns, list(layer.info["fields"]), layer.path)
     # A filter sees only the columns that are read.
     frame = layer.read(where, columns=None if where else columns)
     if not where:
@@ -226,12 +184,13 @@ def _read_parquet(
     from geosample.io.frames.geoparquet import check_parquet, read_parquet
 
     names, geometry = check_parquet(path, layer)
-    _check_columns(columns, [name for name in names if name != geometry], path)
+    check_columns(columns, [name for name in names if name != geometry], path)
     wanted = None if columns is None else [*columns, geometry]
     return read_parquet(path, where, wanted)
 
 
-def _check_columns(columns: Sequence[str] | None, fields: list[str], path: Path) -> None:
+def check_columns(columns: Sequence[str] | None, fields: list[str], path: Path) -> None:
+    """Refuse the columns that a file lacks."""
     unknown = [name for name in columns or [] if name not in fields]
     raise_any(
         FrameError, [f"In {path.name}: {not_among('column', name, fields)}" for name in unknown]
@@ -273,4 +232,4 @@ def with_crs(frame: gpd.GeoDataFrame, crs: Any, path: Path) -> gpd.GeoDataFrame:
     return frame.set_crs(given, allow_override=True)
 
 
-read_layers_with(read_frame)
+read_layers_with(read_layer)

@@ -16,7 +16,7 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Mask
 from geosample._core.columns import find_columns, name_rows, numbers, optional_column
-from geosample.errors import TableError, setting, warn
+from geosample.errors import TableError, listing, setting, warn
 from geosample.frame.misplaced import (
     at_origin,
     degrees_note,
@@ -25,6 +25,7 @@ from geosample.frame.misplaced import (
     wrong_sign,
 )
 from geosample.io.frames.read import parse_crs
+from geosample.io.tables.geometry_text import TextGeometry, geometry_columns
 
 _LONGITUDE, _LATITUDE = set(col.LONGITUDE_NAMES), set(col.LATITUDE_NAMES)
 #: Degrees by which sites may lie beyond a CRS's area of use, as when a state keeps one UTM zone.
@@ -34,9 +35,10 @@ _SWAP = f"{_X} is the longitude or easting, and {_Y} the latitude or northing"
 
 
 def with_usual_points(table: pd.DataFrame, crs: Any = None) -> pd.DataFrame:
-    """Give a table with no geometry the points of its usual columns, if it has a pair."""
+    """Give a table with no geometry the points of its usual columns, or else those in its text."""
     if getattr(table, "active_geometry_name", None):
         return table
+    is_projected = bool(crs) and not parse_crs(crs).is_geographic
     pairs = list(col.POINT_PAIRS)
     if crs:  # which is more likely to be meant for the planar pairs, so they come first
         pairs.sort(key=lambda pair: pair.in_degrees)
@@ -44,11 +46,34 @@ def with_usual_points(table: pd.DataFrame, crs: Any = None) -> pd.DataFrame:
         east, north = optional_column(table, pair.x), optional_column(table, pair.y)
         if east is None or north is None:
             continue
+        if pair.in_degrees and is_projected and geometry_columns(table):
+            break
         if pair.in_degrees:
             return with_points(table, east, north, crs or 4326)
         warn(f"{east!r} and {north!r} are taken as {crs or 'planar'} coordinates.")
         return with_points(table, east, north, crs)
-    return table
+    return _with_text_points(table, crs)
+
+
+def _with_text_points(table: pd.DataFrame, crs: Any) -> pd.DataFrame:
+    """Give a table the points that one of its columns holds as text, if just one does."""
+    columns = [TextGeometry.of(table, name) for name in geometry_columns(table)]
+    columns = [text for text in columns if text.are_points]
+    if len(columns) > 1:
+        names = listing(text.column for text in columns)
+        warn(f"There are points in each of {names}, so none is used. Keep one.")
+    if len(columns) != 1:
+        return table
+    (text,) = columns
+    if text.unreadable.any():
+        warn(text.problem(table))
+    crs = crs or text.crs
+    if crs is None:
+        warn(f"The points in {text.column!r} are taken as planar. Give their CRS with {_CRS}.")
+    names = [f"x of {text.column}", f"y of {text.column}"]
+    spread = table.drop(columns=text.column)
+    spread[names] = shapely.bounds(text.shapes)[:, :2]
+    return with_points(spread, names[0], names[1], crs).drop(columns=names)
 
 
 def with_points(table: pd.DataFrame, x: str, y: str, crs: Any = None) -> gpd.GeoDataFrame:

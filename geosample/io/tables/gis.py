@@ -25,7 +25,7 @@ from geosample.errors import (
 from geosample.io import geopackage
 from geosample.io.frames.folders import PARQUET
 from geosample.io.frames.layer import RECORD, SITES
-from geosample.io.frames.read import gdal_messages, read_frame
+from geosample.io.frames.read import as_one_frame, find_files, gdal_messages, read_gis_file
 from geosample.io.frames.shapefiles import is_lone_table, members, opened_table
 from geosample.io.tables.coordinates import note_points
 
@@ -71,7 +71,9 @@ def read_gis(path: Path, sheet: str | None, crs: Any) -> pd.DataFrame:
 def _layer(path: Path, sheet: str | None, crs: Any) -> pd.DataFrame:
     """Read a layer. What a frame's reader calls its layer is here the sheet."""
     try:
-        return read_frame(path, layer=sheet, crs=crs)
+        files = find_files(path, sheet, None)
+        tables = {file: read_gis_file(file, sheet, None, None) for file in files}
+        return as_one_frame(tables, None, crs)
     except GeosampleError as error:
         if "layer" not in error.settings:
             raise

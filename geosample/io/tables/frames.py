@@ -1,0 +1,225 @@
+"""Read a frame from GIS files, or from a list with coordinates."""
+
+from __future__ import annotations
+
+import tempfile
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from geosample._core import site_schema as col
+from geosample._core import table_history
+from geosample._core.columns import optional_column
+from geosample._core.gdal_path import gdal_path
+from geosample.errors import (
+    FileError,
+    FrameError,
+    GeosampleError,
+    GeosampleWarning,
+    listing,
+    setting,
+    template_of,
+    warn,
+)
+from geosample.io.frames.read import (
+    Paths,
+    as_one_frame,
+    check_columns,
+    find_files,
+    gdal_messages,
+    parse_crs,
+    read_gis_file,
+)
+from geosample.io.tables.coordinates import with_points
+from geosample.io.tables.geometry_text import TextGeometry, geometry_columns
+from geosample.io.tables.read import read_rows
+
+_LISTS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_ROW = "geosample_row"
+
+
+def read_frame(
+    path: Paths,
+    *,
+    layer: str | None = None,
+    where: str | None = None,
+    crs: Any = None,
+    columns: Sequence[str] | None = None,
+) -> gpd.GeoDataFrame:
+    """Read a frame from a shapefile (zipped or not), GeoPackage, geodatabase or the like.
+
+    A CSV file or a workbook is a frame too, if it has coordinates under usual names, such as
+    ``lon`` and ``lat`` or ``x`` and ``y``, or a column of WKT or of R's ``c(x, y)``.
+
+    Features come back as they are stored; `draw` makes any repairs. The index counts the
+    features that are read from 0, as in geopandas, and becomes ``frame_id``.
+
+    Parameters
+    ----------
+    path
+        A file on this computer. A list of files, or a folder of them, makes one frame, in
+        the order of their names.
+    layer
+        The layer or sheet, where there are several.
+    where
+        An SQL filter on attributes, such as ``"FCODE <> 56600"``. In every format, text is
+        compared in any letter case, except by ``LIKE``, and features keep the file's order.
+    crs
+        The CRS of the stored coordinates, where the file gives none or a wrong one.
+        Nothing is reprojected.
+    columns
+        The columns to read; all by default.
+
+    Examples
+    --------
+    >>> import geosample as gs
+    >>> path = gs.datasets.path("synthetic_streams.gpkg")
+    >>> set(gs.read_frame(path, where="basin = 'North'")["basin"])
+    {'North'}
+    """
+    if columns is not None:
+        columns = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+    return read_files(find_files(path, layer, where), layer, where, crs, columns=columns)
+
+
+def read_files(
+    paths: Sequence[Path],
+    layer: str | None,
+    where: str | None,
+    crs: Any,
+    columns: Sequence[str] | None = None,
+) -> gpd.GeoDataFrame:
+    """Read the files that `find_files` found, as one frame."""
+    tables = {
+        path: _read_list(path, layer, where, crs, columns)
+        if is_list(path)
+        else read_gis_file(path, layer, where, columns)
+        for path in paths
+    }
+    return as_one_frame(tables, where, crs)
+
+
+def is_list(path: Path) -> bool:
+    """Tell a spreadsheet from a GIS file. A GIS gives its CSV files a .prj or .csvt file."""
+    if path.suffix.lower() not in _LISTS or path.is_dir():
+        return False
+    if not any(path.with_suffix(ending).exists() for ending in (".prj", ".csvt")):
+        return True
+    with gdal_messages(path, quiet=True):
+        return not any(shape for _, shape in pyogrio.list_layers(gdal_path(path)).tolist())
+
+
+def _read_list(
+    path: Path, sheet: str | None, where: str | None, crs: Any, columns: Sequence[str] | None
+) -> gpd.GeoDataFrame:
+    """Read a list of units. It has a CRS only if the list itself implies one, or `crs` is given."""
+    try:
+        table = read_rows(path, sheet=None if sheet == path.stem and _is_text(path) else sheet)
+    except GeosampleError as error:
+        message = template_of(error).replace(setting("sheet", ...), setting("layer", ...))
+        raise type(error)(message) from error
+    check_columns(columns, list(table.columns), path)
+    frame = _with_shapes(table, path, crs)
+    if frame is None:
+        frame = _with_coordinates(table, path, crs)
+    if where:
+        frame = frame.iloc[_rows_that_pass(frame, where, path)]
+    if columns is not None:
+        frame = frame[[*columns, frame.active_geometry_name]]
+    elif frame.crs == "EPSG:4326" and {col.LON, col.LAT} <= set(frame.columns):
+        frame = _without_copied_degrees(frame)
+    return table_history.without_history(frame.reset_index(drop=True))
+
+
+def _is_text(path: Path) -> bool:
+    """Tell whether a list is delimited text, whose one layer a GIS names after the file."""
+    return path.suffix.lower() in (".csv", ".tsv", ".txt")
+
+
+def _with_shapes(table: pd.DataFrame, path: Path, crs: Any) -> gpd.GeoDataFrame | None:
+    """Return the list with the geometry that it holds as text, if it holds any."""
+    names = geometry_columns(table)
+    if len(names) > 1 and (usual := optional_column(table[names], "wkt")):
+        names = [usual]
+    if len(names) > 1:
+        raise FrameError(f"{path.name} has geometry in each of {listing(names)}. Keep one.")
+    if not names:
+        return None
+    text = TextGeometry.of(table, names[0])
+    if text.unreadable.any():
+        raise FrameError(f"In {path.name}, {text.problem(table)}")
+    if crs is None and text.crs is None and text.are_points and _pairs(table, in_degrees=True):
+        return None  # the degrees place the same points, and need no CRS
+    rest = pd.DataFrame(table).drop(columns=names)
+    rest = rest.rename(columns={col.GEOMETRY: f"{col.GEOMETRY}_1"})
+    own_crs = None if text.crs is None else parse_crs(text.crs)
+    return gpd.GeoDataFrame(rest, geometry=text.shapes, crs=own_crs)
+
+
+def _pairs(table: pd.DataFrame, *, in_degrees: bool) -> list[tuple[Any, Any]]:
+    found = [
+        (optional_column(table, pair.x), optional_column(table, pair.y))
+        for pair in col.COORDINATE_PAIRS
+        if pair.in_degrees == in_degrees
+    ]
+    return [(x, y) for x, y in found if x is not None and y is not None]
+
+
+def _with_coordinates(table: pd.DataFrame, path: Path, crs: Any) -> gpd.GeoDataFrame:
+    """Return the list with the points of the pair of columns that suits the CRS."""
+    table = table.drop(columns=geometry_columns(table))
+    degrees, planar = _pairs(table, in_degrees=True), _pairs(table, in_degrees=False)
+    is_projected = crs is not None and not parse_crs(crs).is_geographic
+    pairs = (planar or degrees) if is_projected else (degrees or planar)
+    if not pairs:
+        raise FileError(
+            f"{path} has no layer with geometry, and no coordinates: its columns are "
+            f"{listing(table.columns, most=30)}. Name two of them lon and lat, or x and y, or give "
+            "a column of WKT."
+        )
+    x, y = pairs[0]
+    if len(pairs) > 1:
+        warn(f"{path.name} has several pairs of coordinates, and {x!r} and {y!r} are used.")
+    if crs is None and degrees:
+        crs = 4326
+        if "wgs84" not in str(x).lower():
+            warn(
+                f"{x!r} and {y!r} are taken as degrees of WGS 84. If they have another datum, "
+                f"give it with {setting('crs', ...)}."
+            )
+    return with_points(table, x, y, crs)
+
+
+def _without_copied_degrees(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Drop ``lon`` and ``lat`` if they only repeat the points, since each site gets its own."""
+    given = frame[[col.LON, col.LAT]].apply(pd.to_numeric, errors="coerce").astype(float)
+    boxes = shapely.bounds(np.asarray(frame.geometry.array))
+    same = np.array_equal(np.tile(given.to_numpy(), 2), boxes, equal_nan=True)
+    return frame.drop(columns=[col.LON, col.LAT]) if same else frame
+
+
+def _rows_that_pass(frame: gpd.GeoDataFrame, where: str, path: Path) -> list[int]:
+    """Apply a filter as it is applied to any layer, by reading a copy of the list with it."""
+    table = frame.assign(**{_ROW: np.arange(len(frame))}).reset_index(drop=True)
+    table = table.loc[:, ~table.columns.astype(str).str.lower().duplicated()]
+    options = {"FID": "geosample_fid", "GEOMETRY_NAME": "geosample_geom", "SPATIAL_INDEX": "NO"}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GeosampleWarning)
+        copy = Path(folder, "list.gpkg")
+        pyogrio.write_dataframe(table, gdal_path(copy), layer_options=options)
+        try:
+            rows: list[int] = read_gis_file(copy, None, where, [_ROW])[_ROW].tolist()
+        except GeosampleError as error:
+            message = template_of(error).replace(copy.name, path.name)
+            raise type(error)(message.replace(f", {_ROW!r}", "")) from error
+    for each in caught:
+        if isinstance(each.message, GeosampleWarning):
+            warn(template_of(each.message).replace(copy.name, path.name))
+    return rows
