@@ -72,8 +72,10 @@ class Opened:
             self.paths = find_files(frame, *reading[:2])
             if any(map(is_list, self.paths)):
                 if client is not None:
-                    warn("A list is read whole, on this computer, so the cluster is not used.")
-            elif client is not None or (may_stream and sum(map(size_of, self.paths)) >= _SMALL_FILES):
+                    warn("A list is read whole, so the cluster is not used.")
+            elif client is not None or (
+                may_stream and sum(map(size_of, self.paths)) >= _SMALL_FILES
+            ):
                 with self._unless_computed():
                     self._open()
         elif any(option is not None for option in reading):

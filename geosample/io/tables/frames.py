@@ -41,7 +41,7 @@ from geosample.io.tables.coordinates import with_points
 from geosample.io.tables.geometry_text import TextGeometry, geometry_columns
 from geosample.io.tables.read import read_rows
 
-_LISTS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_LISTS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _ROW = "geosample_row"
 
 
@@ -140,7 +140,7 @@ def _read_list(
 
 def _is_text(path: Path) -> bool:
     """Tell whether a list is delimited text, whose one layer a GIS names after the file."""
-    return path.suffix.lower() in (".csv", ".tsv", ".txt")
+    return path.suffix.lower() in (".csv", ".tsv")
 
 
 def _with_shapes(table: pd.DataFrame, path: Path, crs: Any) -> gpd.GeoDataFrame | None:
