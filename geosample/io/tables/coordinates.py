@@ -60,8 +60,8 @@ def _with_text_points(table: pd.DataFrame, crs: Any) -> pd.DataFrame:
     columns = [TextGeometry.of(table, name) for name in geometry_columns(table)]
     columns = [text for text in columns if text.are_points]
     if len(columns) > 1:
-        names = listing(text.column for text in columns)
-        warn(f"There are points in each of {names}, so none is used. Keep one.")
+        listed = listing(text.column for text in columns)
+        warn(f"There are points in each of {listed}, so none is used. Keep one.")
     if len(columns) != 1:
         return table
     (text,) = columns
