@@ -30,7 +30,7 @@ from geosample.errors import (
     setting,
     warn,
 )
-from geosample.frame.misplaced import degrees_note, look_like_degrees
+from geosample.frame.misplaced import look_like_degrees
 from geosample.frame.whole_layer import read_layers_with
 from geosample.io.frames.folders import PARQUET, check_alike, frame_files, joined
 from geosample.io.frames.layer import RECORD as RECORD

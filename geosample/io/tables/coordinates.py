@@ -116,9 +116,9 @@ def with_points(table: pd.DataFrame, x: str, y: str, crs: Any = None) -> gpd.Geo
     return table_history.rebuilt_from(result, table)
 
 
-def note_points(table: gpd.GeoDataFrame, source: str, *, crs_given: bool) -> None:
+def note_points(table: gpd.GeoDataFrame, source: str) -> None:
     """Warn of the points of a GIS file's sites that cannot be right."""
-    if not crs_given and look_like_degrees(table.total_bounds, table.crs):
+    if look_like_degrees(table.total_bounds, table.crs):
         warn(degrees_note(source, table.crs))
     shapes = np.asarray(table.geometry.array)
     if (shapely.get_type_id(shapes) <= shapely.GeometryType.POINT).all():

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 import shapely
 
@@ -22,12 +21,12 @@ from geosample.errors import (
     FileError,
     FrameError,
     GeosampleError,
-    GeosampleWarning,
     listing,
     setting,
     template_of,
     warn,
 )
+from geosample.frame.misplaced import degrees_note, look_like_degrees
 from geosample.io.frames.read import (
     Paths,
     as_one_frame,
@@ -37,6 +36,7 @@ from geosample.io.frames.read import (
     parse_crs,
     read_gis_file,
 )
+from geosample.io.frames.table_filter import columns_in, rows_that_pass
 from geosample.io.tables.coordinates import with_points
 from geosample.io.tables.geometry_text import TextGeometry, geometry_columns
 from geosample.io.tables.read import read_rows
@@ -86,7 +86,11 @@ def read_frame(
     """
     if columns is not None:
         columns = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
-    return read_files(find_files(path, layer, where), layer, where, crs, columns=columns)
+    paths = find_files(path, layer, where)
+    frame = read_files(paths, layer, where, crs, columns=columns)
+    if crs is not None and look_like_degrees(frame.total_bounds, frame.crs):
+        warn(degrees_note(paths[0].name, frame.crs))
+    return frame
 
 
 def read_files(
@@ -130,7 +134,11 @@ def _read_list(
     if frame is None:
         frame = _with_coordinates(table, path, crs)
     if where:
-        frame = frame.iloc[_rows_that_pass(frame, where, path)]
+        names = list(frame.columns.drop(frame.active_geometry_name))
+        named = pa.Table.from_pandas(
+            pd.DataFrame(frame[columns_in(where, names)]), preserve_index=False
+        )
+        frame = frame.iloc[rows_that_pass([named], where, names=names, path=path)]
     if columns is not None:
         frame = frame[[*columns, frame.active_geometry_name]]
     elif frame.crs == "EPSG:4326" and {col.LON, col.LAT} <= set(frame.columns):
@@ -203,23 +211,3 @@ def _without_copied_degrees(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     boxes = shapely.bounds(np.asarray(frame.geometry.array))
     same = np.array_equal(np.tile(given.to_numpy(), 2), boxes, equal_nan=True)
     return frame.drop(columns=[col.LON, col.LAT]) if same else frame
-
-
-def _rows_that_pass(frame: gpd.GeoDataFrame, where: str, path: Path) -> list[int]:
-    """Apply a filter as it is applied to any layer, by reading a copy of the list with it."""
-    table = frame.assign(**{_ROW: np.arange(len(frame))}).reset_index(drop=True)
-    table = table.loc[:, ~table.columns.astype(str).str.lower().duplicated()]
-    options = {"FID": "geosample_fid", "GEOMETRY_NAME": "geosample_geom", "SPATIAL_INDEX": "NO"}
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GeosampleWarning)
-        copy = Path(folder, "list.gpkg")
-        pyogrio.write_dataframe(table, gdal_path(copy), layer_options=options)
-        try:
-            rows: list[int] = read_gis_file(copy, None, where, [_ROW])[_ROW].tolist()
-        except GeosampleError as error:
-            message = template_of(error).replace(copy.name, path.name)
-            raise type(error)(message.replace(f", {_ROW!r}", "")) from error
-    for each in caught:
-        if isinstance(each.message, GeosampleWarning):
-            warn(template_of(each.message).replace(copy.name, path.name))
-    return rows

@@ -25,7 +25,7 @@ from geosample.errors import (
 from geosample.io import geopackage
 from geosample.io.frames.folders import PARQUET
 from geosample.io.frames.layer import RECORD, SITES
-from geosample.io.frames.read import as_one_frame, find_files, gdal_messages, read_gis_file
+from geosample.io.frames.read import gdal_messages, read_layer
 from geosample.io.frames.shapefiles import is_lone_table, members, opened_table
 from geosample.io.tables.coordinates import note_points
 
@@ -64,16 +64,14 @@ def read_gis(path: Path, sheet: str | None, crs: Any) -> pd.DataFrame:
             table = geopackage.with_times(table, path, chosen)
     if RECORD in shapes and sheet in (None, SITES):
         return _with_recorded_history(table, path)
-    note_points(table, path.name, crs_given=crs is not None)
+    note_points(table, path.name)
     return table
 
 
 def _layer(path: Path, sheet: str | None, crs: Any) -> pd.DataFrame:
     """Read a layer. What a frame's reader calls its layer is here the sheet."""
     try:
-        files = find_files(path, sheet, None)
-        tables = {file: read_gis_file(file, sheet, None, None) for file in files}
-        return as_one_frame(tables, None, crs)
+        return read_layer(path, layer=sheet, crs=crs)
     except GeosampleError as error:
         if "layer" not in error.settings:
             raise
