@@ -23,8 +23,8 @@ from .estimation.monitoring import Monitoring
 from .estimation.survey import Survey
 from .estimation.weighting.imputation import impute
 from .io.field.gps_waypoints import read_visits
-from .io.frames.read import read_frame
 from .io.record.record import read_sample
+from .io.tables.frames import read_frame
 from .io.tables.read import read_table
 
 __all__ = [

@@ -15,7 +15,7 @@ from geosample._workflows.given import Given
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.errors import GeosampleWarning, TableError, counted, listing, template_of, warn
-from geosample.io.frames.read import read_frame
+from geosample.io.tables.frames import read_frame
 from geosample.io.tables.read import read_table
 from geosample.pilot import StationSelection
 from geosample.pilot.internal import FEWEST_CORRELOGRAM_SITES, NO_WEIGHTS_NOTE

@@ -21,14 +21,15 @@ STATUS_WORDS = "Field outcomes"
 FRAME = Setting(
     "frame",
     "input",
-    "A shapefile (zipped or not), GeoPackage, geodatabase or the like.",
+    "A shapefile (zipped or not), GeoPackage, list with coordinates or the like.",
     content="frame",
     positional=True,
     required=True,
 )
 FRAMES = FRAME.but(
     help="The frame's file, or several, or a folder of them.",
-    details="A shapefile (zipped or not), GeoPackage, geodatabase, GeoParquet file or the like. "
+    details="A shapefile (zipped or not), GeoPackage, geodatabase, GeoParquet file or the like, "
+    "or a CSV or Excel list with coordinates or WKT. "
     "A large frame is streamed.",
     many=True,
 )
@@ -67,7 +68,11 @@ SCHEDULER = Setting(
 )
 
 LAYER = Setting(
-    "layer", "text", "The layer, where there are several.", placeholder="NAME", group=READING_FRAME
+    "layer",
+    "text",
+    "The layer or sheet, where there are several.",
+    placeholder="NAME",
+    group=READING_FRAME,
 )
 WHERE = Setting(
     "where",

@@ -25,6 +25,8 @@ _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*(?=\n|\Z)', re.IGNORECASE)
 _OTHER_FORMAT = re.compile(r'\s*(<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf|[\[\s]*\{\s*")', re.I)
 _REMEDY = f"name its encoding with {setting('encoding', ...)} (such as cp1250), or save it as UTF-8"
+#: R's write.csv leaves a point, c(x, y), unquoted. Quoted cells are matched so as to be skipped.
+_R_POINT = re.compile(r'"[^"]*"|(?<=,)(c\([-+.eE0-9NAa]+(?:,\s+[-+.eE0-9NAa]+){1,2}\))(?![^,\n])')
 _SAMPLE = 2**16
 
 
@@ -36,6 +38,8 @@ def read_delimited(path: Path, encoding: str | None) -> Grid:
             f"{path.name} begins with {shortened(text[:80].strip())}, so it is neither delimited "
             "text nor a workbook. Open it in a spreadsheet, and save it as .xlsx or CSV."
         )
+    if ",c(" in text:
+        text = _R_POINT.sub(lambda found: found[0] if found[1] is None else f'"{found[1]}"', text)
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -66,6 +70,7 @@ def _cells(text: str, delimiter: str, name: str) -> tuple[pa.Array, Ints]:
 
 
 def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**30)))  # WKT can be long
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
