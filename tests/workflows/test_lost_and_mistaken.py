@@ -2,6 +2,7 @@
 
 import warnings
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,3 +111,29 @@ def test_a_comma_that_may_lie_within_a_number(at, noted, tmp_path):
     SITES.to_csv(path := tmp_path / "a.csv", index=False)
     run = lambda: gs.run("estimate", sites=path, variable="depth", at=at)  # noqa: E731
     assert bool(notes_of(run, "thousands separator")) == noted
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".geojson", ".shp"])
+def test_the_strata_travel_with_a_list_of_a_records_sites(suffix, tmp_path):
+    sample = gs.draw(gs.datasets.streams(), gs.Design(12, stratum="basin"), seed=1)
+    field = SITES[["status", "depth", "zone"]].assign(site_id=sample.sites["site_id"].to_numpy())
+    sample = gs.adjust_weights(gs.join_results(sample, field), stratum="zone")
+    path = tmp_path / f"a{suffix}"
+    notes = notes_of(lambda: gs.write(sample, path), "stratum='zone'")
+    assert len(notes) == (suffix == ".shp")
+    if not notes:
+        found = gs.Survey(gs.read_table(path), variance="irs").mean("depth")
+        named = gs.Survey(sample.sites, stratum="zone", variance="irs").mean("depth")
+        assert found["se"].item() == pytest.approx(named["se"].item())
+
+
+def test_a_copy_of_the_frame_in_another_datum_is_noted():
+    rng = np.random.default_rng(1)
+    old, others = (
+        gpd.GeoDataFrame(geometry=gpd.points_from_xy(*xy), crs=26910)
+        for xy in rng.uniform(0, 30_000, (2, 2, 60)) + np.array([[5e5], [5e6]])
+    )
+    sample = gs.draw(old, 10, seed=1)
+    copy = old.set_geometry(old.translate(96, 200))
+    assert notes_of(lambda: gs.add_frame(sample, copy), "another datum")
+    assert not notes_of(lambda: gs.add_frame(sample, others), "count twice")

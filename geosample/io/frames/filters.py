@@ -63,7 +63,8 @@ class Filter:
             return cls(tokens.joined({}), unknown, misquoted, by_sqlite=None)
         changes, undoing = tokens.for_sqlite()
         by_sqlite = tokens.joined(undoing) if undoing else None
-        return cls(tokens.joined(changes), unknown, misquoted, by_sqlite)
+        sql = _Tokens(tokens.joined(changes), info).with_quoted_columns()
+        return cls(sql, unknown, misquoted, by_sqlite)
 
 
 class _Tokens:
@@ -104,6 +105,11 @@ class _Tokens:
     def _type(self, at: int) -> str | None:
         """Return GDAL's type of the column that a token names, if it names one."""
         return self._types.get(self.name(at).lower()) if self._is_name(at) else None
+
+    def with_quoted_columns(self) -> str:
+        """Write the filter with its columns in quotes, since SQLite reserves words like group."""
+        bare = [at for at, text in enumerate(self._text) if text.isidentifier() and self._type(at)]
+        return self.joined({at: f'"{self._text[at]}"' for at in bare if self._word(at + 1) != "BY"})
 
     def unknown(self) -> list[int]:
         """Find the names that are no column."""

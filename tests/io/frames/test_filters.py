@@ -200,3 +200,10 @@ def test_no_row_of_geoparquet_passes(streamed, folder, monkeypatch):
         stream_all(monkeypatch)
     with pytest.raises(gs.FrameError, match="No feature of a.parquet passes"):
         gs.draw(folder / "a.parquet", 2, seed=1, where="FCODE = 1")
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".parquet"])
+def test_a_column_with_a_name_that_sqlite_reserves(suffix, tmp_path):
+    frame = FRAME.drop(columns="day").rename(columns={"basin": "group", "FCODE": "index"})
+    path = save(frame, tmp_path / f"a{suffix}")
+    assert rows(path, "group = 'north' AND index < 56600") == [1, 2]
