@@ -24,6 +24,8 @@ _SAME = 15.0
 _NEARLY_ALL = 0.8
 #: Meters within which they are so on other evidence, as when lines weave across each other.
 _NEAR = 50.0
+#: Meters by which a mistaken datum may move a whole frame, and the fewest twins that show it.
+_SHIFTED, _FEWEST_SHIFTED = 500.0, 10
 #: The shares of the smaller of frame and piece at which a repeat is refused, and noted.
 _REFUSED, _NOTED = 0.2, 0.02
 #: Points laid along lines to measure them, and the fewest units that can show a pattern.
@@ -155,7 +157,15 @@ def _twins(frame: Objects, piece: Objects) -> _Repeat:
     share = count / min(len(places), len(piece))
     is_all = count == len(places) and gap[twin].max() <= _SAME
     if not (is_all or (count >= _FEWEST and share >= _REFUSED)):
-        return _Repeat(0, "")
+        shifted = gap <= np.minimum(_SHIFTED, spacing / 4)
+        count = len(np.unique(old[shifted]))
+        if count < max(_FEWEST_SHIFTED, min(len(places), len(piece)) / 2):
+            return _Repeat(0, "")
+        return _Repeat(
+            _NOTED,
+            f"{count:,} of the frame's features have one of its own beside them, typically "
+            f"{np.median(gap[shifted]):.0f} m away, as in a copy in another datum",
+        )
     return _Repeat(
         share,
         f"it has a twin for {count:,} of the frame's features, typically "

@@ -7,6 +7,7 @@ from pathlib import Path
 from geosample._core import site_schema as col
 from geosample._core.columns import fold
 from geosample._core.site_schema import DESIGN_COLUMNS
+from geosample._core.table_history import as_stored
 from geosample.estimation.table.status import CHOICES
 from geosample.io.export.coordinate_forms import COORDINATES
 from geosample.io.export.site_list import NAME, SiteList
@@ -15,7 +16,7 @@ from geosample.io.export.spreadsheets import add_sheet, flat, workbook
 
 def write_field_sheet(listed: SiteList, path: Path) -> None:
     """Write the sites in order of use: what a crew needs, what it fills in, then the rest."""
-    table = flat(listed.in_order_of_use())
+    table = flat(as_stored(listed.in_order_of_use()))
     table = table if col.STATUS in table else table.assign(status=None)
     for name in (*listed.variables, col.NOTES):
         if fold(name) not in map(fold, table.columns):
@@ -39,7 +40,7 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
         for name in (*wanted, *COORDINATES[listed.form], col.UPSTREAM_M, col.REACH_M)
         if name in table
     ]
-    drawn = {*leading, *DESIGN_COLUMNS, *listed.frame_columns}
+    drawn = {*leading, *DESIGN_COLUMNS, *listed.frame_columns, col.HISTORY}
     entered = [col.STATUS, *(name for name in table if name not in drawn and name != col.STATUS)]
     rest = [name for name in table if name not in (*leading, *entered)]
     first, last = len(leading), len(leading) + len(entered) - 1

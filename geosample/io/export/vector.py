@@ -16,7 +16,8 @@ import pyogrio
 
 from geosample._core import site_schema as col
 from geosample._core.gdal_path import gdal_path
-from geosample.errors import FileError, listing, warn
+from geosample._core.table_history import adjustment, as_stored
+from geosample.errors import FileError, listing, setting, warn
 from geosample.io.export.site_list import SiteList
 from geosample.io.export.spreadsheets import flat
 from geosample.io.geopackage import write_table
@@ -28,9 +29,9 @@ _HEADER_BYTES, _ENTRY_BYTES = 100, 8
 
 def write_geojson(listed: SiteList, path: Path) -> None:
     """Write points in WGS 84, as RFC 7946 asks."""
-    table = _plain(flat(listed.sites))
+    table = _plain(flat(as_stored(listed.sites)))
     points = gpd.points_from_xy(table[col.LON], table[col.LAT], crs=4326)
-    options = {"RFC7946": "YES", "COORDINATE_PRECISION": "8"}
+    options = {"RFC7946": "YES", "COORDINATE_PRECISION": "8", "AUTODETECT_JSON_STRINGS": "NO"}
     layer = gpd.GeoDataFrame(table, geometry=points)
     text = io.BytesIO()  # GDAL would not report a disk that filled as it closed the file
     pyogrio.write_dataframe(layer, text, layer=path.stem, driver="GeoJSON", layer_options=options)
@@ -43,6 +44,11 @@ def write_shapefile(listed: SiteList, path: Path) -> None:
     if table.shape[1] > _MOST_FIELDS:
         raise FileError(
             f"A shapefile holds {_MOST_FIELDS} columns, not {table.shape[1]}. Write a .gpkg."
+        )
+    if (stratum := adjustment(listed.sites).get("stratum")) is not None:
+        warn(
+            "A shapefile cannot keep how the weights were adjusted. To estimate from it, give "
+            f"{setting('stratum', stratum)} again."
         )
     cut = []
     for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
