@@ -67,6 +67,7 @@ def draw(
     *,
     seed: int | None = None,
     legacy: gpd.GeoDataFrame | Sample | str | os.PathLike[str] | None = None,
+    revisit: float | None = None,
     access: gpd.GeoDataFrame | str | os.PathLike[str] | None = None,
     layer: str | None = None,
     where: str | None = None,
@@ -89,7 +90,11 @@ def draw(
         A whole number. Without one, a seed is made and kept as ``sample.seed``.
     legacy
         Existing sites, which count toward `n` and which new sites avoid. Of an earlier
-        sample, the replacements that were never used are left out.
+        sample, the replacements that were never used are left out. Sites whose weights or
+        statuses show that they would bias this survey are refused.
+    revisit
+        The share of each stratum's sites, such as 0.5, to take from the earlier survey that
+        `legacy` gives whole. They are picked at random so that this design's weights hold.
     access
         Roads or bridges. Sites are then drawn from the places where those meet the streams.
     layer, where, crs
@@ -107,14 +112,17 @@ def draw(
     if isinstance(design, str | os.PathLike):
         raise DesignError(f"The design is {design!r}. Give a number, or Design.from_toml(path).")
     design = design if isinstance(design, Design) else Design(design)
-    seed, legacy, access = settle_seed(seed), _legacy_sites(legacy), load_other(access, "access")
+    seed, (legacy, record) = settle_seed(seed), _legacy_sites(legacy)
+    access = load_other(access, "access")
     with opened_frame(frame, layer=layer, where=where, crs=crs, client=client) as opened:
         if layer is None:
             _refuse_records(opened.paths)
         notes = note_on_missing_lines(frame, design)
         frame = _for_design(opened, design, access)
         inputs = (*opened.inputs, *_inputs(legacy, access))
-        sample = pipeline.draw(frame, design, seed, legacy, access, inputs)
+        sample = pipeline.draw(
+            frame, design, seed, legacy, access, inputs, record=record, revisit=revisit
+        )
         if isinstance(frame, Batches) and frame.streamed_rows <= _MOST_FEATURES:
             frame = None if opened.is_large else opened.whole()
     for note in notes:
@@ -215,7 +223,7 @@ def run_draw(given: Given) -> Outcome:
         if given.keep_frame:
             with opened_frame(frame, **reading) as opened:
                 frame, reading = opened.whole(f"The option {setting('keep_frame')}", design), {}
-        others = given.only("seed", "legacy", "access")
+        others = given.only("seed", "legacy", "revisit", "access")
         sample = draw(frame, design, client=client, **others, **reading)
     if "keep_frame" in given:
         sample = with_frame(sample, without_network_notes(frame)[0] if given.keep_frame else False)
@@ -276,5 +284,10 @@ def _if_small(frame: object) -> gpd.GeoDataFrame | None:
     return frame.copy() if vertices <= _MOST_VERTICES else None
 
 
-def _legacy_sites(legacy: Any) -> Any:
-    return load_other(legacy.sites if isinstance(legacy, Sample) else legacy, "legacy")
+def _legacy_sites(legacy: Any) -> tuple[Any, Sample | None]:
+    """Return the legacy sites, and the earlier sample if they come with its record."""
+    if isinstance(legacy, Sample):
+        return legacy.sites, legacy
+    sites = load_other(legacy, "legacy")
+    paths = sources(sites) if isinstance(legacy, str | os.PathLike) else []
+    return sites, read_sample(paths[0]) if len(paths) == 1 and is_record(paths[0]) else None

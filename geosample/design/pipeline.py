@@ -14,9 +14,11 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import run_starts
 from geosample._core.keyed_random import settle_seed
 from geosample._version import __version__
+from geosample.design.derive.legacy_checks import check_legacy
+from geosample.design.derive.revisit import check_share, choose_revisits
 from geosample.design.derive.subset import with_count_factor
 from geosample.design.methods import method_of
-from geosample.design.prepare.legacy_input import Legacy, read_legacy, without_unused_replacements
+from geosample.design.prepare.legacy_input import UNCHECKED, Legacy, read_legacy
 from geosample.design.prepare.stream_inputs import DrawInputs
 from geosample.design.prepare.totals import Prepared, prepare
 from geosample.design.sample import ALGORITHM, Provenance, Sample
@@ -126,7 +128,8 @@ def _legacy_of(old_sites: object, prepared: Prepared) -> tuple[Legacy, list[str]
         return Legacy(), []
     if isinstance(old_sites, Legacy):
         return old_sites, []
-    return read_legacy(without_unused_replacements(old_sites), prepared)
+    legacy, notes = read_legacy(old_sites, prepared)
+    return legacy, [*notes, UNCHECKED] if legacy.names else notes
 
 
 def draw(
@@ -136,15 +139,40 @@ def draw(
     old_sites: object = None,
     access: object = None,
     inputs: tuple[Path, ...] = (),
+    *,
+    record: Sample | None = None,
+    revisit: float | None = None,
 ) -> Sample:
-    """Draw a sample."""
+    """Draw a sample. `record` is the earlier sample whose sites `old_sites` are, if it is known."""
     seed = settle_seed(seed)
-    setup = Setup.of(frame, asked, old_sites, access)
+    if revisit is None:
+        setup = Setup.of(frame, asked, old_sites, access)
+    else:
+        share = check_share(revisit, old_sites)
+        setup = Setup.of(frame, asked, Legacy(), access)
+        setup = _with_revisits(setup, seed, old_sites, record, share)
     request = setup.request(seed)
-    sample, notes = setup.sample_and_notes(request, select_sites(request), inputs)
+    selected = select_sites(request)
+    if revisit is None and setup.legacy.names:
+        doubts = check_legacy(old_sites, record, request)
+        others = [note for note in setup.notes if note != UNCHECKED]
+        legacy = replace(setup.legacy, checked=not doubts)
+        setup = replace(setup, legacy=legacy, notes=(*others, *doubts))
+    sample, notes = setup.sample_and_notes(request, selected, inputs)
     for note in notes:
         warn(note)
     return sample
+
+
+def _with_revisits(
+    setup: Setup, seed: int, old_sites: object, record: Sample | None, share: float
+) -> Setup:
+    """Pick the legacy sites from an earlier survey, given the sites that they may displace."""
+    request = setup.request(seed)
+    bare = replace(request.design, over=0, near=0, min_distance=None)
+    fresh = method_of(bare).select(replace(request, design=bare, rounds=(0,))).places
+    legacy, notes = choose_revisits(old_sites, record, share, request, fresh)
+    return replace(setup, legacy=legacy, notes=(*setup.notes, *notes))
 
 
 def select_sites(request: Request) -> Selected:

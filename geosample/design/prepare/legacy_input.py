@@ -13,7 +13,8 @@ import shapely
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints
-from geosample._core.columns import fold, optional_column
+from geosample._core.columns import fold
+from geosample.design.prepare.earlier_sites import EarlierSites
 from geosample.design.prepare.elements import Reading
 from geosample.design.prepare.totals import Prepared
 from geosample.errors import DesignError, counted, listing, raise_any, setting, warn
@@ -26,15 +27,31 @@ from geosample.frame.points import coordinates
 #: A legacy site is moved onto the frame from at most this many meters away.
 LEGACY_TOLERANCE = 250.0
 
+#: The note on legacy sites of which no probabilities are known.
+UNCHECKED = (
+    "Nothing shows how the legacy sites were chosen, so they may bias every estimate. Their "
+    "weights hold only if they were drawn at random from this whole frame, favoring the same "
+    "places as this design does, and none was dropped for being non-target or denied. If they come "
+    "from a random survey, give its record or its whole site list with the weights, and add "
+    f"{setting('revisit', 0.5)}. If they were picked by hand, monitor them apart from the sample."
+)
+
 
 @dataclass(frozen=True)
 class Legacy:
-    """Legacy sites in the frame's CRS, ordered by their coordinates."""
+    """Legacy sites in the frame's CRS, ordered by their coordinates or, if revisits, for use."""
 
     names: tuple[str, ...] = ()
     xy: tuple[tuple[float, float], ...] = ()
     #: Those that join a frame of points as units: each one's number here, and its attributes.
     unlisted: tuple[tuple[int, dict[str, Any]], ...] = ()
+    #: The new base sites that lie outside the old frame, and so give way to no legacy site. They
+    #: are numbered from 0, through the strata in turn.
+    spared: tuple[int, ...] = ()
+    #: The share of the sites that were to be revisits, if the draw picked them itself.
+    revisit: float | None = None
+    #: Whether they are known to be a sample of the design.
+    checked: bool = False
 
     def added_to(self, batches: Batches) -> Batches:
         """Return the frame with the unlisted units at its end."""
@@ -47,30 +64,8 @@ class Legacy:
         return batches.plus(gpd.GeoDataFrame(table).set_geometry(points.array))
 
 
-def without_unused_replacements(sites: object) -> object:
-    """Leave out the replacements of an earlier sample, ours or spsurvey's, that were never used."""
-    if not isinstance(sites, gpd.GeoDataFrame):
-        return sites
-    if (use := optional_column(sites, col.SITE_USE)) is None:
-        return sites
-    unused = sites[use].astype(str).map(fold).str.match("over|near").to_numpy(dtype=bool)
-    if (status := optional_column(sites, *col.LEGACY_STATUS_NAMES)) is not None:
-        no_status = (
-            sites[status].astype(object).fillna("").map(fold).isin(["", "noteval", "notevaluated"])
-        )
-        unused = unused & no_status.to_numpy()
-    if col.WEIGHT in sites and col.DESIGN_WT in sites:
-        return sites[~(unused & (sites[col.WEIGHT] == 0).to_numpy())]
-    if unused.any():
-        warn(
-            f"{counted(int(unused.sum()), 'legacy site')} left out, as replacements with no "
-            "status. Give a status to any that was used."
-        )
-    return sites[~unused]
-
-
-def read_legacy(sites: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
-    """Check and reproject a table of points; also return notes on any that join the frame."""
+def as_table(sites: object) -> gpd.GeoDataFrame:
+    """Return legacy sites as a table of points."""
     if isinstance(sites, gpd.GeoSeries):
         sites = gpd.GeoDataFrame(geometry=sites)
     if not isinstance(sites, gpd.GeoDataFrame) or sites.active_geometry_name is None:
@@ -78,10 +73,39 @@ def read_legacy(sites: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
             f"{setting('legacy')} is a {type(sites).__name__} with no geometry. Give a "
             "GeoDataFrame of points, the path of such a layer, or an earlier sample."
         )
-    if sites.empty:
-        return Legacy(), []
+    return sites
+
+
+def _without_unused(sites: gpd.GeoDataFrame, prepared: Prepared) -> gpd.GeoDataFrame:
+    """Leave out an earlier sample's near sites, and the replacements whose turn never came."""
+    table = EarlierSites.of(sites, prepared.batches.columns)
+    kept = table.as_legacy
+    unused = ~kept & ~table.evaluated
+    if unused.any() and not (col.WEIGHT in sites and col.DESIGN_WT in sites):
+        warn(
+            f"{counted(int(unused.sum()), 'legacy site')} left out, as replacements with no "
+            "status. Give a status to any that was used."
+        )
+    if (stand_ins := table.near & table.evaluated).any():
+        warn(
+            f"{counted(int(stand_ins.sum()), 'near site')} left out of the legacy sites, as no "
+            "random selection. The site for which each stood in is kept."
+        )
+    return sites[kept]
+
+
+def names_and_coordinates(sites: gpd.GeoDataFrame, prepared: Prepared) -> tuple[np.ndarray, Floats]:
+    """Name some points, check them, and return their coordinates in the frame's CRS."""
     names = _names(sites)
-    xy = _coordinates(sites, names, prepared.reading.ruler.earth)
+    return names, _coordinates(sites, names, prepared.reading.ruler.earth)
+
+
+def read_legacy(given: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
+    """Check and reproject a table of points; also return notes on any that join the frame."""
+    sites = as_table(given)
+    if sites.empty or (sites := _without_unused(sites, prepared)).empty:
+        return Legacy(), []
+    names, xy = names_and_coordinates(sites, prepared)
     order = np.lexsort((names, xy[:, 1], xy[:, 0]))
     legacy = Legacy(tuple(names[order].tolist()), tuple((x, y) for x, y in xy[order].tolist()))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geosample._core.arrays import Floats, Ints, Objects, expand, run_starts
+from geosample._core.arrays import Floats, Ints, Mask, Objects, expand, run_starts
 from geosample._core.keyed_random import digest
 from geosample.design.prepare.legacy_input import LEGACY_TOLERANCE, Legacy
 from geosample.design.selection.candidates import Candidates
@@ -19,19 +19,29 @@ from geosample.frame.check import parts_of
 from geosample.frame.ruler import Ruler
 
 
-def match_legacy(legacy: Legacy, line: Line) -> tuple[Places, list[str]]:
-    """Find each legacy site's place on the frame; also return notes on what that means."""
-    plan, names = line.plan, np.array(legacy.names)
-    context = plan, np.array(legacy.xy)
-    found = [f for f in plan.prepared.batches.map(_nearest, context, "Matching legacy sites") if f]
+def nearest_places(given: Floats, line: Line) -> tuple[Places, Floats, Mask]:
+    """Return each point's nearest place, its meters from there, and whether it is left out.
+
+    A point is left out if it lies nearer to a feature that the design does not sample.
+    """
+    batches, context = line.plan.prepared.batches, (line.plan, given)
+    found = [part for part in batches.map(_nearest, context, "Matching legacy sites") if part]
     site, gap, xy = (np.concatenate([part[index] for part in found]) for index in range(3))
     laid = LaidPieces.join([part[3] for part in found])
     order = np.lexsort((laid.path, laid.signature, gap, site))
     best = order[run_starts(site[order])]
-    if (far := gap[best] > LEGACY_TOLERANCE).any():
+    others = list(batches.map(_gaps_to_left_out, context, "Matching legacy sites"))
+    left_out = np.min(others, axis=0) < gap[best] - 0.5
+    return replace(line.find(laid[best]), xy=xy[best]), gap[best], left_out
+
+
+def match_legacy(legacy: Legacy, line: Line) -> tuple[Places, list[str]]:
+    """Find each legacy site's place on the frame; also return a note on any that moved."""
+    names = np.array(legacy.names)
+    places, gap, outside = nearest_places(np.array(legacy.xy), line)
+    if (far := gap > LEGACY_TOLERANCE).any():
         gaps = ", ".join(
-            f"{str(n)!r} ({g:,.0f} m)"
-            for n, g in list(zip(names[far], gap[best][far], strict=True))[:10]
+            f"{str(n)!r} ({g:,.0f} m)" for n, g in list(zip(names[far], gap[far], strict=True))[:10]
         )
         raise DesignError(
             f"More than {LEGACY_TOLERANCE:g} m from any part of the frame that this design "
@@ -39,22 +49,17 @@ def match_legacy(legacy: Legacy, line: Line) -> tuple[Places, list[str]]:
             f"lie {counted(int(far.sum()), 'legacy site')}: {gaps}. Check their CRS, then move "
             "them onto the frame or leave them out."
         )
-    others = list(plan.prepared.batches.map(_gaps_to_left_out, context, "Matching legacy sites"))
-    if (outside := np.min(others, axis=0) < gap[best] - 0.5).any():
+    if outside.any():
         raise DesignError(
             f"The legacy sites {listing(names[outside])} are nearest to features that this design "
             "leaves out, by a count or a size of 0. Leave those sites out too."
         )
-    notes = [
-        "Legacy sites take the design weight of the place where they lie. That is valid only if "
-        "they came from a probability sample of this frame."
-    ]
-    if moved := int((gap[best] >= 0.5).sum()):
+    notes = []
+    if moved := int((gap >= 0.5).sum()):
         notes.append(
-            f"{counted(moved, 'legacy site')} moved onto the frame, "
-            f"by up to {gap[best].max():,.0f} m."
+            f"{counted(moved, 'legacy site')} moved onto the frame, by up to {gap.max():,.0f} m."
         )
-    return replace(line.find(laid[best]), xy=xy[best]), notes
+    return places, notes
 
 
 def _nearest(
@@ -164,6 +169,7 @@ def admit_legacy(legacy: Legacy, places: Places, candidates: Candidates) -> Ints
                 f"{base[stratum]}. Raise {setting('n')}, or leave some legacy sites out."
             )
         cost = certain.astype(float)  # a unit of probability 1 never gives way
+        cost += np.isin(base[:stratum].sum() + np.arange(len(waiting)), legacy.spared)
         for fraction in in_stratum.fraction:
             cost[np.argmin(cost + np.abs((drawn.fraction - fraction + 0.5) % 1 - 0.5))] = np.inf
         queue.clear()

@@ -13,7 +13,7 @@ STREAMS = place(["LINESTRING (0 0, 6000 0)", "LINESTRING (0 5000, 2000 5000)"], 
 def test_legacy_sites_are_reprojected_matched_and_counted_toward_n():
     old = place(["POINT (1000 30)", "POINT (4000 -5)"], siteID=["old 1", "old 2"]).to_crs(4326)
     with pytest.warns(
-        gs.GeosampleWarning, match="valid only if|2 legacy sites moved .* 30 m"
+        gs.GeosampleWarning, match="may bias every estimate|2 legacy sites moved .* 30 m"
     ) as notes:
         sample = gs.draw(STREAMS, gs.Design({"A": 3, "B": 2}, stratum="zone"), seed=1, legacy=old)
     assert len(notes) == 2
