@@ -101,6 +101,25 @@ REPLACEMENT_USES = (OVER, NEAR)
 OVER_WORDS = (OVER, "oversamp", "oversample", "replacement")
 NEAR_WORDS = (NEAR, "near1st", "near2nd", "near3rd", *(f"near{rank}th" for rank in range(4, 11)))
 
+# The values of ``status`` that need no option.
+SAMPLED_WORDS = ("Sampled", "Surveyed", "Target", "Target sampled")
+NONTARGET_WORDS = ("Non-target", "Not target", "Discard", "Zero")
+NONRESPONSE_WORDS = (
+    "Denied",
+    "Inaccessible",
+    "Dropped",
+    "No AUC",
+    "Non-response",
+    "No access",
+    "Access denied",
+    "Landowner denial",
+    "Physical barrier",
+    "Target not sampled",
+    "Refused",
+    "Refusal",
+)
+UNEVALUATED_WORDS = ("", "Not evaluated", "Unevaluated", "NotEval", "Not needed", "Unused")
+
 #: What the weight of a hexagon's first, second or third candidate counts for (MAIA, Table A-5).
 CANDIDATE_FACTORS = (1.0, 2 / 3, 1 / 3)
 
@@ -203,7 +222,10 @@ INCL_PROB_NAMES = (INCL_PROB, "ip")
 #: The site that a near replacement stands in for.
 REPLACES_NAMES = (REPLACES, "replsite")
 #: The status of the sites of an earlier sample, which are given as legacy sites.
-LEGACY_STATUS_NAMES = (STATUS, "eval_status")
+#: The last two are what GDAL and R's sf leave of that name in a shapefile.
+LEGACY_STATUS_NAMES = (STATUS, "eval_status", "eval_statu", "EvlStts")
+#: What tells the probabilities with which such sites were drawn, the surest first.
+LEGACY_WEIGHT_NAMES = (DESIGN_WT, *INCL_PROB_NAMES, EVAL_WT, "wgt", WEIGHT)
 
 
 # Other names of times and depths.

@@ -144,11 +144,20 @@ def _structure(sample: Sample) -> Iterator[str]:
 def _additions(sample: Sample) -> Iterator[str]:
     design, found = sample.design, uses(sample)
     has_stages = method_of(design).has_stages
-    if found[col.LEGACY]:
+    if found[col.LEGACY] and sample._provenance.legacy.revisit:
+        yield (
+            f"The sample includes {counted(found['legacy'], 'legacy site')}, picked at random from "
+            "an earlier probability survey whatever was found there. Each site's chance to be "
+            "picked was proportional to its new inclusion density over its old one, and each took "
+            "the place of a newly drawn site, so all have this design's weights."
+        )
+    elif found[col.LEGACY]:
         yield (
             f"The sample includes {counted(found['legacy'], 'legacy site')}, weighted as if "
             "drawn with the same probabilities."
         )
+        if not sample._provenance.legacy.checked:
+            yield "That could not be confirmed, and the estimates are biased if it is not so."
     if design.min_distance:
         yield (
             f"Sites were kept at least {design.min_distance:,.10g} m apart, which makes the "

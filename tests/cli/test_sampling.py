@@ -51,7 +51,8 @@ def test_extend_and_legacy(run):
     assert (
         table(run("extend s.gpkg f.gpkg --where 'amount > 1' --over 2 -o t.gpkg"))["over"][0] == 2
     )
-    assert table(run("draw f.gpkg -n 6 --legacy t.gpkg -o u.gpkg"))["legacy"][0] == 4
+    again = run("draw f.gpkg --where 'amount > 1' -n 6 --legacy t.gpkg -o u.gpkg")
+    assert table(again)["legacy"][0] == 4
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,17 @@ LEGACY = Setting(
     applies_with="legacy",
     group=SELECTION,
 )
+REVISIT = Setting(
+    "revisit",
+    "number",
+    "The share of the sites, such as 0.5, to pick from the earlier survey given as legacy.",
+    details="They are picked at random so that the weights hold, even if the designs differ.",
+    minimum=0,
+    maximum=1,
+    placeholder="SHARE",
+    applies_with="legacy",
+    group=SELECTION,
+)
 ACCESS = Setting(
     "access",
     "input",
@@ -61,6 +72,7 @@ DRAW = Command(
     rows=(
         shared.FRAMES,
         *WHOLE_DESIGN,
+        REVISIT,
         shared.SEED,
         *shared.FRAME_READING,
         shared.SAMPLE_OUTPUT,

@@ -31,6 +31,12 @@ def pair_sites(first: Sites, second: Sites, revisits: str) -> Ints:
             )
         return _pair_by_location(first_xy, second_xy)
 
+    if revisits == col.SITE_ID:
+        carried = _pair_legacy_sites(first.table, second.table)
+        if (carried >= 0).any() and not _pairs_are_far_apart(first_xy, second_xy, carried):
+            by_chance = _pair_by_location(first_xy, second_xy)  # units that were drawn again
+            return np.where((carried >= 0) | np.isin(by_chance, carried), carried, by_chance)
+
     has_ids = all(optional_column(sites.table, revisits) is not None for sites in (first, second))
     if has_ids or revisits != col.SITE_ID:  # only the default column may be absent
         partner = _pair_by_id(first, second, revisits)
@@ -73,6 +79,31 @@ def _pair_by_id(first: Sites, second: Sites, name: str) -> Ints:
     row_of_id = pd.Series(second_ids.index, index=second_ids)
     partner: Ints = first_ids.map(row_of_id).fillna(-1).to_numpy(dtype=np.int64)
     return partner
+
+
+def _pair_legacy_sites(first: pd.DataFrame, second: pd.DataFrame) -> Ints:
+    """Pair the sites that one draw took from the other, whose IDs it keeps as ``legacy_id``."""
+    names = (col.SITE_ID, col.LEGACY_ID)
+    (first_ids, first_old), (second_ids, second_old) = (
+        [_rows_by_id(table, name) for name in names] for table in (first, second)
+    )
+    partner = np.full(len(first), -1)
+    same_id = {row: second_ids.get(name) for name, row in first_ids.items()}
+    shared = first_old.keys() & second_old.keys()
+    if shared and all(same_id.get(first_old[name]) == second_old[name] for name in shared):
+        return partner  # the surveys are of one draw
+    here, there = (first_ids, second_old) if second_old else (first_old, second_ids)
+    for name in here.keys() & there.keys():
+        partner[here[name]] = there[name]
+    return partner
+
+
+def _rows_by_id(table: pd.DataFrame, name: str) -> dict[str, int]:
+    """Return the row of each value of a column, or nothing if it is absent or repeats one."""
+    column = optional_column(table, name)
+    values = [] if column is None else table[column].tolist()
+    rows = [(label(value), row) for row, value in enumerate(values) if not pd.isna(value)]
+    return dict(rows) if len(dict(rows)) == len(rows) else {}
 
 
 def _unique_ids(table: pd.DataFrame, name: str) -> pd.Series:

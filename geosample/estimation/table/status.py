@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosample._core import site_schema as col
 from geosample._core.arrays import Objects
 from geosample._core.columns import fold, name_rows
 from geosample.errors import TableError, near_spelling, raise_any, setting, warn
@@ -18,23 +19,10 @@ SAMPLED, NONTARGET, NONRESPONSE, UNEVALUATED = "sampled", "nontarget", "nonrespo
 
 #: The words that need no option. Letter case, spaces, hyphens and underscores do not matter.
 WORDS = {
-    SAMPLED: ("Sampled", "Surveyed", "Target", "Target sampled"),
-    NONTARGET: ("Non-target", "Not target", "Discard", "Zero"),
-    NONRESPONSE: (
-        "Denied",
-        "Inaccessible",
-        "Dropped",
-        "No AUC",
-        "Non-response",
-        "No access",
-        "Access denied",
-        "Landowner denial",
-        "Physical barrier",
-        "Target not sampled",
-        "Refused",
-        "Refusal",
-    ),
-    UNEVALUATED: ("", "Not evaluated", "Unevaluated", "NotEval", "Not needed", "Unused"),
+    SAMPLED: col.SAMPLED_WORDS,
+    NONTARGET: col.NONTARGET_WORDS,
+    NONRESPONSE: col.NONRESPONSE_WORDS,
+    UNEVALUATED: col.UNEVALUATED_WORDS,
 }
 
 #: The statuses that a field sheet and a QGIS form offer.

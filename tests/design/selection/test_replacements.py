@@ -91,7 +91,7 @@ def test_all_options_together():
     old = gs.draw(frame, gs.Design(4, discrete=True, min_distance=500), seed=7)
     options = {"stratum": "region", "category": "size_class", "size": "depth_m", "discrete": True}
     design = gs.Design(24, allocation="equal", over=6, near=1, min_distance=500, **options)
-    sample = gs.draw(frame, design, seed=1, legacy=old)
+    sample = gs.draw(frame, design, seed=1, legacy=old.sites.geometry)
     sites = gs.extend(sample, frame, over={"Upland": 2}).sites
     assert sites["site_use"].value_counts().to_dict() == {
         "near": 32,

@@ -33,7 +33,7 @@ def test_the_cluster_gives_the_sites_of_the_draw_in_memory(
 ):
     stream_all(monkeypatch)
     paths = split(awkward(kind).to_crs(4269), tmp_path / "parts", suffix)
-    frame, old = gs.read_frame(paths), gs.draw(example(kind).head(3), 1, seed=2)
+    frame, old = gs.read_frame(paths), gs.draw(example(kind).head(3), 1, seed=2).sites.geometry
     sample = gs.draw(paths[::-1], DESIGN, seed=1, legacy=old, client=client)
     assert_same(sample, gs.draw(frame, DESIGN, seed=1, legacy=old))
     assert_same(gs.extend(sample, paths, over=2, client=client), gs.extend(sample, frame, over=2))

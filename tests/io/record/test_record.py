@@ -43,7 +43,8 @@ def test_a_record_comes_back_whole_and_extends_as_the_original_does(kind, crs, t
     design = gs.Design(
         n, stratum="zone", category="kind", over={2: 1}, min_distance=20, near=int(kind == "points")
     )
-    sample = gs.draw(frame, design, seed=2**80, legacy=gs.draw(frame, 2, seed=5))
+    old = gs.draw(frame, 2, seed=5).sites[["site_id", "geometry"]]
+    sample = gs.draw(frame, design, seed=2**80, legacy=old)
     back = round_trip(sample, tmp_path)
     pd.testing.assert_frame_equal(back.sites, sample.sites, check_exact=True)
     pd.testing.assert_frame_equal(back.extent, sample.extent, check_exact=True)
