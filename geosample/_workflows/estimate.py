@@ -19,6 +19,7 @@ from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import TableError, setting
 from geosample.estimation.survey import Survey
+from geosample.estimation.table.lost_strata import LEFT_OUT
 from geosample.io.atomic import Job
 
 #: The options of `Survey` that both estimate and change have.
@@ -46,7 +47,21 @@ def run_estimate(given: Given) -> Outcome:
     if isinstance(sites, Sample) and given.weight in (col.WEIGHT, col.EVAL_WT) and not given.size:
         said += _about_units(estimates, sites.units)
     said += about_variance(estimates, given)
-    return Outcome(estimates, said, _plan_estimates(estimates, sites, paths))
+    sheets = ending_in(paths, SHEETS)
+    jobs = plan_files("table", with_left_out(estimates, survey), sheets)
+    jobs += _plan_with_sample(estimates, sites, [path for path in paths if path not in sheets])
+    return Outcome(estimates, said, jobs)
+
+
+def with_left_out(estimates: pd.DataFrame, *surveys: Survey) -> pd.DataFrame:
+    """Return estimates for a sheet, with a last column that names any strata which they omit."""
+    omitted = [survey._sites.left_out for survey in surveys]
+    if not any(omitted):
+        return estimates
+    if len(set(omitted)) > 1:
+        which = zip(omitted, ("first", "second"), strict=True)
+        omitted = [f"{text} in the {place} survey" for text, place in which if text]
+    return estimates.assign(**{LEFT_OUT: "; ".join(dict.fromkeys(filter(None, omitted)))})
 
 
 def located(sites: Sample | pd.DataFrame, given: Given) -> Sample | pd.DataFrame:
@@ -86,15 +101,13 @@ def _about_units(estimates: pd.DataFrame, units: str) -> list[str]:
     return said
 
 
-def _plan_estimates(estimates: pd.DataFrame, sites: object, paths: list[Path]) -> list[Job]:
-    """Plan the estimates as sheets, and in other formats with the sample that they come from."""
-    sheets = ending_in(paths, SHEETS)
-    jobs = plan_files("table", estimates, sheets)
-    if others := [path for path in paths if path not in sheets]:
-        if not (isinstance(sites, Sample) and "estimate" in estimates):
-            raise TableError(
-                "These results can go to .csv or .xlsx only. The other formats take estimates "
-                "from the .gpkg file that weights wrote."
-            )
-        jobs += plan_sample(replace(sites, estimates=estimates), others, ListOptions())
-    return jobs
+def _plan_with_sample(estimates: pd.DataFrame, sites: object, paths: list[Path]) -> list[Job]:
+    """Plan the formats that hold the estimates with the sample that they come from."""
+    if not paths:
+        return []
+    if not (isinstance(sites, Sample) and "estimate" in estimates):
+        raise TableError(
+            "These results can go to .csv or .xlsx only. The other formats take estimates "
+            "from the .gpkg file that weights wrote."
+        )
+    return plan_sample(replace(sites, estimates=estimates), paths, ListOptions())

@@ -66,6 +66,37 @@ def test_cycles_at_new_places_are_noted_but_not_one_survey_of_two_years(visits):
             extents(cycles)
 
 
+def test_cycles_in_consecutive_years_are_noted_where_the_table_shows_them(visits):
+    visits["x"] = range(8)
+    spans = visits.assign(year=np.repeat(["2008-09", "2010-11"], 4))
+    scaled = visits[:7].assign(weight=[10] * 4 + [13.333] * 3)
+    drawn = gs.draw(gs.datasets.streams(), gs.Design(24, panels=2), seed=1)
+    stacked = pd.concat(gs.for_period(drawn, panel=p).sites.assign(year=2020 + p) for p in (1, 2))
+    for cycles in (spans, scaled, stacked):
+        with pytest.warns(gs.GeosampleWarning, match="adds up"):
+            extents(cycles)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_survey_that_took_two_years_is_not_noted(visits):
+    visits["x"] = range(8)
+    winters = visits.assign(year=np.repeat(["2008-09", "2009-10"], 4))
+    by_region = visits.assign(weight=np.repeat([10, 11], 4))
+    drawn = gs.draw(gs.datasets.streams(), 24, seed=1).sites.assign(year=[2020, 2021] * 12)
+    for table in (visits, winters, by_region, drawn):
+        assert extents(table) == pytest.approx([table["weight"].sum()])
+
+
+@pytest.mark.filterwarnings("ignore:Replacement sites have weights")
+def test_a_total_of_a_design_whose_panel_marks_used_replacements_is_refused():
+    raw = pd.DataFrame({"panel": ["PanelOne"] * 10 + ["OverSamp"] * 30, "wgt": 10.0, "fish": 1})
+    for ask in (survey(raw).extent, lambda: survey(raw).total("fish")):
+        with pytest.raises(gs.TableError, match="would count beside .* rename it weight"):
+            ask()
+    assert survey(raw).mean("fish")["estimate"].item() == 1
+    assert extents(raw.drop(columns="wgt").assign(weight=2.5)) == [100]
+
+
 @pytest.mark.filterwarnings("ignore:Replacement sites have weights")
 def test_unused_replacements_of_spsurvey():
     raw = pd.DataFrame({"siteID": range(8), "siteuse": ["Base"] * 4 + ["Over"] * 4, "wgt": 10.0})

@@ -20,6 +20,7 @@ from geosample._core.columns import find_column, find_columns, fold, name_rows, 
 from geosample.errors import TableError, counted, listing, setting, warn
 from geosample.estimation.table.checks import replacements
 from geosample.estimation.table.groups import Groups, Names, as_list
+from geosample.estimation.table.periods import is_stacked
 from geosample.estimation.table.remembered import status_column
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.status import UNEVALUATED, WORDS
@@ -29,6 +30,9 @@ from geosample.frame.points import coordinates
 
 #: The share of rows that must revisit a place. A few may coincide by chance, or by rounding.
 _REVISITED_SHARE = 0.05
+#: The relative difference within which two sums of weights were scaled to the same extent.
+_ROUNDING = 1e-4
+_SPAN = re.compile(r"(?:19|20)[0-9]{2} ?[-/_\u2013] ?(?:19|20)?[0-9]{2}")
 _YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 
 
@@ -54,7 +58,8 @@ class DoubleCounting:
         id_column = _repeated_id_column(table, weighted, sites.strata)
         times, place, unnamed = [], np.full(len(table), -1), False
         # One draw lists no site twice. Clusters and pooled programs may rightly share places.
-        if not any(fold(name) in headers for name in (col.GRTS_ORDER, col.PRIMARY_ID, col.PROGRAM)):
+        one_draw = fold(col.GRTS_ORDER) in headers and not is_stacked(table)
+        if not (one_draw or any(fold(name) in headers for name in (col.PRIMARY_ID, col.PROGRAM))):
             times = [headers[fold(name)] for name in col.OCCASION_NAMES if fold(name) in headers]
             times = [name for name in times if len(encode(table[name][weighted])[1]) > 1]
             unnamed = not any(fold(name) in headers for name in (col.SITE_ID, *col.OTHER_ID_NAMES))
@@ -127,12 +132,10 @@ class DoubleCounting:
         mixed = _repeats(group) & ~_repeats(group, when) & (when >= 0)
         if not mixed.any():
             return
-        if fold(time) == col.YEAR:
-            present = [labels[code] for code in np.unique(when[(group >= 0) & (when >= 0)])]
-            years = sorted(int(found[0]) for text in present if (found := _YEAR.match(text)))
-            if not (np.diff(years) > 2).any():
-                return
-        elif fold(time) not in map(fold, col.CYCLE_NAMES):
+        present = [labels[code] for code in np.unique(when[(group >= 0) & (when >= 0)])]
+        is_cycle = fold(time) in map(fold, col.CYCLE_NAMES)
+        is_cycle |= fold(time) == col.YEAR and _years_lie_apart(present)
+        if not (is_cycle or _weighted_apart(self.sites, when)):
             return
         warn(
             f"This total or extent adds up {time!r} {listing(sorted(labels))}. If each is a survey "
@@ -149,11 +152,16 @@ class DoubleCounting:
         lacking = (self.sites.weight > 0) & ~spare & ~answered
         if not unused.any() and not (extra.sum() > lacking.sum() and _as_drawn(self.sites, spare)):
             return
+        if_adjusted = ""
+        if not unused.any() and optional_column(table, *col.INCL_PROB_NAMES) is None:
+            if_adjusted = (
+                f" If {self.sites.weight_column!r} was adjusted already, rename it weight."
+            )
         raise TableError(
             f"Replacement {name_rows(table, unused if unused.any() else extra)} would count beside "
             "the base sites, which already stand for the whole frame, so totals and extents would "
             f"be too large. Give each evaluated site a status and run {ADJUST}, or keep the base "
-            "sites alone."
+            f"sites alone.{if_adjusted}"
         )
 
 
@@ -166,6 +174,31 @@ def note_repeated_ids(table: pd.DataFrame, used: Mask, strata: Groups) -> None:
             f"{column!r} repeats {listing(table[column][again].unique().tolist())}, and each row "
             "is weighted as a site of its own. If they are repeat visits, keep one row for each."
         )
+
+
+def _years_lie_apart(labels: list[str]) -> bool:
+    """Tell whether years have a gap of two, or are spans such as 2008-09 that share no year."""
+    years = sorted(int(found[0]) for text in labels if (found := _YEAR.match(text)))
+    return bool((np.diff(years) > (1 if all(map(_SPAN.fullmatch, labels)) else 2)).any())
+
+
+def _weighted_apart(sites: Sites, when: Ints) -> bool:
+    """Tell whether the rows of each time were weighted as a survey of their own.
+
+    They were if each time has its own start of the order of use. They were too if no two times
+    share their weights, and yet those add up alike. One survey that was spread over the times has
+    the same weights in each, or else sums that differ by far more than rounding.
+    """
+    table, weight = sites.table, sites.inverse_density
+    known = (when >= 0) & (weight > 0)
+    if (order := optional_column(table, col.USE_ORDER)) is not None and is_stacked(table):
+        turn = encode(table[order])[0]
+        again = _repeats(known, sites.strata.code, turn)
+        return bool((again & ~_repeats(known, when, sites.strata.code, turn)).any())
+    sums = np.bincount(when[known], weight[known])[np.unique(when[known])]
+    value = np.unique(weight, return_inverse=True)[1]
+    shared = _repeats(known, value) & ~_repeats(known, when, value)
+    return not shared.any() and bool(np.ptp(sums) <= _ROUNDING * sums.max())
 
 
 def _repeats(*codes: Ints | Mask) -> Mask:
@@ -230,8 +263,14 @@ def _never_evaluated(table: pd.DataFrame) -> Mask:
 
 
 def _as_drawn(sites: Sites, rows: Mask) -> bool:
-    """Tell whether some rows' weights are still the inverses of their inclusion probabilities."""
+    """Tell whether some rows' weights are still the inverses of their inclusion probabilities.
+
+    Before its version 5, spsurvey gave none. Its ``wgt`` is then taken for the design's, if the
+    rows have the weights of base sites.
+    """
     if (column := optional_column(sites.table, *col.INCL_PROB_NAMES)) is None:
-        return False
+        as_panel = optional_column(sites.table, col.SITE_USE) is None
+        alike = np.isin(sites.inverse_density[rows], sites.inverse_density[~rows]).any()
+        return as_panel and fold(sites.weight_column) in col.DESIGN_WT_NAMES and bool(alike)
     chance = pd.to_numeric(sites.table[column], errors="coerce").to_numpy(float, na_value=np.nan)
     return bool(np.allclose((sites.inverse_density * chance)[rows], 1, rtol=1e-3))

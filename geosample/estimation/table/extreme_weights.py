@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.arrays import Floats, Mask
-from geosample._core.columns import name_rows
+from geosample._core.columns import find_columns, name_rows
 from geosample.errors import setting, warn
-from geosample.estimation.table.groups import Groups
+from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.sites import Sites
 
 #: A weight is extreme if it is this share of its group's, and this many times the group's mean.
@@ -26,9 +26,12 @@ def note_extreme_weights(table: pd.DataFrame, weight: Floats, groups: Groups) ->
         _note(table, np.where(of_sample > 0, 0, _extreme_shares(weight, groups)), groups)
 
 
-def note_extreme_in_subpopulations(table: pd.DataFrame, weight: Floats, groups: Groups) -> None:
+def note_extreme_in_subpopulations(sites: Sites, by: Names | None) -> None:
     """Name the sites that have an extreme share of a subpopulation's weight."""
-    _note(table, _extreme_shares(weight, groups), groups)
+    table, weight = sites.table, sites.weight
+    groups = Groups.of(table, find_columns(table, as_list(by)), weight > 0)
+    if groups.columns and groups.columns != sites.strata.columns:
+        _note(table, _extreme_shares(weight, groups), groups)
 
 
 def note_uneven_weights(sites: Sites) -> None:

@@ -47,7 +47,7 @@ def _from_weights(table: pd.DataFrame, weight: Floats) -> Floats:
 
 
 def _from_counts(weight: Floats, strata: Groups, fpc: Correction) -> Floats:
-    names = [labels[0] if labels else "" for labels in strata.labels]
+    names = [labels[-1] if labels else "" for labels in strata.labels]
     if isinstance(fpc, Mapping | pd.Series):
         given = {find_label(key, names): units for key, units in fpc.items()}
     else:

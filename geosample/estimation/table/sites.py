@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -39,6 +40,7 @@ from geosample.estimation.table.design_columns import (
 )
 from geosample.estimation.table.finite_population import Correction, unsampled_share
 from geosample.estimation.table.groups import Groups, strata_of
+from geosample.estimation.table.lost_strata import rows_left_out, unevaluated, without_lost_strata
 from geosample.estimation.table.remembered import stratum_for
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET
 from geosample.estimation.table.weight_checks import (
@@ -88,6 +90,8 @@ class Sites:
     later_size: Floats | None = None
     #: Whether the variances are to match published ones, which do not correct for small cells.
     as_published: bool = False
+    #: The strata that had no sampled site, with their extent, in words.
+    left_out: str | None = None
 
     @classmethod
     def read(
@@ -109,6 +113,7 @@ class Sites:
             found = attempt(_weights, table, weight)
         weight_column, given = found
         check_adjusted(table, given)
+        table, left_out = without_lost_strata(table, given)
         inverse_density = _with_empty_units(table, _with_nontarget(table, given))
         strata, missed = _with_missed(table, strata_of(table, stratum, inverse_density > 0))
         if fold(weight) in map(fold, col.DESIGN_WT_NAMES) and col.DESIGN_WT in table:
@@ -130,6 +135,7 @@ class Sites:
             fpc=fpc,
             poststrata=None,
             calibration=np.ones(len(table)),
+            left_out=left_out,
         )
 
     @classmethod
@@ -147,6 +153,30 @@ class Sites:
             fpc=False,
             calibration=np.ones(len(weight)),
             missed_weight=np.zeros(len(weight)),
+        )
+
+    def reweighted(self, table: pd.DataFrame, *, weight: Floats, strata: list[Any]) -> Sites:
+        """Return the same sites with other weights and strata, which `table` has, uncalibrated."""
+        given = read_weights(table, self.weight_column)
+        if (lost := rows_left_out(table, given, strata)).any():
+            table = unevaluated(table, lost)
+        inverse_density = _with_nontarget(table, given)
+        groups, missed = _with_missed(table, Groups.complete(table, strata, inverse_density > 0))
+        fpc = self.fpc
+        if not (isinstance(fpc, bool | Mapping | pd.Series) or fpc is None):
+            fpc = dict.fromkeys((labels[-1] for labels in groups.labels), fpc)
+        for_fpc = inverse_density + missed if fpc is True else given
+        return replace(
+            self,
+            table=table,
+            weight=weight,
+            inverse_density=inverse_density,
+            missed_weight=missed,
+            strata=groups,
+            fpc=fpc,
+            unsampled_share=unsampled_share(table, for_fpc, groups, fpc),
+            poststrata=None,
+            calibration=np.ones(len(table)),
         )
 
     def evaluated(self) -> Sites:

@@ -33,7 +33,13 @@ from geosample.estimation.table.checks import (
 from geosample.estimation.table.design_columns import has_stages
 from geosample.estimation.table.double_counting import note_repeated_ids
 from geosample.estimation.table.extreme_weights import note_extreme_weights, note_lone_sites
-from geosample.estimation.table.groups import Extents, Groups, Names, strata_of
+from geosample.estimation.table.groups import Extents, Groups, Names, as_list, strata_of
+from geosample.estimation.table.lost_strata import (
+    LEFT_OUT,
+    lost_strata,
+    note_left_out,
+    remembering_left_out,
+)
 from geosample.estimation.table.remembered import (
     status_for,
     stratum_entry,
@@ -64,10 +70,12 @@ def adjust(
     classes: Names | None = None,
     frame_extents: Extents | None = None,
     poststratum: Names | None = None,
+    frame: tuple[pd.DataFrame, str] | None = None,
 ) -> pd.DataFrame:
     """Return the table with ``design_wt``, ``outcome``, ``eval_wt`` and a new ``weight``.
 
     The options are those of `adjust_weights`. `words` gives further status words by outcome.
+    `frame` is a sample's extents and their units, by which to say what is left out.
     """
     check_table(sites)
     check_names(status=status, weight=weight, stratum=stratum)
@@ -91,7 +99,7 @@ def adjust(
     fieldwork = _fieldwork(sites, strata, design_wt, outcome, adjust_count=as_drawn)
     _check_counts(fieldwork, status)
     note_repeated_ids(sites, design_wt > 0, strata)
-    check_order(sites, strata, fieldwork.base, outcome != UNEVALUATED)
+    check_order(sites, _strata_of_order(sites, strata), fieldwork.base, outcome != UNEVALUATED)
     weights = fieldwork.weights(
         classes=classes, frame_extents=frame_extents, poststratum=poststratum
     )
@@ -113,7 +121,19 @@ def adjust(
     if classes is None and has_stages(sites).any():
         how["in_units"] = True
     _warn_of_dropped_options(earlier, how)
-    return table_history.with_adjustment(adjusted, how)
+    adjusted = remembering_left_out(table_history.with_adjustment(adjusted, how), frame=frame)
+    if described := table_history.adjustment(adjusted).get(LEFT_OUT):
+        note_left_out(described)
+    return adjusted
+
+
+def _strata_of_order(sites: pd.DataFrame, strata: Groups) -> Groups:
+    """Return the strata within which ``use_order`` counts: the design's, whichever were named."""
+    if any(optional_column(sites, name) is None for name in (col.USE_ORDER, col.GRTS_ORDER)):
+        return strata
+    columns = as_list(optional_column(sites, col.STRATUM))
+    of_design = Groups.of(sites, columns, np.ones(len(sites), dtype=bool))
+    return of_design if (of_design.code >= 0).all() else strata
 
 
 def _fieldwork(
@@ -176,8 +196,8 @@ def _check_counts(fieldwork: FieldOutcomes, status: str) -> None:
     if (unevaluated := strata.sums(fieldwork.counted) == 0).any():
         raise TableError(
             f"No site of {strata.name(unevaluated)} has a status in {status!r}. Record the "
-            "field results first. To report on the other strata alone, weight a list of their "
-            f"sites, as from geosample export with {setting('stratum', ...)}."
+            "field results first. If the stratum was lost, as to weather, give its base sites the "
+            "status Inaccessible: it is then left out, and the results say so."
         )
     if (unplanned := strata.sums(fieldwork.base) == 0).any():
         raise TableError(
@@ -186,17 +206,29 @@ def _check_counts(fieldwork: FieldOutcomes, status: str) -> None:
 
 
 def _check_respondents(fieldwork: FieldOutcomes, weights: FieldWeights, classes: Groups) -> None:
-    """Refuse a class whose non-response has no sampled site to pass its weight to."""
+    """Refuse a class whose non-response has no sampled site to pass its weight to.
+
+    A stratum with no sampled site at all is no such class. It is left out.
+    """
     target = fieldwork.target & (weights.eval_wt > 0)
     if not target.any():
         raise TableError("Every evaluated site is non-target, so there is nothing to weight.")
+    strata = fieldwork.strata
+    in_lost = lost_strata(strata, missed=target, weight=weights.weight)[strata.code]
+    if weights.weight.any():
+        passes_on = target & (classes.per_row(classes.sums(weights.weight)) > 0)
+        target &= ~in_lost | (strata.per_row(strata.sums(passes_on)) > 0)
     silent = (classes.sums(target) > 0) & (classes.sums(weights.weight) == 0)
     if silent.any():
         rows = target & np.isin(classes.code, np.flatnonzero(silent))
+        remedy = f"Name a column of wider classes with {setting('classes', ...)}."
+        if not weights.weight.any():
+            remedy = "Check the statuses."
+        elif in_lost[rows].all():
+            remedy = f"To leave out its stratum, add {strata.columns[0]!r} to {setting('classes')}."
         raise TableError(
             f"No site was sampled in {classes.name(silent)}, so none can stand for the "
-            f"non-response at {name_rows(fieldwork.sites, rows)}. Name a column of wider classes "
-            f"with {setting('classes', ...)}."
+            f"non-response at {name_rows(fieldwork.sites, rows)}. {remedy}"
         )
 
 

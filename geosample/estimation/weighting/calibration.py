@@ -17,6 +17,7 @@ from geosample._core.columns import find_columns, fold, name_rows, numbers, opti
 from geosample.errors import TableError, listing, raise_any, setting
 from geosample.estimation.table.design_columns import count_units
 from geosample.estimation.table.groups import Extents, Groups, Names, as_list
+from geosample.estimation.table.lost_strata import extents_of_the_rest
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.sums import center, group_sums
 from geosample.estimation.table.weight_checks import check_target
@@ -115,6 +116,9 @@ def poststratified(sites: Sites, extents: Extents | None, poststratum: Names | N
                 "of each group."
             )
         return sites
+    if sites.left_out:
+        keys = as_list(poststratum) or sites.strata.columns
+        extents = extents_of_the_rest(sites.table, extents, keys)
     groups, extent = known_extents(
         sites.table, extents, poststratum=poststratum, strata=sites.strata, used=sites.weight > 0
     )

@@ -135,10 +135,11 @@ def test_warnings(sites, message):
         (site_list(A="sampled,Smapled"), {}, "did you mean 'Sampled'"),
         (SITES, {"sampled": "x", "nontarget": "X"}, "both sampled and nontarget"),
         (
-            site_list(A="sampled", B="denied,denied"),
-            {},
-            "No site was sampled in stratum 'B'.* sites B1, B2",
+            site_list(A="sampled,denied,denied").assign(owner=[*"pqqppppp"]),
+            {"classes": "owner"},
+            "No site was sampled in owner 'q'.* sites A2, A3. Name a column of wider classes",
         ),
+        (site_list(A="denied", B="denied"), {}, "No site was sampled in stratum 'A', 'B'"),
         (site_list(A="sampled", B=""), {}, "No site of stratum 'B' has a status"),
         (site_list(A="non-target"), {}, "Every evaluated site is non-target"),
         (
