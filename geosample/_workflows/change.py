@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosample._core.columns import find_column
 from geosample._workflows.commands.shared import TABLE_READING
-from geosample._workflows.estimate import SURVEY_OPTIONS, about_variance, located
+from geosample._workflows.estimate import SURVEY_OPTIONS, about_variance, located, with_left_out
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import read_sites, table_of
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
@@ -19,6 +19,7 @@ from geosample.errors import TableError, listing, setting
 from geosample.estimation.compare.change import change
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.groups import Groups
+from geosample.estimation.weighting.by_period import table_by_period
 from geosample.frame.labels import find_label
 
 
@@ -31,7 +32,8 @@ def run_change(given: Given) -> Outcome:
     surveys = [located(read_sites(path, **given.only(*TABLE_READING)), given) for path in files]
     said: list[str | Shown] = []
     if given.time:
-        periods = _two_periods(table_of(surveys[0]), given.time, given.words("between"))
+        table = table_by_period(table_of(surveys[0]), given.time, weight=given.weight)
+        periods = _two_periods(table, given.time, given.words("between"))
         said.append(f"The change is from {' to '.join(periods)}.")
         surveys = list(periods.values())
     first, second = (Survey(sites, **given.only(*SURVEY_OPTIONS)) for sites in surveys)
@@ -45,7 +47,7 @@ def run_change(given: Given) -> Outcome:
     ]
     changes = pd.concat(results, ignore_index=True)
     said += [Shown(changes), *about_variance(changes, given)]
-    return Outcome(changes, said, plan_files("table", changes, paths))
+    return Outcome(changes, said, plan_files("table", with_left_out(changes, first, second), paths))
 
 
 def _two_periods(table: pd.DataFrame, time: str, between: list[str]) -> dict[str, pd.DataFrame]:

@@ -96,6 +96,7 @@ def adjust_weights(
         classes=classes,
         frame_extents=frame_extents,
         poststratum=poststratum,
+        frame=(sites.extent, sites.units) if isinstance(sites, Sample) else None,
     )
     return _apply(adjusted, sites)
 

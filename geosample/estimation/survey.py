@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -23,7 +24,10 @@ from geosample.estimation.survey_options import intervals_for, option_problems
 from geosample.estimation.table import responses
 from geosample.estimation.table.checks import note_empty_strata
 from geosample.estimation.table.double_counting import DoubleCounting
-from geosample.estimation.table.extreme_weights import note_uneven_weights
+from geosample.estimation.table.extreme_weights import (
+    note_extreme_in_subpopulations,
+    note_uneven_weights,
+)
 from geosample.estimation.table.finite_population import Correction, note_certain_units
 from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.responses import (
@@ -36,6 +40,7 @@ from geosample.estimation.table.responses import (
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.variance.base import Variances
 from geosample.estimation.variance.by_design import variances_for
+from geosample.estimation.weighting.by_period import sites_by_period
 from geosample.estimation.weighting.calibration import poststratified
 from geosample.units import dimension_of
 
@@ -279,6 +284,8 @@ class Survey:
         """
         if variable is not None:
             return self._estimate(statistics.EXTENT, categorical, variable, by)
+        if (parted := self._parted(by, is_total=True)) is not self:
+            return parted.extent(by=by)
         sites = self._evaluated.sites
         routing.check_totals(sites)
         outside = sites.nontarget()[:, None].astype(float)
@@ -339,6 +346,10 @@ class Survey:
         overall. The three statistics are ``P1 / P0``, ``1 - P0 / P`` and ``P1 - P0``. The first
         two have their intervals on the scale of ``log(P1 / P0)`` and ``log(P0 / P)``.
         """
+        if (parted := self._parted(by)) is not self:
+            return parted.risk(
+                variable, stressor, level=level, stressor_level=stressor_level, by=by
+            )
         levels = level, level if stressor_level is None else stressor_level
         names = [*as_list(variable), *as_list(stressor)]
         routing.check_plain_weights_suffice(self._variances, statistics.MEAN, names, "A risk")
@@ -370,6 +381,8 @@ class Survey:
         -------
         A row for each pair, with the ``F`` statistic, its degrees of freedom and ``p_value``.
         """
+        if (parted := self._parted(by)) is not self:
+            return parted.cdf_test(variable, by=by, bins=bins, test=test)
         routing.check_plain_weights_suffice(
             self._variances, statistics.MEAN, as_list(variable), "A CDF test"
         )
@@ -408,6 +421,18 @@ class Survey:
     def _double_counting(self) -> DoubleCounting:
         return DoubleCounting.of(self._sites)
 
+    def _parted(self, by: Names | None, *, is_total: bool = False) -> Survey:
+        """Return the survey with each period's own weights, if `by` marks the periods of panels."""
+        sites = sites_by_period(self._sites, by, is_total=is_total)
+        if sites is self._sites:
+            note_extreme_in_subpopulations(sites, by)
+            return self
+        parted = copy.copy(self)
+        for cached in ("_evaluated", "_double_counting"):
+            vars(parted).pop(cached, None)
+        parted._sites, parted._variances = sites, variances_for(sites, self._variance)
+        return parted
+
     def _read(
         self,
         reader: Callable[[Sites, Any], Response],
@@ -435,6 +460,8 @@ class Survey:
         partner: str | None = None,
     ) -> pd.DataFrame:
         """Estimate a statistic of each variable. `reader` also reads any `partner` column."""
+        if (parted := self._parted(by, is_total=statistic.is_total)) is not self:
+            return parted._estimate(statistic, reader, variable, by, partner=partner)
         if statistic.is_total:
             routing.check_totals(self._sites)
         names = as_list(variable)
@@ -465,6 +492,10 @@ class Survey:
         estimator: str | None,
     ) -> pd.DataFrame:
         """Estimate a mean or a total, for which some designs have estimators of their own."""
+        if auxiliary and (parted := self._parted(by, is_total=statistic.is_total)) is not self:
+            return parted._linear(
+                statistic, variable, by=by, auxiliary=auxiliary, estimator=estimator
+            )
         special = routing.special_estimator(
             self._variances, statistic, by, as_list(auxiliary), estimator
         )

@@ -244,6 +244,11 @@ def _adjustments(
             f"The weight of the non-response was passed to the sampled sites{within}, which "
             "assumes that it is missing at random."
         )
+        if left_out := adjustment.get("left_out"):
+            yield (
+                f"No site was sampled in {left_out}. That is left out, so all estimates describe "
+                "only the other strata."
+            )
 
 
 def _imputation(sites: pd.DataFrame) -> Iterator[str]:

@@ -101,6 +101,7 @@ def change(
     """
     _check_comparable(first, second, statistic=statistic, at=at)
     chosen = _STATISTICS[statistic]
+    first, second = (survey._parted(by, is_total=chosen.is_total) for survey in (first, second))
     for survey in (first, second):
         routing.check_plain_weights_suffice(
             survey._variances, chosen, as_list(variable), "A change"

@@ -17,6 +17,7 @@ from geosample._core.columns import check_names, optional_column
 from geosample._core.option_checks import switch
 from geosample.errors import TableError, counted, gathered, listing, not_among, setting, warn
 from geosample.estimation.monitoring.analysis import MIXED, REGRESSION, Analysis
+from geosample.estimation.monitoring.by_panel import analysis_by
 from geosample.estimation.monitoring.period_weights import Rules, name_cells, weights_by_period
 from geosample.estimation.monitoring.periods import period_ordinal
 from geosample.estimation.monitoring.regional_trend import estimate_trend
@@ -184,9 +185,10 @@ class Monitoring:
         """
         composite = switch("composite", composite)
         estimator = estimate_composite if composite else estimate_status
+        analysis = analysis_by(self._analysis, by, statistic)
 
         def estimate(name: str) -> pd.DataFrame:
-            return estimator(self._analysis, self._data.series(name, statistic, at), by)
+            return estimator(analysis, analysis.data.series(name, statistic, at), by)
 
         return _for_each_variable(variable, estimate)
 
@@ -219,10 +221,11 @@ class Monitoring:
                 f"The mixed model gives the trend of a mean, and the statistic is {statistic!r}. "
                 f"Use the method {REGRESSION}."
             )
+        analysis = analysis_by(self._analysis, by, statistic)
 
         def estimate(name: str) -> pd.DataFrame:
-            series = self._data.series(name, statistic, at)
-            return estimate_trend(self._analysis, series, by, method=method)
+            series = analysis.data.series(name, statistic, at)
+            return estimate_trend(analysis, series, by, method=method)
 
         return _for_each_variable(variable, estimate)
 

@@ -15,6 +15,7 @@ from geosample.estimation.monitoring.composite import CompositeEstimator
 from geosample.estimation.monitoring.period_weights import OUTSIDE
 from geosample.estimation.monitoring.site_by_period import PERIOD, Series
 from geosample.estimation.table.groups import Names
+from geosample.estimation.table.lost_strata import remembering_left_out
 from geosample.estimation.table.responses import Response
 
 
@@ -31,6 +32,7 @@ def estimate_status(analysis: Analysis, series: Series, by: Names | None) -> pd.
         surveys = {}
         for period in np.flatnonzero(series.weight.any(axis=0)).tolist():
             sites, table = data.evaluated_sites(period, series.weight[:, period])
+            table = remembering_left_out(table, period=labels[period])
             surveys[period] = sites, analysis.survey_of(sites, table)
         for group, members in each_subpopulation(groups):
             analysis.check_periods(
