@@ -16,15 +16,13 @@ from geosample.frame.crs import Earth
 from geosample.frame.datum import unknown_shift
 from geosample.frame.lazy_geometry import Encoded
 from geosample.frame.line_lengths import Paths
-from geosample.frame.misplaced import check_not_degrees, stray_notes
+from geosample.frame.misplaced import MOST_COMPARED, check_not_degrees, stray_notes
 from geosample.frame.repair import Flaw, Parts, repair
 from geosample.frame.ruler import Ruler, extreme_boxes
 
 SHAPES = ("point", "line", "polygon")
 NHD_COLUMNS = ("FTYPE", "FCODE")
 _SHOWN = 5
-#: A frame of points with no more features than this is searched for strays.
-_MOST_COMPARED = 100_000
 
 
 @dataclass(frozen=True)
@@ -161,7 +159,7 @@ def _check_batch(batch: Batch, earth: Earth) -> _Findings:
     dimension = np.full(len(batch), -1)
     dimension[parts.row] = parts.dimension
     points = None
-    if batch.first_row + len(batch) <= _MOST_COMPARED:
+    if batch.first_row + len(batch) <= MOST_COMPARED:
         is_point = parts.dimension == 0
         labels = batch.attributes.index[parts.row[is_point]]
         points = pd.DataFrame(parts.bounds[is_point, :2], index=labels)

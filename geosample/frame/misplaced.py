@@ -13,6 +13,8 @@ from geosample.frame.crs import Earth
 
 #: Degrees from all other sites, within which a site is never thought to be astray.
 _NEAR = 5
+#: A frame of points with no more features than this is searched for strays.
+MOST_COMPARED = 100_000
 
 
 def look_like_degrees(bounds: Floats, crs: CRS) -> bool:

@@ -186,6 +186,9 @@ def test_a_stray_point_of_a_frame(stray, said, tmp_path, monkeypatch):
     (problem,) = problems(frame)
     assert "1 feature (index 3)" in problem
     assert said in problem
+    frame.get_coordinates().to_csv(tmp_path / "a.csv", index=False)
+    notes = notes_of(lambda: gs.draw(tmp_path / "a.csv", 2, seed=1, crs=4326))
+    assert [note for note in notes if "far from" in note or "outside" in note] == [problem]
     frame.to_file(tmp_path / "a.gpkg")
     stream_all(monkeypatch, rows=2)
     assert problem in gs.draw(tmp_path / "a.gpkg", 2, seed=1).notes

@@ -76,7 +76,9 @@ def _with_text_points(table: pd.DataFrame, crs: Any) -> pd.DataFrame:
     return with_points(spread, names[0], names[1], crs).drop(columns=names)
 
 
-def with_points(table: pd.DataFrame, x: str, y: str, crs: Any = None) -> gpd.GeoDataFrame:
+def with_points(
+    table: pd.DataFrame, x: str, y: str, crs: Any = None, *, note_strays: bool = True
+) -> gpd.GeoDataFrame:
     """Return a table with a point for each row, or no geometry where a coordinate is blank.
 
     Parameters
@@ -87,6 +89,8 @@ def with_points(table: pd.DataFrame, x: str, y: str, crs: Any = None) -> gpd.Geo
         The columns of longitude or easting, and of latitude or northing.
     crs
         The CRS of the coordinates. Without one they are planar.
+    note_strays
+        Whether to warn of points at 0, 0 or with the wrong sign.
 
     Examples
     --------
@@ -107,7 +111,8 @@ def with_points(table: pd.DataFrame, x: str, y: str, crs: Any = None) -> gpd.Geo
         )
     located = ~np.isnan(east + north)
     _note_names(x, y, crs)
-    astray = _note_strays(table, np.column_stack([east, north]), crs)
+    xy = np.column_stack([east, north])
+    astray = _note_strays(table, xy, crs) if note_strays else _strays(xy, crs)
     if crs is not None:
         _note_area(table, east, north, crs, located=located & ~astray)
     points = np.full(len(table), None, dtype=object)
@@ -123,6 +128,12 @@ def note_points(table: gpd.GeoDataFrame, source: str) -> None:
     shapes = np.asarray(table.geometry.array)
     if (shapely.get_type_id(shapes) <= shapely.GeometryType.POINT).all():
         _note_strays(table, shapely.bounds(shapes)[:, :2], table.crs)
+
+
+def _strays(xy: Floats, crs: CRS | None) -> Mask:
+    if crs is None or not crs.is_geographic:
+        return at_origin(xy, degrees=False)
+    return at_origin(xy, degrees=True) | wrong_sign(xy, 0) | wrong_sign(xy, 1)
 
 
 def _note_strays(table: pd.DataFrame, xy: Floats, crs: CRS | None) -> Mask:

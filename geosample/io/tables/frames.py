@@ -26,7 +26,7 @@ from geosample.errors import (
     template_of,
     warn,
 )
-from geosample.frame.misplaced import degrees_note, look_like_degrees
+from geosample.frame.misplaced import MOST_COMPARED, degrees_note, look_like_degrees
 from geosample.io.frames.read import (
     Paths,
     as_one_frame,
@@ -202,7 +202,8 @@ def _with_coordinates(table: pd.DataFrame, path: Path, crs: Any) -> gpd.GeoDataF
                 f"{x!r} and {y!r} are taken as degrees of WGS 84. If they have another datum, "
                 f"give it with {setting('crs', ...)}."
             )
-    return with_points(table, x, y, crs)
+    # The check of a frame finds its strays, once any filter has been applied.
+    return with_points(table, x, y, crs, note_strays=len(table) > MOST_COMPARED)
 
 
 def _without_copied_degrees(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
