@@ -40,7 +40,8 @@ def with_estimates(
     By default every field result is estimated, for the whole and for each stratum.
     """
     sites = sample.sites
-    chosen = variables or result_columns(sites)
+    groupings = set(map(fold, by))
+    chosen = variables or [name for name in result_columns(sites) if fold(name) not in groupings]
     check_variables(sites, chosen)
     if not by:
         by = as_list(optional_column(sites, stratum_for(sites) or col.STRATUM))

@@ -198,6 +198,15 @@ def test_monitoring_gives_each_of_the_panels_of_a_year_the_whole_frame():
     np.testing.assert_allclose(of_totals["estimate"], length * of_means["estimate"], rtol=1e-6)
 
 
+def test_a_report_by_month_has_each_months_extent_and_says_so(tmp_path):
+    sample = gs.adjust_weights(surveyed(gs.Design(48, over=12, panels=4)))
+    gs.write(sample, tmp_path / "all.gpkg")
+    gs.run("report", tmp_path / "all.gpkg", by="month", output=tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "holds whole panels" in text
+    assert "recorded but not used" not in text
+
+
 def test_a_change_by_panel_is_that_of_the_whole_population():
     first = gs.adjust_weights(surveyed(gs.Design(48, panels=4), losses=False)).sites
     surveys = gs.Survey(first), gs.Survey(first.assign(fish=first["fish"] + 1))
