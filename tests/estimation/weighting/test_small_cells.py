@@ -76,13 +76,13 @@ def test_the_corrected_local_variance_keeps_that_of_a_lone_post_stratum():
 
 
 def test_a_lone_respondent_of_a_census_keeps_the_variance_of_those_it_stands_for():
-    """It stands for 3 others, with an error of ``3 y - sum(y_others)``, of variance 9 + 3."""
-    table = in_cells([4, 8], [1, 8]).assign(weight=1.0)
+    """A class of ``N`` units and ``m`` respondents adds ``N**2 (1 - m / N) / m``: 12, and 8 / 3."""
+    table = in_cells([4, 8], [1, 6]).assign(weight=1.0)
     rows = np.flatnonzero(table["status"] == "Sampled")
     for row in rows:
         table[f"y{row}"] = pd.Series(table.index == row, dtype=float)[rows]
     found = survey_of(table, "classes", [], fpc=True).total([f"y{row}" for row in rows])
-    assert (found["se"] ** 2).sum() == pytest.approx(12, rel=1.5 / len(table))
+    assert (found["se"] ** 2).sum() == pytest.approx(12 + 8 / 3, rel=1.5 / len(table))
 
 
 def test_a_named_estimator_keeps_its_numbers_and_says_what_it_leaves_out():
