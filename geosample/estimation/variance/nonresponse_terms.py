@@ -21,6 +21,7 @@ from geosample._core.arrays import Floats, Ints, Mask
 from geosample.estimation.table.design_columns import count_units, one_of_each
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.table.sums import center, group_sums, sum_rows
+from geosample.estimation.weighting.cells import Cells, Layout
 from geosample.estimation.weighting.recorded import RecordedAdjustments
 
 
@@ -64,6 +65,10 @@ def losses_to_nonresponse(
     terms = RecordedAdjustments(sites).calibrated_terms(residuals, domain.members, rows)
     gaps = np.zeros((len(classes), residuals.shape[1]))
     gaps[rows] = center(terms, classes[rows], after[rows])
+    if not sites.as_published:
+        layout = Layout(sites.strata.code, sites.units)
+        cells = Cells(layout, rows=rows, cell=classes[rows], weight=after[rows])
+        gaps[rows] += cells.of_lone_units(terms) * cells.is_split[:, None]
     return _by_stage(
         "nonresponse", gaps, chances, classes=classes, weight=before, responded=sampled
     )
