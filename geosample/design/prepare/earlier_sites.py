@@ -54,6 +54,8 @@ class EarlierSites:
         order = _numbers(sites, optional_column(sites, col.USE_ORDER))
         column, weight = _weights(sites, needed=~near & (~over | evaluated))
         later_candidates = _numbers(sites, optional_column(sites, col.CANDIDATE)) > 1
+        unit = _words(sites, col.PRIMARY_ID)
+        shares_unit = unit[~near & (unit != "")].duplicated()
         return cls(
             status=status,
             evaluated=evaluated,
@@ -62,7 +64,7 @@ class EarlierSites:
             named_over=named_over,
             has_legacy=bool((use == col.LEGACY).any()),
             has_clusters=bool(
-                col.PRIMARY_ID in sites or col.DRAW_WAVE in sites or later_candidates.any()
+                shares_unit.any() or later_candidates.any() or col.DRAW_WAVE in sites
             ),
             has_random_count=col.COUNT_ADJ in sites or col.HEX_SHARE in sites,
             stratum=pd.factorize(_words(sites, col.STRATUM))[0],

@@ -259,3 +259,10 @@ def test_a_sample_of_areas_is_no_sample_of_units():
     lakes = gs.datasets.lakes()
     with pytest.raises(gs.DesignError, match="drawn by area, and this design draws by count"):
         gs.draw(lakes, gs.Design(9, discrete=True), legacy=gs.draw(lakes, 3, seed=1), revisit=0.3)
+
+
+def test_one_site_in_each_hexagon_is_no_cluster():
+    frame = place(["POLYGON ((0 0, 9000 0, 9000 7000, 0 7000, 0 0))"])
+    old = gs.draw(frame, gs.Design(20, method="hex"), seed=1)
+    assert notes_of(frame, 40, legacy=old) == ""
+    assert gs.draw(frame, 20, seed=2, legacy=old, revisit=0.5).summary()["legacy"].item() == 10
