@@ -5,7 +5,6 @@ import pytest
 
 import geosample as gs
 from geosample._workflows import open_frame
-from geosample.io.frames import read
 from tests.catalog import example
 from tests.io.frames.streams import awkward, save, slow, split, stream_all
 
@@ -32,7 +31,7 @@ def test_inspect(kind, suffix, run, tmp_path, monkeypatch):
     split(frame.to_crs(4269), tmp_path / "parts", suffix)
     whole = run("inspect parts --by zone --by name")
     stream_all(monkeypatch)
-    monkeypatch.delattr(read, "_read_file")
+    monkeypatch.delattr("geosample.io.tables.frames.read_gis_file")
     streamed = run("inspect parts --by zone --by name")
     assert streamed.stdout == whole.stdout
     *lines, last = streamed.stderr.splitlines()

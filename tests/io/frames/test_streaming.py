@@ -16,7 +16,6 @@ import geosample as gs
 from geosample._core import progress
 from geosample._workflows import open_frame
 from geosample.io.frames import open_large
-from geosample.io.frames import read as frames
 from tests.catalog import KINDS, UTM, example, place, shared
 from tests.io.frames.streams import assert_same, awkward, save, slow, split, stream_all
 
@@ -35,7 +34,7 @@ def check(path, design=DESIGN, legacy=None, **reading):
     """Compare with the draw in memory, and make sure that no file is read whole."""
     expected = gs.draw(gs.read_frame(path, **reading), design, seed=1, legacy=legacy)
     with pytest.MonkeyPatch.context() as patch:
-        patch.delattr(frames, "_read_file")
+        patch.delattr("geosample.io.tables.frames.read_gis_file")
         sample = gs.draw(path, design, seed=1, legacy=legacy, **reading)
     assert_same(sample, expected)
     return sample
