@@ -36,7 +36,9 @@ def period_columns(table: pd.DataFrame, by: list[Any], weight: Any, *, is_total:
             _note_subpopulations(named, "the design has no panels")
         return []
     if not (_is_one_draw(table) and _has_usual_weights(table, weight)):
-        if is_total and (panels := list(filter(_is_panel, by))):
+        stacked = is_stacked(table)  # in which a time has the weights of its own sample
+        panels = [n for n in named if _is_panel(n) or (not stacked and marks_panels(table, n))]
+        if is_total and panels:
             note_as_they_stand(panels)
         return []
     found = [name for name in by if marks_panels(table, name)]

@@ -11,11 +11,12 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats
-from geosample._core.columns import find_column, fold, numbers, optional_column, without
-from geosample.errors import TableError, gathered, listing, template_of
+from geosample._core.columns import find_column, fold, name_rows, numbers, optional_column, without
+from geosample.errors import TableError, gathered, listing, setting, template_of
 from geosample.estimation.table.checks import check_ids, check_table, read_weights, usual_weights
 from geosample.estimation.table.double_counting import note_repeated_ids
 from geosample.estimation.table.groups import Groups, strata_of
+from geosample.estimation.table.lost_strata import rows_left_out
 from geosample.estimation.table.remembered import stratum_for
 from geosample.estimation.table.status import SAMPLED
 from geosample.estimation.weighting.replacements import count_factors
@@ -74,6 +75,7 @@ def _as_strata(
         weight = read_weights(table, column)
         strata = strata_of(table, stratum_for(table), weight > 0)
         note_repeated_ids(table, weight > 0, strata)
+        _check_lost_strata(table, weight)
         if optional_column(table, col.PROGRAM) is not None:
             raise TableError("It has a column 'program' already. Rename that.")
     except TableError as error:
@@ -99,6 +101,18 @@ def _as_strata(
     table.insert(0, col.STRATUM, table.pop(col.STRATUM))
     table.insert(0, col.PROGRAM, name)
     return table
+
+
+def _check_lost_strata(table: pd.DataFrame, weight: Floats) -> None:
+    """Refuse a lost stratum for whose share of some waters no other program would make up."""
+    if col.POOL_SHARE not in table:
+        return
+    if (shared := rows_left_out(table, weight) & (numbers(table, col.POOL_SHARE) < 1)).any():
+        raise TableError(
+            f"No site was sampled in the stratum of {name_rows(table, shared)}, so the other "
+            "programs' sites there would stand for only a share of it. Drop that stratum's rows, "
+            f"and give {setting('overlap')} columns of densities in which this program has 0 there."
+        )
 
 
 def _align_adjustments(parts: dict[str, pd.DataFrame]) -> None:

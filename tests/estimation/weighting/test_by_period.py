@@ -141,6 +141,13 @@ def test_weights_that_are_already_a_periods_own_stay_as_they_are():
         np.testing.assert_allclose(survey.extent("status", by="month")["estimate"], length)
 
 
+def test_the_panels_of_another_tools_table_keep_their_weights_with_a_note():
+    table = pd.DataFrame({"wgt": 5.0, "panel": [*"ab"] * 10, "year": [2020, 2021] * 10})
+    for by in ("panel", "year"):
+        with pytest.warns(gs.GeosampleWarning, match=f"by '{by}' use the weights as they stand"):
+            assert gs.Survey(table, variance="irs").extent(by=by)["estimate"].tolist() == [50, 50]
+
+
 def test_a_month_with_no_site_in_a_stratum_says_so():
     design = gs.Design({"east": 24, "west": 24}, stratum="zone", panels=4)
     sites = surveyed(design, frame=ZONED, losses=False).sites

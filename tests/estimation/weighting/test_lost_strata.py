@@ -102,3 +102,11 @@ def test_other_strata_than_the_designs_do_not_make_rows_seem_missing(sample, rec
     assert not [each for each in recwarn if "order" in str(each.message)]
     with pytest.warns(gs.GeosampleWarning, match="Rows are missing .* stratum 'bay'"):
         gs.adjust_weights(sites.iloc[1:], stratum="z")
+
+
+def test_a_lost_stratum_cannot_keep_its_share_of_an_overlap(sample):
+    other = gs.draw(ZONED, gs.Design(20, prefix="B"), seed=2)
+    other = gs.join_results(other, other.sites[["site_id"]].assign(status="Sampled"))
+    programs = {"lost": gs.adjust_weights(sample), "other": gs.adjust_weights(other)}
+    with pytest.raises(gs.TableError, match="In 'lost': No site was sampled .* only a share"):
+        gs.pool(programs, overlap=True)
