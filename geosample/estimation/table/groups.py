@@ -18,6 +18,9 @@ from geosample.frame.labels import encode, natural_order
 Names: TypeAlias = str | Iterable[str]
 Extents: TypeAlias = float | Mapping[Any, float] | pd.Series | pd.DataFrame
 
+#: The first column of the strata, where each period has its own.
+PERIOD_OF_STRATUM = "the period"
+
 #: The remedy for a stratum that has too few sites.
 MERGE_ADVICE = (
     "Merge it with a similar stratum, by naming a column of wider strata as "
@@ -100,6 +103,9 @@ class Groups:
         """Name some groups in a message."""
         if not self.columns:
             return "the sample"
+        if self.columns[0] == PERIOD_OF_STRATUM and len(self.columns) > 1:  # so one note serves all
+            strata = dict.fromkeys(self.labels[index][-1] for index in np.flatnonzero(chosen))
+            return f"{self.columns[-1]} {listing(list(strata))} in some period"
         names = [" / ".join(self.labels[index]) for index in np.flatnonzero(chosen)]
         return f"{' / '.join(map(str, self.columns))} {listing(names)}"
 

@@ -17,7 +17,7 @@ from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_column, find_columns, numbers, optional_column, without
 from geosample.errors import warn
 from geosample.estimation.table.checks import replacements, words_in
-from geosample.estimation.table.groups import Groups, Names, as_list, strata_of
+from geosample.estimation.table.groups import PERIOD_OF_STRATUM, Groups, Names, as_list, strata_of
 from geosample.estimation.table.periods import (
     filled_by_panel,
     note_periods,
@@ -30,9 +30,6 @@ from geosample.estimation.table.status import NONTARGET
 from geosample.estimation.table.sums import group_sums
 from geosample.estimation.weighting.replacements import drawn_sites
 from geosample.frame.labels import encode
-
-#: The column that names each site's period among the strata. A message may show it.
-_PERIOD = "the period"
 
 
 @dataclass(frozen=True)
@@ -129,7 +126,7 @@ def weights_within(
 
 def sites_by_period(sites: Sites, by: Names | None, *, is_total: bool) -> Sites:
     """Return the sites with each period's weights, or as they are if `by` marks no periods."""
-    if _PERIOD in sites.strata.columns or not as_list(by):
+    if PERIOD_OF_STRATUM in sites.strata.columns or not as_list(by):
         return sites
     table = sites.table
     names = list(dict.fromkeys(find_columns(table, as_list(by))))
@@ -140,7 +137,9 @@ def sites_by_period(sites: Sites, by: Names | None, *, is_total: bool) -> Sites:
     table, parts = found
     old, new = (np.nan_to_num(numbers(each, sites.weight_column)) for each in (sites.table, table))
     weight = sites.weight * _ratio(new, old * sites.calibration)
-    parted = sites.reweighted(table, weight=weight, strata=[_PERIOD, *sites.strata.columns])
+    parted = sites.reweighted(
+        table, weight=weight, strata=[PERIOD_OF_STRATUM, *sites.strata.columns]
+    )
     if cells is None:
         return parted
     plain = parted.poststratified_weight
@@ -160,7 +159,7 @@ def table_by_period(table: pd.DataFrame, name: str, *, weight: str) -> pd.DataFr
     column = optional_column(table, weight)
     columns = period_columns(table, [find_column(table, name)], column, is_total=False)
     found = _in_periods(table, columns)
-    return table if found is None else found[0].drop(columns=_PERIOD)
+    return table if found is None else found[0].drop(columns=PERIOD_OF_STRATUM)
 
 
 def _in_periods(
@@ -174,7 +173,7 @@ def _in_periods(
         table[column] = filled_by_panel(table, column)
     everyone = np.ones(len(table), dtype=bool)
     periods = Groups.of(table, columns, everyone)
-    table[_PERIOD] = np.array([*map(" / ".join, periods.labels), "none"])[periods.code]
+    table[PERIOD_OF_STRATUM] = np.array([*map(" / ".join, periods.labels), "none"])[periods.code]
     period = np.where(periods.code < 0, len(periods), periods.code)
     strata = strata_of(table, stratum_for(table), everyone)
     parts, scaled_in = Parts(period, strata.code), _codes(table, col.SCALED_IN)

@@ -159,6 +159,13 @@ def test_a_month_with_no_site_in_a_stratum_says_so():
     np.testing.assert_allclose(found["estimate"], [east + west, west, east + west, east + west])
 
 
+def test_a_stratum_that_is_thin_in_every_month_has_one_note(recwarn):
+    design = gs.Design({"east": 8, "west": 24}, stratum="zone", panels=4)
+    survey = gs.Survey(surveyed(design, frame=ZONED, losses=False), variance="local-corrected")
+    survey.mean("fish", by="month")
+    assert len([each for each in recwarn if "'east'" in str(each.message)]) == 1
+
+
 def test_a_count_of_units_corrects_each_period_for_its_own_sites():
     design = gs.Design(120, panels=3, discrete=True)
     sample = surveyed(design, frame=gs.datasets.lakes(), losses=False)
