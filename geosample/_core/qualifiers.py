@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 from enum import IntEnum
@@ -127,7 +128,7 @@ def meanings(flags: pd.Series) -> Ints:
         Meaning.BELOW if fold(flag) in marks_nondetect else meaning_of(str(flag))
         for flag in distinct
     ]
-    return np.array([*found, Meaning.NONE], dtype=np.int64).take(codes)
+    return np.asarray(np.array([*found, Meaning.NONE], dtype=np.int64)[codes])
 
 
 def companions(columns: Sequence[Any], column: Any) -> tuple[list[Any], list[Any]]:
@@ -141,16 +142,23 @@ def companions(columns: Sequence[Any], column: Any) -> tuple[list[Any], list[Any
     >>> [companions(["pH", "tp", "qualifier", "mdl"], name) for name in ("pH", "tp")]
     [([], []), (['qualifier'], ['mdl'])]
     """
-    by_fold = {fold(name): name for name in columns if name != column}
+    return named_for(columns, column, FLAG_NAMES), named_for(columns, column, LIMIT_NAMES)
+
+
+def named_for(columns: Sequence[Any], column: Any, endings: tuple[str, ...]) -> list[Any]:
+    """Name the columns that belong to one column and have some endings, in the endings' order."""
+    folded, by_fold = _folded(tuple(columns))
     stems = dict.fromkeys([fold(column), re.sub("(?<=.)(result|value)$", "", fold(column))])
-    if _takes_bare_names(list(map(fold, columns)), list(columns).index(column)):
+    if _takes_bare_names(folded, list(columns).index(column)):
         stems[""] = None
+    wanted = (stem + ending for ending in _folded(endings)[0] for stem in stems)
+    return [by_fold[name] for name in wanted if by_fold.get(name, column) != column]
 
-    def named(endings: Sequence[str]) -> list[Any]:
-        wanted = (stem + fold(ending) for ending in endings for stem in stems)
-        return [by_fold[name] for name in wanted if name in by_fold]
 
-    return named(FLAG_NAMES), named(LIMIT_NAMES)
+@functools.lru_cache(maxsize=16)
+def _folded(names: tuple[Any, ...]) -> tuple[list[str], dict[str, Any]]:
+    folded = list(map(fold, names))
+    return folded, dict(zip(folded, names, strict=True))
 
 
 def all_companions(columns: Sequence[Any]) -> list[Any]:
@@ -160,10 +168,10 @@ def all_companions(columns: Sequence[Any]) -> list[Any]:
 
 
 def _takes_bare_names(folded: list[str], place: int) -> bool:
-    plain = set(map(fold, RESULT_NAMES))
+    plain = set(_folded(RESULT_NAMES)[0])
     if not plain.isdisjoint(folded):
         return folded[place] in plain
-    bare = {*map(fold, (*FLAG_NAMES, *LIMIT_NAMES)), "unit", "units"}
+    bare = {*_folded((*FLAG_NAMES, *LIMIT_NAMES))[0], "unit", "units"}
     end = next((at for at in range(place + 1, len(folded)) if folded[at] not in bare), len(folded))
     following = set(folded[place + 1 : end])
     return folded[place] not in bare and not following.isdisjoint(map(fold, _UNMISTAKABLE))

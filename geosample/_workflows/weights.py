@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 import functools
-import os
-from collections.abc import Callable
-from typing import Literal, TypeVar, cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, cast
 
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core.columns import find_column, optional_column
-from geosample._workflows.commands.shared import STATUS_MEANINGS, TABLE_READING
+from geosample._workflows.commands.shared import STATUS_MEANINGS
 from geosample._workflows.given import Given
-from geosample._workflows.inputs import known_extents, read_sites, table_of
+from geosample._workflows.inputs import known_extents, table_of
 from geosample._workflows.result import Outcome, Shown, rounded
+from geosample._workflows.results import (
+    Results,
+    Sites,
+    about_results,
+    as_sources,
+    joined,
+    read_with_results,
+)
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.writers import plan_files
 from geosample.design.sample import Sample
 from geosample.errors import setting
+from geosample.estimation.results.rules import Rules
 from geosample.estimation.table.checks import note_empty_strata
-from geosample.estimation.table.groups import Extents, Names
+from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.remembered import stratum_for
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.weighting import adjust
-from geosample.estimation.weighting.join_results import join
-from geosample.io.export.site_list import without_additions
-from geosample.io.tables.read import read_table
-
-Sites = TypeVar("Sites", bound=pd.DataFrame | Sample)
 
 
 def adjust_weights(
@@ -101,12 +103,59 @@ def adjust_weights(
     return _apply(adjusted, sites)
 
 
-def join_results(sites: Sites, results: pd.DataFrame | str | os.PathLike[str]) -> Sites:
-    """Add a field sheet's statuses and values to the sites, by ``site_id``.
+def join_results(
+    sites: Sites,
+    results: Results | Sequence[Results],
+    *,
+    results_sheet: Names | None = None,
+    columns: Mapping[str, str] | None = None,
+    dates: str | int | Sequence[str | int] | None = None,
+    repeats: str | None = None,
+    depths: Names | None = None,
+    catch: bool = False,
+    result_units: Mapping[str, str] | None = None,
+    skip_other_sites: bool = False,
+) -> Sites:
+    """Add field and laboratory results to the sites, with a column for each variable.
 
-    An ID that is repeated, or that matches no site, is an error. A blank cell erases nothing.
-    The design's columns and the frame's are never changed: where the sheet has other values
-    under such a name, they are kept with a suffix.
+    A wide table has a column for each variable. A long one has a row for each site, visit and
+    analyte, as from the Water Quality Portal. Blanks are set aside, rejected results are missing,
+    and a non-detect is kept as text such as ``<0.05``. The sites remember each rule that was
+    applied, and a report gives them.
+
+    An ID that matches no site is an error, and so are repeated rows that nothing tells apart. A
+    blank cell erases nothing. The design's columns and the frame's are never changed: where the
+    results have other values under such a name, they are kept with a suffix.
+
+    Parameters
+    ----------
+    sites
+        A `Sample` or a table.
+    results
+        A table or a path, or a list of them.
+    results_sheet
+        The sheets to read from a workbook.
+    columns
+        The column for each role whose name is not a usual one, as in ``{"site": "Station"}``.
+        The roles are site, analyte, result, unit, qualifier, limit, fraction, medium, sample_type,
+        date, period, visit, depth, water_depth, species, count, tow and effort.
+    dates
+        The survey's period, such as 2024; a range, such as ``"2024-06-01..2024-09-30"``; or days
+        of each year, such as ``"06-01..09-30"``. Results of several periods need one of the
+        first two.
+    repeats
+        The value of several visits: ``"first"`` (the default), ``"last"``, ``"mean"``,
+        ``"minimum"`` or ``"maximum"``. Duplicates count only in the mean.
+    depths
+        The value of several depths: ``"surface"``, ``"bottom"``, ``"mean"``, ``"minimum"`` or
+        ``"maximum"``; or ``"below=2"`` for the thickness of the water in which a variable is
+        below 2. Several rules give a column each.
+    catch
+        Whether a table with a column of species has a row for each tow and species caught.
+    result_units
+        The unit of an analyte, by name. Results that cannot be converted to it are left out.
+    skip_other_sites
+        Whether to leave out the results of sites that are not in the sample.
 
     Examples
     --------
@@ -115,12 +164,21 @@ def join_results(sites: Sites, results: pd.DataFrame | str | os.PathLike[str]) -
     >>> sheet = pd.DataFrame({"Site ID": ["S002"], "Status": ["Sampled"], "depth": [0.4]})
     >>> gs.join_results(sample, sheet).sites["depth"].tolist()
     [nan, 0.4, nan]
+    >>> lab = pd.DataFrame({"site": "S002", "analyte": ["TN", "TP"], "result": [1.2, "<0.05"]})
+    >>> gs.join_results(sample, [sheet, lab]).sites["TP"].tolist()
+    [nan, '<0.05', nan]
     """
-    results = read_table(results) if isinstance(results, str | os.PathLike) else results
-    table = sites.sites if isinstance(sites, Sample) else sites
-    if isinstance(results, pd.DataFrame) and isinstance(table, pd.DataFrame):
-        results = without_additions(results, table)
-    return _apply(join, sites, results)
+    rules = Rules.checked(
+        columns=columns,
+        dates=dates,
+        repeats=repeats,
+        depths=depths,
+        catch=catch,
+        result_units=result_units,
+        skip_other_sites=skip_other_sites,
+    )
+    several = list(results) if isinstance(results, list | tuple) else [results]
+    return joined(sites, as_sources(several, rules, as_list(results_sheet)), rules)
 
 
 def _apply(function: Callable[..., pd.DataFrame], sites: Sites, *arguments: object) -> Sites:
@@ -133,17 +191,14 @@ def _apply(function: Callable[..., pd.DataFrame], sites: Sites, *arguments: obje
 def run_weights(given: Given) -> Outcome:
     """Join any field sheets, adjust the weights, and count the outcomes."""
     paths = given.outputs()
-    reading = given.only(*TABLE_READING)
-    sites = read_sites(given.sites, **reading)
-    for path in given.results:
-        sites = join_results(sites, _with_status(read_table(path, **reading), given.status))
+    sites, status = read_with_results(given, given.sites)
     # A status may hold a comma, so each text counts both whole and in its parts.
     meanings = {
         row.name: [*given.words(row.name), *getattr(given, row.name)] for row in STATUS_MEANINGS
     }
     sites = adjust_weights(
         sites,
-        status=col.STATUS if given.results else given.status,
+        status=status,
         weight=_number_or_name(given.weight),
         stratum=given.stratum,
         classes=given.words("classes") or None,
@@ -154,10 +209,11 @@ def run_weights(given: Given) -> Outcome:
     table = adjust.response_table(table_of(sites), stratum_for(table_of(sites)))
     summed = table.columns[-7:].drop("response_rate")
     shown = Shown(table, totals={name: table[name].sum() for name in summed})
+    about = about_results(table_of(sites)) if given.results else []
     if not isinstance(sites, Sample):
-        return Outcome(sites, [shown], plan_files("table", sites, paths))
+        return Outcome(sites, [shown, *about], plan_files("table", sites, paths))
     jobs = plan_sample(sites, paths, ListOptions())
-    return Outcome(sites, [shown, _about_frame(sites)], jobs)
+    return Outcome(sites, [shown, _about_frame(sites), *about], jobs)
 
 
 def _about_frame(sample: Sample) -> str:
@@ -172,14 +228,6 @@ def _about_frame(sample: Sample) -> str:
     if not sample.design.size:  # whose purpose is totals, which scaling makes worse
         said += f" To scale them to it, add {setting('frame_extents', 'record')}."
     return said
-
-
-def _with_status(sheet: pd.DataFrame, status: str) -> pd.DataFrame:
-    """Give a sheet's column of outcomes the usual name."""
-    if status == col.STATUS:
-        return sheet
-    column, other = find_column(sheet, status), optional_column(sheet, col.STATUS)
-    return sheet.rename(columns={other: f"{other}_1", column: col.STATUS})
 
 
 def _number_or_name(weight: str | None) -> float | str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,18 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Ints, Mask
 from geosample._core.columns import find_column, fold, name_rows, optional_column, without
-from geosample.errors import TableError, listing, raise_any, warn
+from geosample._core.qualifiers import companions
+from geosample.errors import TableError, listing, raise_any, setting, warn
 from geosample.estimation.table.checks import check_ids, check_table
 from geosample.frame.labels import encode, label
 
 
-def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-    """Return the sites with the sheet's columns."""
+def join(sites: pd.DataFrame, results: pd.DataFrame, ids: Any = col.SITE_ID) -> pd.DataFrame:
+    """Return the sites, whose IDs are in the column `ids`, with the sheet's columns."""
     for table in (sites, results):
         check_table(table)
     check_ids(sites)
-    results = _without_copies(results)
+    results = without_copies(results)
     if (key := optional_column(results, *col.SITE_ID_NAMES)) is None:
         raise TableError(
             f"The results have no column site_id, only {listing(results.columns, 30)}. "
@@ -31,7 +33,7 @@ def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     geometry = getattr(results, "active_geometry_name", None)
     sheet = pd.DataFrame(results).drop(columns=[geometry] if geometry else [])
     sheet = without(sheet, col.HISTORY).dropna(how="all")
-    rows = _rows(sites, sheet, key)
+    rows = _rows(sites[find_column(sites, ids)], sheet, key)
     sheet = sheet.drop(columns=key).set_axis(rows).reindex(range(len(sites))).set_axis(sites.index)
     _check_sorting(sites, sheet)
     _check_draw(sites, sheet)
@@ -39,37 +41,19 @@ def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
 
     protected = (*col.DESIGN_COLUMNS, *col.STORAGE_COLUMNS, *table_history.frame_columns(sites))
     fixed = set(map(fold, protected))
-    joined, renamed, earlier = sites.copy(), {}, {}
+    joined, added, earlier = _without_stale_flags(sites, sheet), {}, {}
     visited = _with_status(sheet)
-    filled_from: dict[Any, Any] = {}
-    for header, values in sheet.items():
-        name = header
-        column = optional_column(sites, name)
-        if fold(name) in fixed:
-            if values.isna().all() or (column is not None and _copied(sites[column], values).all()):
-                continue
-            numbered = (f"{name}_{number}" for number in itertools.count(1))
-            renamed[name] = next(new for new in numbered if fold(new) not in fixed)
-            name = renamed[name]
-            column = optional_column(sites, name)
-        target = name if column is None else column
-        if target in filled_from and _adds_nothing(values, sheet[filled_from[target]]):
+    for target, header in _targets(sites, sheet, fixed).items():
+        if target not in sites:
+            added[target] = sheet[header]
             continue
-        if target in filled_from and not _adds_nothing(sheet[filled_from[target]], values):
-            raise TableError(
-                f"The results' columns {filled_from[target]!r} and {header!r} would both become "
-                f"{target!r}. Rename one."
-            )
-        filled_from[target] = header
-        if column is None:
-            joined[name] = values
-            continue
-        if (left := _left_over(sites[column], values, visited)).any():
-            earlier[column] = left
-        joined[column] = _update(sites, column, values)
-    if renamed:
-        changes = ", ".join(f"{old!r} is now {new!r}" for old, new in renamed.items())
-        warn(f"The results have columns whose names belong to the design or the frame: {changes}.")
+        if (left := _left_over(joined[target], sheet[header], visited)).any():
+            earlier[target] = left
+        joined[target] = _update(joined, target, sheet[header])
+    if added:
+        joined = table_history.rebuilt_from(
+            pd.concat([joined, pd.DataFrame(added)], axis=1), joined
+        )
     if earlier:
         warn(
             f"The results are blank at {name_rows(sites, np.any(list(earlier.values()), axis=0))}, "
@@ -81,11 +65,53 @@ def join(sites: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     return joined
 
 
+def _targets(sites: pd.DataFrame, sheet: pd.DataFrame, fixed: set[str]) -> dict[Any, Any]:
+    """Name the sheet's column for each column that the sites are to get or to have updated."""
+    targets: dict[Any, Any] = {}
+    renamed = {}
+    for header, values in sheet.items():
+        name = header
+        column = optional_column(sites, name)
+        if fold(name) in fixed:
+            if values.isna().all() or (column is not None and _copied(sites[column], values).all()):
+                continue
+            numbered = (f"{name}_{number}" for number in itertools.count(1))
+            renamed[name] = next(new for new in numbered if fold(new) not in fixed)
+            name = renamed[name]
+            column = optional_column(sites, name)
+        target = name if column is None else column
+        if target in targets and _adds_nothing(values, sheet[targets[target]]):
+            continue
+        if target in targets and not _adds_nothing(sheet[targets[target]], values):
+            raise TableError(
+                f"The results' columns {targets[target]!r} and {header!r} would both become "
+                f"{target!r}. Rename one."
+            )
+        targets[target] = header
+    if renamed:
+        changes = ", ".join(f"{old!r} is now {new!r}" for old, new in renamed.items())
+        warn(f"The results have columns whose names belong to the design or the frame: {changes}.")
+    return targets
+
+
+def _without_stale_flags(sites: pd.DataFrame, sheet: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy in which a result that is about to be replaced has lost its flags."""
+    cleared = sites.copy()
+    for header, values in sheet.items():
+        if (column := optional_column(sites, header)) is None:
+            continue
+        for flag in companions(sites.columns.tolist(), column)[0]:
+            is_given = optional_column(sheet, flag) is not None
+            stale = values.notna().to_numpy() if is_given else _differs(sites[column], values)
+            cleared[flag] = cleared[flag].mask(stale)
+    return cleared
+
+
 def _adds_nothing(column: pd.Series, other: pd.Series) -> bool:
     return not _differs(other, column).any()
 
 
-def _without_copies(results: pd.DataFrame) -> pd.DataFrame:
+def without_copies(results: pd.DataFrame) -> pd.DataFrame:
     """Keep one of the columns that have one name, and refuse them if that would lose a value."""
     names = results.columns.tolist()
     if len(set(names)) == len(names):
@@ -140,16 +166,33 @@ def _without_weights(sites: pd.DataFrame, sheet: pd.DataFrame) -> pd.DataFrame:
     return sheet.drop(columns=weight) if np.any(drawn, axis=0).all() else sheet
 
 
-def _rows(sites: pd.DataFrame, sheet: pd.DataFrame, key: Any) -> Ints:
-    """Return the row of the site list for each row of the sheet."""
-    known = [label(name).strip() for name in sites[find_column(sites, col.SITE_ID)]]
-    exact = {name: row for row, name in enumerate(known)}
-    plain = pd.Series([_plain(name) for name in known]).drop_duplicates(keep=False)
-    loose = dict(zip(plain, plain.index, strict=True))
-    given = [label(name).strip() if pd.notna(name) else "" for name in sheet[key]]
-    rows = np.array(
-        [exact.get(name, loose.get(_plain(name), -1)) for name in given], dtype=np.int64
+def rows_of_ids(ids: pd.Series, names: Sequence[str]) -> Ints:
+    """Return the position among some IDs of each name, or -1."""
+    known = {row: label(name).strip() for row, name in enumerate(ids) if pd.notna(name)}
+    exact = {name: row for row, name in known.items()}
+    plain = pd.Series({row: _plain(name) for row, name in known.items()}).drop_duplicates(
+        keep=False
     )
+    loose = dict(zip(plain, plain.index, strict=True))
+    given = (name.strip() for name in names)
+    rows = [exact.get(name, loose.get(_plain(name), -1)) if name else -1 for name in given]
+    return np.array(rows, dtype=np.int64)
+
+
+def unknown_sites(names: Iterable[str], ids: pd.Series, where: str = "") -> str:
+    """Say that results name sites that are not among some IDs."""
+    return (
+        f"The results name sites that are not in the sample: {listing(dict.fromkeys(names))}"
+        f"{where and f', in {where}'}. It has {len(ids):,}, such as "
+        f"{listing(map(label, ids.iloc[:3]))}. Correct them, or leave them out with "
+        f"{setting('skip_other_sites', True)}."
+    )
+
+
+def _rows(ids: pd.Series, sheet: pd.DataFrame, key: Any) -> Ints:
+    """Return the row of the site list for each row of the sheet."""
+    given = [label(name).strip() if pd.notna(name) else "" for name in sheet[key]]
+    rows = rows_of_ids(ids, given)
     names, blank = np.array(given, dtype=object), np.array([not name for name in given], dtype=bool)
     problems = []
     if blank.any():
@@ -158,15 +201,14 @@ def _rows(sites: pd.DataFrame, sheet: pd.DataFrame, key: Any) -> Ints:
             f"{blank.sum():,} of the results have no site ID, such as: {example}. Fill it in."
         )
     if (unknown := (rows < 0) & ~blank).any():
-        problems.append(
-            "The results name sites that are not in the sample: "
-            f"{listing(dict.fromkeys(names[unknown]))}. It has {len(known):,}, such as "
-            f"{listing(known[:3])}. Correct them, or check the files."
-        )
+        problems.append(unknown_sites(names[unknown], ids))
     if (repeated := pd.Series(rows).duplicated().to_numpy() & (rows >= 0)).any():
         problems.append(
             f"The results repeat the sites {listing(dict.fromkeys(names[repeated]))}. Keep one row "
-            "for each: average its visits, or take one at a time."
+            "for each, or name the columns that tell its rows apart, as in "
+            f"{setting('columns', {'analyte': 'A', 'result': 'B'})} or "
+            f"{setting('columns', {'date': 'C'})}. For a row to each species caught, add "
+            f"{setting('catch', True)}."
         )
     raise_any(TableError, problems)
     return rows
@@ -252,4 +294,7 @@ def _update(sites: pd.DataFrame, column: Any, new: pd.Series) -> pd.Series:
     if new.isna().all():
         return old
     values = np.where(new.isna(), old.astype(object), new.astype(object))
-    return pd.Series(values.tolist(), index=old.index)
+    updated = pd.Series(values.tolist(), index=old.index)
+    # Numbers that join results such as <0.05 become text too.
+    is_mixed = pd.api.types.infer_dtype(updated) in ("mixed", "mixed-integer")
+    return updated.map(label, na_action="ignore").astype("str") if is_mixed else updated

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -35,18 +36,19 @@ _FAULT = r"#(?:N/A|[A-Z/0_]+[!?]|#+)|Err:\d+"
 _FLAG = rf"[<>\x{{2264}}\x{{2265}}].*|(?i:n\.?/?d\.?|b[dq]l|lo[dq]|tntc|trace)|{_FAULT}|=.*"
 
 
-def typed_table(
+#: When to note text among numbers: always, unless it is a result such as ``<0.05``, or never.
+NoteText = Literal["always", "unless limits", "never"]
+
+
+def typed_columns(
     columns: list[Column],
     delimiter: str | None,
     *,
     decimal: str | None,
     dayfirst: bool | None,
-    note_limits: bool = True,
-) -> pd.DataFrame:
-    """Make a table whose index is each row's number in the file.
-
-    `note_limits` asks for a note on a column that is text only for results such as ``<0.05``.
-    """
+    note_text: NoteText,
+) -> dict[str, pd.Series]:
+    """Type the columns of one file, which share their decimal mark."""
     columns = [_cleaned(column, delimiter) for column in columns]
     tried = [Numerals.of(column) for column in columns if not is_site_id(column.name)]
     numeric = {each.column.name: each for each in tried if _is_numeric(each)}
@@ -55,7 +57,7 @@ def typed_table(
     for column in columns:
         if numerals := numeric.get(column.name):
             mark = decimal or choose_mark(numerals, shared, delimiter)
-            values = _numbers(numerals, mark, note_limits=note_limits)
+            values = _numbers(numerals, mark, note_text=note_text)
         else:
             values = None if is_site_id(column.name) else _not_numbers(column, dayfirst)
         if values is None:
@@ -64,7 +66,7 @@ def typed_table(
         if isinstance(values, pa.Array):
             values = (unguarded(values) if delimiter else values).to_pandas()
         table[column.name] = values
-    return pd.DataFrame(table).set_axis(pd.Index(columns[0].rows, name="row"))
+    return table
 
 
 def _cleaned(column: Column, delimiter: str | None) -> Column:
@@ -81,7 +83,7 @@ def _is_numeric(numerals: Numerals) -> bool:
     return bool(count >= (~matches(others, _FLAG) & ~among(others, _PLACEHOLDERS)).sum())
 
 
-def _numbers(numerals: Numerals, mark: str | None, *, note_limits: bool) -> pd.Series | pa.Array:
+def _numbers(numerals: Numerals, mark: str | None, *, note_text: NoteText) -> pd.Series | pa.Array:
     if mark is None:
         return numerals.column.text
     column = replace(numerals.column, text=respelled(numerals, mark))
@@ -90,8 +92,8 @@ def _numbers(numerals: Numerals, mark: str | None, *, note_limits: bool) -> pd.S
     column = _without_placeholders(column)
     if (bad := column.present & ~numerals.valid[mark]).any():
         text = respelled_limits(column.text, mark)
-        if not matches(text.filter(bad), r"'[-+].*").all():
-            _note_text(replace(column, text=text), bad, note_limits=note_limits)
+        if note_text != "never" and not matches(text.filter(bad), r"'[-+].*").all():
+            _note_text(replace(column, text=text), bad, note_text=note_text)
         return text
     values = to_numbers(column.text)
     if values is None:
@@ -114,7 +116,7 @@ def _note_codes(column: Column, values: pd.Series) -> None:
         )
 
 
-def _note_text(column: Column, bad: Mask, *, note_limits: bool) -> None:
+def _note_text(column: Column, bad: Mask, *, note_text: NoteText) -> None:
     others = [
         text for text in column.text.filter(bad).unique().to_pylist() if not is_beyond_limit(text)
     ]
@@ -123,8 +125,8 @@ def _note_text(column: Column, bad: Mask, *, note_limits: bool) -> None:
             "To analyze it, replace each with a number, or with a limit as in <0.05. Leave one "
             "empty only if it was not measured."
         )
-        bad = bad if note_limits else among(column.text, tuple(others))
-    elif note_limits:
+        bad = bad if note_text == "always" else among(column.text, tuple(others))
+    elif note_text == "always":
         remedy = (
             "Estimates take these as results beyond a detection limit. Leaving those empty would "
             "bias the estimates."

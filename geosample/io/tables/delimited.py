@@ -43,7 +43,7 @@ def read_delimited(path: Path, encoding: str | None) -> Grid:
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = _delimiter(text[:_SAMPLE])
+        delimiter = find_delimiter(text[:_SAMPLE])
     try:
         cells, widths = _cells(text, delimiter, path.name)
     except UnicodeError as error:
@@ -74,7 +74,7 @@ def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _delimiter(sample: str) -> str:
+def find_delimiter(sample: str) -> str:
     """Choose the delimiter that splits the most rows into the same number of cells."""
     first, _, rest = sample.strip().partition("\n")
     if not set(first) & set(_DELIMITERS) and re.fullmatch(r"(?:-?\d+(?:,\d+)?\n+)*", rest + "\n"):

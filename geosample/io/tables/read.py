@@ -13,10 +13,11 @@ from geosample._core.progress import announce
 from geosample.errors import TableError, counted, listing, raise_any, setting, warn
 from geosample.io.frames.read import existing
 from geosample.io.tables import gis
-from geosample.io.tables.column_types import typed_table
+from geosample.io.tables.column_types import NoteText, typed_columns
 from geosample.io.tables.coordinates import with_points
 from geosample.io.tables.delimited import read_delimited
 from geosample.io.tables.find_header import columns, is_site_id
+from geosample.io.tables.large import Choose, read_chosen
 from geosample.io.tables.workbooks import is_workbook, read_sheet
 
 __all__ = ["note_repeats", "read_rows", "read_table", "with_points"]
@@ -83,7 +84,7 @@ def read_table(
             encoding=encoding,
             decimal=decimal,
             dayfirst=dayfirst,
-            note_limits=True,
+            note_text="always",
         )
     note_repeats(table, path)
     if x is not None and y is not None:
@@ -99,15 +100,19 @@ def read_rows(
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    choose: Choose | None = None,
 ) -> pd.DataFrame:
     """Read as `read_table` does, but index by the row in the file, or the feature from 1.
 
-    `crs` is that of a GIS file. Site IDs may repeat.
+    `crs` is that of a GIS file. Site IDs may repeat. `choose` picks the columns of a long table
+    from its headers; words among its numbers then draw no note, since some analytes have them.
     """
     path = existing(path)
     raise_any(TableError, _spelling_problems(decimal, dayfirst))
     if path.suffix.lower() not in gis.SUFFIXES:
-        return _read_cells(path, sheet=sheet, encoding=encoding, decimal=decimal, dayfirst=dayfirst)
+        return _read_cells(
+            path, sheet=sheet, encoding=encoding, decimal=decimal, dayfirst=dayfirst, choose=choose
+        )
     table = gis.read_gis(path, sheet, crs)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
@@ -142,21 +147,29 @@ def _read_cells(
     encoding: str | None,
     decimal: str | None,
     dayfirst: bool | None,
-    note_limits: bool = False,
+    note_text: NoteText = "unless limits",
+    choose: Choose | None = None,
 ) -> pd.DataFrame:
     announce(f"Reading {path.name}")
     if is_workbook(path):
         grid = read_sheet(path, sheet)
     elif sheet is None:
+        spelling: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
+        if choose is not None and (large := read_chosen(path, choose, **spelling)) is not None:
+            return table_history.from_stored(large)
         grid = read_delimited(path, encoding)
     else:
         raise TableError(
             f"{path.name} is not a workbook, so it has no sheet {sheet!r}. "
             f"Leave out {setting('sheet', ...)}."
         )
-    table = typed_table(
-        columns(grid), grid.delimiter, decimal=decimal, dayfirst=dayfirst, note_limits=note_limits
+    found = columns(grid)
+    if choose is not None and (chosen := choose([column.name for column in found])) is not None:
+        found, note_text = [column for column in found if column.name in chosen], "never"
+    typed = typed_columns(
+        found, grid.delimiter, decimal=decimal, dayfirst=dayfirst, note_text=note_text
     )
+    table = pd.DataFrame(typed).set_axis(pd.Index(found[0].rows, name="row"))
     return table_history.from_stored(table)
 
 

@@ -45,6 +45,13 @@ def is_workbook(path: Path) -> bool:
         ) from error
 
 
+def sheet_names(path: Path) -> list[str]:
+    """Name a workbook's visible sheets."""
+    with _damage(path):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+        return _candidates(book, None, path)
+
+
 def read_sheet(path: Path, sheet: str | None) -> Grid:
     """Read the named sheet, or else the one visible sheet that holds the data."""
     with _damage(path):

@@ -1,0 +1,292 @@
+"""Read the files of results that a command is given, and join them to its sites or its visits."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import pandas as pd
+
+from geosample._core import site_schema as col
+from geosample._core.columns import fold, optional_column
+from geosample._workflows.commands.shared import RESULT_RULES, STATUS_MEANINGS, TABLE_READING
+from geosample._workflows.given import Given
+from geosample._workflows.inputs import read_sites, table_of
+from geosample._workflows.result import Shown
+from geosample.design.sample import Sample
+from geosample.design.schedule.schedule import Schedule
+from geosample.errors import (
+    TableError,
+    gathered,
+    listing,
+    not_among,
+    raise_any,
+    setting,
+    template_of,
+)
+from geosample.estimation.results.layouts import needed_columns
+from geosample.estimation.results.quality import quality_table, rules_applied
+from geosample.estimation.results.rules import Rules, Source
+from geosample.estimation.results.to_sites import joined_to_sites
+from geosample.estimation.results.to_visits import as_visits
+from geosample.io.export.site_list import without_additions
+from geosample.io.field.yearly_sheets import read_seasons
+from geosample.io.frames.read import existing
+from geosample.io.record.record import is_record
+from geosample.io.tables import gis
+from geosample.io.tables.read import read_rows
+from geosample.io.tables.workbooks import is_workbook, sheet_names
+
+Results: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+Sites = TypeVar("Sites", bound=pd.DataFrame | Sample)
+
+
+def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
+    """Join results to a table, or to the table of a sample."""
+    table = table_of(sites)
+    if isinstance(table, pd.DataFrame):
+        sources = [
+            replace(source, table=without_additions(source.table, table))
+            if isinstance(source.table, pd.DataFrame)
+            else source
+            for source in sources
+        ]
+    table = joined_to_sites(table, sources, _on_schedule(rules, sites))
+    return cast(Sites, sites._with_sites(table) if isinstance(sites, Sample) else table)
+
+
+def _on_schedule(rules: Rules, sites: object) -> Rules:
+    schedule = sites.design.panels if isinstance(sites, Sample) else None
+    return replace(rules, period=str(schedule.period)) if isinstance(schedule, Schedule) else rules
+
+
+def as_sources(results: Sequence[Any], rules: Rules, sheets: Sequence[str]) -> list[Source]:
+    """Name each table that Python gives, and read each path."""
+    paths = [Path(each) for each in results if isinstance(each, str | os.PathLike)]
+    read = dict(zip(paths, _by_file(paths, rules, results_sheet=sheets), strict=True))
+    sources = []
+    for number, each in enumerate(results, 1):
+        if isinstance(each, str | os.PathLike):
+            sources += read[Path(each)]
+        else:
+            sources.append(Source(f"table {number}" if len(results) > 1 else "the table", each))
+    return sources
+
+
+def read_sources(paths: Sequence[Path], rules: Rules, **reading: Any) -> list[Source]:
+    """Read each file of results, and from a workbook each sheet of them."""
+    return [source for sources in _by_file(paths, rules, **reading) for source in sources]
+
+
+def _by_file(
+    paths: Sequence[Path],
+    rules: Rules,
+    *,
+    results_sheet: Sequence[str] = (),
+    sites: Path | None = None,
+    sheet: str | None = None,
+    **reading: Any,
+) -> list[list[Source]]:
+    """Read the tables of results in each file.
+
+    Those of a workbook are the sheets that `results_sheet` names, or else `sheet`. In the workbook
+    that also holds the `sites`, `sheet` is theirs, and the results are on the other.
+    """
+    paths = [existing(path) for path in paths]
+    offered = {path: sheet_names(path) if _is_book(path) else [] for path in paths}
+    every = [name for names in offered.values() for name in names]
+    raise_any(
+        TableError,
+        [
+            f"In {setting('results_sheet')}: {not_among('sheet', name, every)}"
+            for name in results_sheet
+            if fold(name) not in map(fold, every)
+        ],
+    )
+    is_taken = sites is not None and _has_sheets(sites)
+    sources = []
+    with gathered(TableError) as attempt:
+        for path in paths:
+            names = offered[path]
+            chosen: list[str | None] = [
+                name for name in names if fold(name) in map(fold, results_sheet)
+            ]
+            if not chosen and sheet and sites and names and path.samefile(existing(sites)):
+                chosen = [_other_sheet(path, names, sheet)]
+            elif not chosen:
+                applies = fold(sheet) in map(fold, names) or (not is_taken and _has_sheets(path))
+                chosen = [sheet if applies else None]
+            sources.append([attempt(_read, path, name, rules, reading) for name in chosen])
+    return sources
+
+
+def _is_book(path: Path) -> bool:
+    return path.suffix.lower() not in gis.SUFFIXES and is_workbook(path)
+
+
+def _has_sheets(path: Path) -> bool:
+    """Tell whether a file is a workbook, or a GIS file of layers that is not a record."""
+    path = existing(path)
+    return _is_book(path) or (path.suffix.lower() in gis.SUFFIXES and not is_record(path))
+
+
+def _other_sheet(path: Path, names: list[str], sheet: str) -> str:
+    others = [name for name in names if fold(name) != fold(sheet)]
+    if len(others) > 1:
+        raise TableError(
+            f"Beside the sites, {path.name} has the sheets {listing(others, 30)}. Choose those of "
+            f"the results with {setting('results_sheet', ...)}."
+        )
+    return (others or [sheet])[0]
+
+
+def _read(path: Path, sheet: str | None, rules: Rules, reading: Mapping[str, Any]) -> Source:
+    try:
+        table = read_rows(
+            path, sheet=sheet, choose=functools.partial(needed_columns, rules=rules), **reading
+        )
+    except TableError as error:
+        if "sheet" not in error.settings or not _is_book(path):
+            raise
+        message = template_of(error).replace(setting("sheet", ...), setting("results_sheet", ...))
+        raise TableError(message) from error
+    return Source(path.name if sheet is None else f"sheet {sheet!r} of {path.name}", table)
+
+
+def rules_of(given: Given) -> Rules:
+    """Return the rules that a command's settings give, with its words for the statuses."""
+    words = {
+        row.name: [*given.words(row.name), *getattr(given, row.name)]
+        for row in STATUS_MEANINGS
+        if row.name in given
+    }
+    status = given.stated.get("status") or col.STATUS
+    return Rules.checked(**given.only(*RESULT_RULES), status=status, words=words)
+
+
+def read_before_results(given: Given, path: Path) -> Sample | pd.DataFrame:
+    """Read a command's sites. If their file has no sheets, any that is named is of results."""
+    reading = given.only(*TABLE_READING)
+    if "sheet" in given and not _has_sheets(path) and any(map(_has_sheets, given.results)):
+        del reading["sheet"]
+    return read_sites(path, **reading)
+
+
+def read_with_results(given: Given, path: Path) -> tuple[Sample | pd.DataFrame, str]:
+    """Read a command's sites, join its results, and name the column that then has the statuses."""
+    return _joined_as_given(read_before_results(given, path), given, path, dates=())
+
+
+def with_results(sites: Sites, given: Given, path: Path) -> Sites:
+    """Join a command's results to the sites that were read from `path`."""
+    return _joined_as_given(sites, given, path, dates=())[0]
+
+
+def each_with_results(surveys: list[Sites], given: Given, periods: Sequence[str]) -> list[Sites]:
+    """Join to each of two surveys the results of its own period."""
+    if not given.results:
+        _refuse_idle_rules(given)
+        return surveys
+    if len(periods) != len(surveys):
+        raise TableError(
+            "Say which results belong to each survey, by their two periods, as in "
+            f"{setting('between', ['2020', '2025'])}."
+        )
+    return [
+        _joined_as_given(sites, given, given.first, dates=[period])[0]
+        for sites, period in zip(surveys, periods, strict=True)
+    ]
+
+
+def _joined_as_given(
+    sites: Sites, given: Given, path: Path, *, dates: Sequence[str]
+) -> tuple[Sites, str]:
+    rules = rules_of(given)
+    if not given.results:
+        _refuse_idle_rules(given)
+        return sites, rules.status
+    rules = replace(rules, dates=[*rules.dates, *dates])
+    reading = given.only("results_sheet", *TABLE_READING)
+    sources = read_sources(given.results, rules, sites=path, **reading)
+    if all(optional_column(source.table, rules.status) is None for source in sources):
+        return joined(sites, sources, rules), rules.status
+    sources = [_with_usual_status(source, rules.status) for source in sources]
+    sites = joined(sites, sources, replace(rules, status=col.STATUS))
+    return _with_own_status(sites, rules.status), col.STATUS
+
+
+def _refuse_idle_rules(given: Given) -> None:
+    if idle := list(given.only(*RESULT_RULES, "results_sheet")):
+        raise TableError(
+            f"{setting(idle[0])} says how to read results, and none are given. Add "
+            f"{setting('results', 'lab.csv')}, or leave it out."
+        )
+
+
+def _with_usual_status(source: Source, status: str) -> Source:
+    """Give a sheet's column of outcomes the usual name, and any other of that name a suffix."""
+    column, other = optional_column(source.table, status), optional_column(source.table, col.STATUS)
+    if column == other:
+        return source
+    table = source.table.rename(columns={other: f"{other}_1", column: col.STATUS})
+    return replace(source, table=table)
+
+
+def _with_own_status(sites: Sites, status: str) -> Sites:
+    """Give the sites at which the results have no status any that is in their own column."""
+    table = table_of(sites)
+    own, usual = optional_column(table, status), optional_column(table, col.STATUS)
+    if own in (None, usual) or usual is None:
+        return sites
+    table = table.assign(**{usual: table[usual].astype(object).fillna(table[own]).infer_objects()})
+    return cast(Sites, sites._with_sites(table) if isinstance(sites, Sample) else table)
+
+
+def about_results(table: pd.DataFrame) -> list[str | Shown]:
+    """Give the quality of a table's analytes, and the rules by which its results were read."""
+    quality = quality_table(table)
+    return [*([Shown(quality)] if len(quality) else []), *rules_applied(table)]
+
+
+def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFrame:
+    """Read the visits of `trend`, with a column for each variable, and join any results."""
+    rules = rules_of(given)
+    columns = dict(rules.columns)
+    if given.site != col.SITE_ID:
+        columns.setdefault("site", given.site)
+    if given.time:
+        columns.setdefault("period", given.time)
+    named = given.only("weight", "stratum", "size", "x", "y", "site", "time").values()
+    design = [*(name for name in named if isinstance(name, str)), *given.by, *given.words("by")]
+    rules = replace(rules, design_columns=design)
+    rules = rules if given.no_schedule else _on_schedule(rules, sites)
+    rules = replace(rules, period=given.period or rules.period)
+    variables = [*given.variable, *given.words("variable")] or ["value"]
+    reading = given.only(*TABLE_READING)
+    keeping = replace(rules, columns=columns, design_columns=[*design, *variables, col.YEAR])
+    table = read_seasons(
+        given.visits, choose=functools.partial(needed_columns, rules=keeping), **reading
+    )
+    # A column that these settings name in vain is for Monitoring to refuse, in their own words.
+    columns = {
+        role: name
+        for role, name in columns.items()
+        if role in rules.columns or optional_column(table, name) is not None
+    }
+    rules = replace(rules, columns=columns)
+    sources = read_sources(
+        given.results, rules, sites=given.visits[0], **given.only("results_sheet"), **reading
+    )
+    name = given.visits[0].name if len(given.visits) == 1 else "the visits"
+    table = as_visits(
+        Source(name, table),
+        sources,
+        None if sites is None else table_of(sites),
+        variables=given.words("variable", whole=table) or ["value"],
+        rules=rules,
+    )
+    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))

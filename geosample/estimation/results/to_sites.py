@@ -1,0 +1,216 @@
+"""Join tables of results of any kind to a list of sites, for one survey."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosample._core import qualifiers, table_history
+from geosample._core import site_schema as col
+from geosample._core.columns import fold, optional_column, without
+from geosample.errors import TableError, gathered, not_among, raise_any, setting, warn
+from geosample.estimation.results import catches, measurements
+from geosample.estimation.results.depths import note_idle_rules
+from geosample.estimation.results.layouts import CATCH, LONG, WIDE, Layout
+from geosample.estimation.results.rules import NO_COLUMN, Account, Rules, Source
+from geosample.estimation.results.samples import depths_of, sample_types
+from geosample.estimation.results.site_ids import SiteList, id_column
+from geosample.estimation.results.widen import Table, Widened, widen
+from geosample.estimation.table.checks import check_ids, check_table
+from geosample.estimation.weighting.join_results import join, without_copies
+
+
+def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules) -> pd.DataFrame:
+    """Return the sites with a column for each variable, remembering the rules that were applied.
+
+    Wide tables are joined in turn. Then all long tables are read as one, and so are catch tables.
+    """
+    for table in (sites, *(source.table for source in sources)):
+        check_table(table)
+    check_ids(sites)
+    sources = [replace(source, table=without_copies(source.table)) for source in sources]
+    accounts: list[Account] = []
+    site_list = SiteList.of(sites, rules)
+    check_names(sources, rules, also=sites)
+    with gathered(TableError) as attempt:
+        found = [attempt(described, source, site_list, rules) for source in sources]
+        for tables in in_groups([table for table in found if table is not None]):
+            joined = attempt(_joined, replace(site_list, table=sites), tables, rules, accounts)
+            sites = sites if joined is None else joined
+    check_units_named(table_history.results(sites).get("columns", {}), rules)
+    note_idle_rules(rules.depths, accounts)
+    return sites
+
+
+def described(source: Source, sites: SiteList | None, rules: Rules) -> Table:
+    """Find the kind of a table, and its column of IDs."""
+    layout = Layout.of(source.table.columns.tolist(), rules)
+    return Table(source, layout, id_column(source, sites, rules))
+
+
+def in_groups(tables: Sequence[Table]) -> list[list[Table]]:
+    """Put each wide table by itself, and after them the long tables and the catch tables."""
+    groups = [[table] for table in tables if table.layout.kind == WIDE]
+    groups += [[table for table in tables if table.layout.kind == kind] for kind in (LONG, CATCH)]
+    return [group for group in groups if group]
+
+
+def check_names(sources: Sequence[Source], rules: Rules, also: pd.DataFrame | None = None) -> None:
+    """Refuse the name of a column that no table has, and a catch with no catch table."""
+    headers = list(dict.fromkeys(name for source in sources for name in source.table.columns))
+    known = {*map(fold, headers), NO_COLUMN}
+    of_sites = set() if also is None else set(map(fold, also.columns))
+    problems = [
+        f"In {setting('columns')}: {not_among('column', name, headers)}"
+        for role, name in rules.columns.items()
+        if fold(name) not in known and not (role in ("site", "effort") and fold(name) in of_sites)
+    ]
+    kinds = {Layout.of(source.table.columns.tolist(), rules).kind for source in sources}
+    if rules.catch and CATCH not in kinds and not problems:
+        problems.append(
+            f"{setting('catch')} needs a table with a column of species, and none has a usual "
+            f"name. Name them, as in {setting('columns', {'species': 'A', 'count': 'B'})}."
+        )
+    if {"analyte", "result"} & set(rules.columns) and LONG not in kinds and not problems:
+        problems.append(
+            "A long table needs a column of analytes and one of results. Name both, as in "
+            f"{setting('columns', {'analyte': 'A', 'result': 'B'})}."
+        )
+    raise_any(TableError, problems)
+
+
+def check_units_named(columns: Collection[str], rules: Rules) -> None:
+    """Refuse a unit for an analyte that names no column, alone or before a suffix."""
+    parts = (column.split("_") for column in columns)
+    known = {fold("".join(words[: end + 1])) for words in parts for end in range(len(words))}
+    problems = [
+        f"In {setting('result_units')}: {not_among('analyte', name, columns)}"
+        for name in rules.result_units
+        if fold(name) not in known
+    ]
+    raise_any(TableError, problems)
+
+
+def _joined(
+    sites: SiteList, tables: Sequence[Table], rules: Rules, accounts: list[Account]
+) -> pd.DataFrame:
+    first = tables[0]
+    if first.layout.kind == WIDE and not _needs_rules(first, sites, rules):
+        return join(sites.table, _as_it_stands(first, sites), sites.column)
+    if first.layout.kind == LONG:
+        for table in filter(_is_one_analyte_by_site, tables):
+            sites = replace(
+                sites, table=join(sites.table, _as_it_stands(table, sites), sites.column)
+            )
+    history = table_history.results(sites.table)
+    earlier = {
+        name: about
+        for name, about in history.get("columns", {}).items()
+        if optional_column(sites.table, name) is not None
+    }
+    widened = widen(tables, sites, rules, earlier=earlier)
+    accounts.append(widened.account)
+    sheet = _sheet(widened, tables, sites, rules)
+    joined = join(sites.table, sheet, sites.column)
+    if first.layout.kind == CATCH:
+        unlisted = ~np.isin(np.arange(len(joined)), widened.rows["site"])
+        names = [optional_column(joined, name) for name in widened.values]
+        joined = catches.with_empty_tows(joined, names, unlisted, rules, widened.account)
+    if first.layout.kind == WIDE and widened.account.has_revisits and rules.repeats is None:
+        warn(
+            f"{first.source.name} has several visits to some sites, of which the first counts. "
+            "Check the IDs if that is a surprise, or choose another rule with "
+            f"{setting('repeats', ...)}."
+        )
+    return remembering(joined, widened)
+
+
+def remembering(table: pd.DataFrame, widened: Widened) -> pd.DataFrame:
+    """Add to a table's history the rules that were applied, and what is known of each column."""
+    history = table_history.results(table)
+    applied = {widened.account.name: list(dict.fromkeys(widened.account.applied))}
+    rules, columns = (
+        history.get("rules", {}) | applied,
+        history.get("columns", {}) | widened.columns,
+    )
+    return table_history.with_results(
+        table, {"rules": {name: said for name, said in rules.items() if said}, "columns": columns}
+    )
+
+
+def _is_one_analyte_by_site(table: Table) -> bool:
+    """Tell whether a long table is also a field sheet, whose own columns may be asked for."""
+    cells = table.source.table
+    is_sheet = fold(table.ids) in map(fold, col.SITE_ID_NAMES) and cells[table.ids].is_unique
+    return bool(is_sheet and cells[table.layout.column("analyte")].nunique() <= 1)
+
+
+def _needs_rules(table: Table, sites: SiteList, rules: Rules) -> bool:
+    """Tell whether a wide table is more than a sheet with one row for each site.
+
+    Rows of one site that nothing tells apart are left for `join` to refuse, as a slip.
+    """
+    cells, layout = table.source.table, table.layout
+    control, duplicate = sample_types(cells, layout)
+    site = sites.rows_for(cells[table.ids])
+    has_times = layout.roles["date"] or layout.roles["period"]
+    if control.any() or (rules.dates and has_times) or (rules.skip_other_sites and site.min() < 0):
+        return True
+    if not pd.Series(site[site >= 0]).is_unique:
+        roles = [column for role in ("date", "period", "visit") for column in layout.roles[role]]
+        keys = cells[roles].assign(_site=site, _depth=depths_of(cells, layout)[0])
+        return bool(rules.repeats) or not keys[(site >= 0) & ~duplicate].duplicated().any()
+    units = (name for column in cells for name in measurements.unit_columns(cells, column))
+    return any(cells[name].nunique() > 1 for name in units)
+
+
+def _as_it_stands(table: Table, sites: SiteList) -> pd.DataFrame:
+    """Return a sheet with its IDs in ``site_id``, and its flags named for their variables."""
+    sheet = table.source.table
+    sheet = sheet.astype(dict.fromkeys(sheet.select_dtypes("category"), "str"))
+    if fold(table.ids) != fold(col.SITE_ID):
+        rows = sites.rows_for(sheet[table.ids])
+        ids = np.where(
+            rows >= 0, sites.ids.to_numpy(object)[rows], sheet[table.ids].to_numpy(object)
+        )
+        sheet = without(sheet, table.ids, col.SITE_ID).assign(**{col.SITE_ID: ids})
+    headers = sheet.columns.tolist()
+    bare = set(map(fold, (*qualifiers.FLAG_NAMES, *qualifiers.LIMIT_NAMES)))
+    renamed = {
+        name: f"{column}_{name}"
+        for column in headers
+        if fold(column) not in map(fold, qualifiers.RESULT_NAMES)
+        for names in qualifiers.companions(headers, column)
+        for name in names
+        if fold(name) in bare
+    }
+    return sheet.rename(columns=renamed)
+
+
+def _sheet(
+    widened: Widened, tables: Sequence[Table], sites: SiteList, rules: Rules
+) -> pd.DataFrame:
+    """Return widened results as a field sheet, with any status that their tables give."""
+    sheet = without(widened.values, col.SITE_ID)
+    if tables[0].layout.kind == WIDE:
+        sheet = without(sheet, tables[0].ids)
+    elif (status := carried(widened, tables, rules.status, rules)).notna().any():
+        sheet = without(sheet, rules.status).assign(**{rules.status: status})
+    ids = pd.Series(sites.ids.to_numpy()[widened.rows["site"]], name=col.SITE_ID)
+    return pd.concat([ids, sheet], axis=1)
+
+
+def carried(widened: Widened, tables: Sequence[Table], name: Any, rules: Rules) -> pd.Series:
+    """Return a column of long tables at the row that speaks for each cell."""
+    parts = [pd.Series(dtype=object)]
+    for number, table in enumerate(tables):
+        cells = table.source.table
+        column = optional_column(cells, name)
+        if column is not None and column != measurements.review_status(cells, rules):
+            positions = widened.rows["position"][widened.rows["source"] == number]
+            parts.append(cells[column].iloc[positions].astype(object).set_axis(positions.index))
+    return pd.concat(parts).reindex(widened.rows.index).infer_objects().rename(name)
