@@ -61,6 +61,7 @@ nav:
   - Topics:
       - topics/other-designs.md
       - topics/stream-networks.md
+      - Laboratory results, profiles and catches: topics/laboratory-results.md
       - topics/reaches-and-access-points.md
       - topics/revisit-schedules.md
       - topics/trend-power.md

@@ -24,6 +24,7 @@ FRAME_COLUMNS = "geosample_frame_columns"
 ADJUSTMENT = "geosample_adjustment"
 ESTIMATION = "geosample_estimation"
 ADDED_POINTS = "geosample_added"
+RESULTS = "geosample_results"
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,36 @@ def _is_adjustment(value: object) -> bool:
     )
 
 
+def _common_results(entries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Keep the rules for each file and the account of each column, where no other differs."""
+    common: dict[str, Any] = {}
+    for part in ("rules", "columns"):
+        named = [each.get(part, {}) for each in entries]
+        common[part] = {
+            name: value
+            for each in named
+            for name, value in each.items()
+            if all(other.get(name, value) == value for other in named)
+        }
+    return common
+
+
+def _is_results(value: object) -> bool:
+    if not isinstance(value, dict):
+        return False
+    rules, columns = value.get("rules", {}), value.get("columns", {})
+    if not (isinstance(rules, dict) and isinstance(columns, dict)):
+        return False
+    return all(map(_is_names, rules.values())) and all(
+        isinstance(about, dict)
+        and all(
+            isinstance(entry, str if name in ("unit", "fraction", "medium") else int | float)
+            for name, entry in about.items()
+        )
+        for about in columns.values()
+    )
+
+
 ENTRIES = {
     FRAME_COLUMNS: Entry(_union, label="frame columns", is_valid=_is_names),
     ADJUSTMENT: Entry(
@@ -116,6 +147,7 @@ ENTRIES = {
     # A report takes a missing option for one that was not used, so a part of this would mislead.
     ESTIMATION: Entry(_if_equal, describes="estimate"),
     ADDED_POINTS: Entry(_union),
+    RESULTS: Entry(_common_results, label="results", is_valid=_is_results),
 }
 
 

@@ -1,9 +1,9 @@
 """What a table remembers beside its columns. All other code reads and writes it through here.
 
 A site table remembers which of its columns came from the frame, how its weights were adjusted,
-and any points that were added to its record by hand. A table of estimates remembers how they were
-made. In memory the history survives a merge and a concat (`history_tables`). In a file it is one
-column of text (`as_stored`).
+how its results were read, and any points that were added to its record by hand. A table of
+estimates remembers how they were made. In memory the history survives a merge and a concat
+(`history_tables`). In a file it is one column of text (`as_stored`).
 
 Each ``with_...`` function may change the table that it is given. The caller owns that table, and
 goes on with the one that is returned.
@@ -26,6 +26,7 @@ from geosample._core.history_entries import (
     ADJUSTMENT,
     ESTIMATION,
     FRAME_COLUMNS,
+    RESULTS,
     History,
     as_text,
     history_of,
@@ -61,6 +62,19 @@ def adjustment(sites: pd.DataFrame) -> dict[str, Any]:
 def with_adjustment(sites: Table, how: Mapping[str, Any] | None) -> Table:
     """Return the table, remembering how its weights were adjusted, or with None forgetting it."""
     return _with_entry(sites, ADJUSTMENT, dict(how) if how else None)
+
+
+def results(sites: pd.DataFrame) -> dict[str, Any]:
+    """Return how results were read, which is empty if no rule was needed.
+
+    Under ``rules`` are sentences for each file, and under ``columns`` each one's unit and quality.
+    """
+    return dict(history_of(sites).get(RESULTS) or {})
+
+
+def with_results(sites: Table, how: Mapping[str, Any] | None) -> Table:
+    """Return the table, remembering how its results were read, or with None forgetting it."""
+    return _with_entry(sites, RESULTS, dict(how) if how else None)
 
 
 def estimation(estimates: pd.DataFrame) -> dict[str, Any]:
@@ -158,6 +172,12 @@ def as_stored(table: Table) -> Table:
     )
     if not (adjusted_sites or _has_column(table, col.EVAL_WT)):
         return table
+    if RESULTS in history and len(as_text(history)) > _LONGEST_CELL:
+        warn(
+            "There are too many analytes for the file to keep their units, and the rules by which "
+            "they were read. A sample's record keeps them."
+        )
+        del history[RESULTS]
     text = as_text(history)
     if len(text) > _LONGEST_CELL:
         warn(

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.columns import find_column
-from geosample._workflows.commands.shared import TABLE_READING
 from geosample._workflows.estimate import SURVEY_OPTIONS, about_variance, located, with_left_out
 from geosample._workflows.given import Given
-from geosample._workflows.inputs import read_sites, table_of
+from geosample._workflows.inputs import table_of
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
 from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.results import each_with_results, read_before_results
 from geosample._workflows.writers import plan_files
 from geosample.errors import TableError, listing, setting
 from geosample.estimation.compare.change import change
+from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.weighting.by_period import table_by_period
@@ -29,13 +30,15 @@ def run_change(given: Given) -> Outcome:
         raise TableError(f"Give either two files or one file with {setting('time', 'COLUMN')}.")
     paths = given.outputs()
     files = [*given.paths("first"), *given.paths("second")]
-    surveys = [located(read_sites(path, **given.only(*TABLE_READING)), given) for path in files]
+    surveys = [located(read_before_results(given, path), given) for path in files]
     said: list[str | Shown] = []
+    between = given.words("between")
     if given.time:
         table = table_by_period(table_of(surveys[0]), given.time, weight=given.weight)
-        periods = _two_periods(table, given.time, given.words("between"))
+        periods = _two_periods(table, given.time, between)
         said.append(f"The change is from {' to '.join(periods)}.")
-        surveys = list(periods.values())
+        surveys, between = list(periods.values()), list(periods)
+    surveys = each_with_results(surveys, given, between)
     first, second = (Survey(sites, **given.only(*SURVEY_OPTIONS)) for sites in surveys)
     table = table_of(surveys[0])
     at: Any = listed_numbers(given, "at") or None
@@ -47,6 +50,8 @@ def run_change(given: Given) -> Outcome:
     ]
     changes = pd.concat(results, ignore_index=True)
     said += [Shown(changes), *about_variance(changes, given)]
+    for sites in surveys if given.results else []:
+        said += rules_applied(table_of(sites))
     return Outcome(changes, said, plan_files("table", with_left_out(changes, first, second), paths))
 
 

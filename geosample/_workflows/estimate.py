@@ -9,15 +9,17 @@ from typing import Any
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._workflows.commands.shared import SHEETS, TABLE_READING
+from geosample._workflows.commands.shared import SHEETS
 from geosample._workflows.given import Given
-from geosample._workflows.inputs import as_points, known_extents, read_sites, table_of
+from geosample._workflows.inputs import as_points, known_extents, table_of
 from geosample._workflows.named_statistics import OPTIONS, estimate_by_name, listed_numbers
 from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.results import read_with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import TableError, setting
+from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.lost_strata import LEFT_OUT
 from geosample.io.atomic import Job
@@ -29,7 +31,7 @@ SURVEY_OPTIONS = ("weight", "stratum", "variance", "confidence", "size", "fpc")
 def run_estimate(given: Given) -> Outcome:
     """Estimate each statistic of each variable."""
     paths = given.outputs()
-    sites = read_sites(given.sites, **given.only(*TABLE_READING))
+    sites, _ = read_with_results(given, given.sites)
     survey = Survey(
         located(sites, given),
         extents=known_extents("extents", given.extents, sites),
@@ -47,6 +49,7 @@ def run_estimate(given: Given) -> Outcome:
     if isinstance(sites, Sample) and given.weight in (col.WEIGHT, col.EVAL_WT) and not given.size:
         said += _about_units(estimates, sites.units)
     said += about_variance(estimates, given)
+    said += rules_applied(table_of(sites)) if given.results else []
     sheets = ending_in(paths, SHEETS)
     jobs = plan_files("table", with_left_out(estimates, survey), sheets)
     jobs += _plan_with_sample(estimates, sites, [path for path in paths if path not in sheets])

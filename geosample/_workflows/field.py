@@ -8,10 +8,11 @@ from dataclasses import replace
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._workflows.commands.shared import SITE_LISTS, TABLE_READING
+from geosample._workflows.commands.shared import SITE_LISTS
 from geosample._workflows.given import Given
 from geosample._workflows.open_frame import read_with_frame
 from geosample._workflows.result import Outcome, Shown, rounded
+from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.sample_outcome import list_options
 from geosample._workflows.weights import join_results
@@ -21,7 +22,6 @@ from geosample.design.sample import Sample
 from geosample.errors import DesignError, counted, warn
 from geosample.io.field.gps_waypoints import read_visits
 from geosample.io.record.record import read_sample
-from geosample.io.tables.read import read_table
 
 
 def run_export(given: Given) -> Outcome:
@@ -80,10 +80,7 @@ def adapt(sample: Sample, results: pd.DataFrame | str | os.PathLike[str] | None 
 def run_adapt(given: Given) -> Outcome:
     """Take a record one wave on. Its site lists hold only the cells that are to be visited."""
     paths = given.outputs()
-    sample = read_sample(given.record)
-    for path in given.results:
-        sample = join_results(sample, read_table(path, **given.only(*TABLE_READING)))
-    sample = adapt(sample)
+    sample = adapt(with_results(read_sample(given.record), given, given.record))
     pending = sample.pending()
     lists = ending_in(paths, SITE_LISTS) if len(pending) else []
     jobs = plan_sample(sample, [path for path in paths if path not in lists], ListOptions())

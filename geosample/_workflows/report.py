@@ -7,6 +7,7 @@ from geosample._workflows.given import Given
 from geosample._workflows.open_frame import read_with_frame
 from geosample._workflows.overview import has_final_weights, with_estimates
 from geosample._workflows.result import Outcome
+from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample.errors import warn
 
@@ -17,7 +18,8 @@ def run_report(given: Given) -> Outcome:
     """Report the estimates that are asked for, or else the record's own, or else the usual ones."""
     paths = given.outputs()
     sample = read_with_frame(given.record, **given.only("frame", "layer", "where"))
-    asked = given.only("variable", "by", *_SURVEY_OPTIONS)
+    sample = with_results(sample, given, given.record)
+    asked = given.only("variable", "by", "results", *_SURVEY_OPTIONS)
     notes: list[str] = []
     if asked or (sample.estimates is None and has_final_weights(sample.sites)):
         sample, notes = with_estimates(

@@ -7,18 +7,20 @@ from typing import Any
 
 import pandas as pd
 
+from geosample._core import table_history
 from geosample._core.columns import optional_column
-from geosample._workflows.commands.shared import SHEETS, STATUS_MEANINGS, TABLE_READING
+from geosample._workflows.commands.shared import SHEETS, STATUS_MEANINGS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import as_points, read_sites
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
 from geosample._workflows.notes import keeping_notes
 from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.results import read_visits
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import TableError, setting
 from geosample.estimation.monitoring import Monitoring
-from geosample.io.field.yearly_sheets import read_seasons
+from geosample.estimation.results.quality import rules_applied
 
 _OPTIONS = ("site", "time", "period", "weight", "stratum", "status", "variance", "confidence")
 
@@ -45,6 +47,7 @@ def run_trend(given: Given) -> Outcome:
                 tables.append(monitoring.variance_components(variable, by=by))
     tables = [table.astype({"period": object}) if "period" in table else table for table in tables]
     estimates = pd.concat(tables, ignore_index=True)
+    estimates = table_history.with_results(estimates, table_history.results(visits))
     jobs = plan_files("table", estimates, ending_in(paths, SHEETS))
     jobs += plan_files(
         "trend",
@@ -54,16 +57,16 @@ def run_trend(given: Given) -> Outcome:
         summary=f"{monitoring._summary()}.",
         notes=notes,
     )
-    return Outcome(estimates, [Shown(estimates)], jobs)
+    return Outcome(estimates, [Shown(estimates), *rules_applied(visits)], jobs)
 
 
 def _read(given: Given) -> tuple[pd.DataFrame, Any]:
     """Read both tables. The coordinates are those of the site list, where it has the columns."""
-    visits = read_seasons(given.visits, **given.only(*TABLE_READING))
     coordinates = given.only("x", "y", "crs")
     if given.sites is None:
-        return as_points(visits, **coordinates), None
+        return as_points(read_visits(given, None), **coordinates), None
     sites = read_sites(given.sites, **given.only("encoding", "decimal", "dayfirst"))
+    visits = read_visits(given, sites)
     if isinstance(sites, Sample):
         return visits, sites
     if given.x is None or optional_column(sites, given.x) is not None:

@@ -18,6 +18,7 @@ from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design import total
 from geosample.design.wording import quoted, series
 from geosample.errors import counted
+from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.table.groups import strata_of
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.estimation.weighting.order_of_use import skipped_sites
@@ -40,6 +41,7 @@ def methods(sample: Sample) -> list[str]:
             *sample._provenance.steps,
         ],
         [*_weighting(sample.sites), *_imputation(sample.sites)],
+        rules_applied(sample.sites),
         [] if sample.estimates is None else list(estimation_sentences(sample, sample.estimates)),
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]

@@ -15,18 +15,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from geosample._version import __version__
 from geosample.design.sample import Sample
 from geosample.errors import plain
+from geosample.estimation.results.quality import rules_applied
 from geosample.planning import Audit, Simulation
 from geosample.report._balance import describe_balance
 from geosample.report._design import extent_table, facts, headline, site_list
 from geosample.report._fieldwork import is_adjusted, response_rates
 from geosample.report._figures import schedule_chart, site_map
 from geosample.report._methods_text import methods
+from geosample.report._quality import result_quality
 from geosample.report._results import results, terms_of
 from geosample.report._simulation import about_simulation
 from geosample.report._trend import split_estimates, trend_methods, trends
 
 _NOT_REAL = re.compile("simulated|synthetic", re.IGNORECASE)
-_NO_DESIGN = dict.fromkeys(("cautions", "facts", "response", "variables", "sites"), ())
+_NO_DESIGN = dict.fromkeys(("cautions", "facts", "response", "quality", "variables", "sites"), ())
 
 _TEMPLATES = Environment(
     loader=PackageLoader("geosample.report"),
@@ -89,6 +91,7 @@ def _about(sample: Sample) -> dict[str, Any]:
         "extents": extent_table(sample),
         "balance": describe_balance(sample),
         "response": response_rates(sample) if adjusted else None,
+        "quality": result_quality(sample.sites),
         "variables": variables,
         "methods": methods(sample),
         "sites": None if adjusted or over_years is not None else site_list(sample),
@@ -100,7 +103,8 @@ def _over_years(about: dict[str, Any], estimates: pd.DataFrame, units: str) -> d
     return about | {
         "title": "Status and trend",
         "trends": trends(estimates, terms_of(estimates, units)),
-        "methods": [*about["methods"], trend_methods(estimates)],
+        "quality": result_quality(estimates) or about.get("quality"),
+        "methods": [*about["methods"], *rules_applied(estimates), trend_methods(estimates)],
     }
 
 

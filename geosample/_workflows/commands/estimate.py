@@ -139,6 +139,7 @@ ESTIMATE = Command(
             group=shared.SURVEY_DESIGN,
         ),
         shared.POSTSTRATUM,
+        *shared.MORE_RESULTS,
         *shared.coordinates("sites"),
         *shared.TABLE_READING,
         shared.OUTPUT.but(
@@ -251,6 +252,8 @@ REPORT = Command(
         shared.MAP_FRAME,
         shared.LAYER,
         shared.WHERE,
+        *shared.MORE_RESULTS,
+        *shared.TABLE_READING,
         shared.OUTPUT.but(
             help="Write the report here.",
             formats=(".html",),

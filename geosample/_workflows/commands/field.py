@@ -85,6 +85,7 @@ ADAPT = Command(
     rows=(
         shared.RECORD,
         shared.RESULTS,
+        *shared.RESULT_READING,
         *shared.TABLE_READING,
         shared.SAMPLE_OUTPUT,
         shared.NAME_LENGTH,
@@ -141,6 +142,7 @@ WEIGHTS = Command(
             group=shared.SURVEY_DESIGN,
         ),
         shared.STRATUM.but(columns_of="sites"),
+        *shared.RESULT_READING,
         *shared.TABLE_READING,
         shared.SAMPLE_OUTPUT.but(
             help="Write the weighted sites here. A table can go to .gpkg, .csv or .xlsx.",

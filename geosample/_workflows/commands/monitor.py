@@ -78,7 +78,7 @@ CHANGE = Command(
         Setting(
             "between",
             "text",
-            "The two periods, if that table has more.",
+            "The two periods, if that table has more, or those of the results.",
             many=True,
             placeholder="A,B",
             group=_VISITS,
@@ -99,6 +99,7 @@ CHANGE = Command(
         shared.STRATUM.but(columns_of="first"),
         SIZE.but(columns_of="first"),
         shared.FPC,
+        *shared.MORE_RESULTS,
         *shared.coordinates("first"),
         *shared.TABLE_READING,
         shared.OUTPUT,
@@ -214,6 +215,14 @@ TREND = Command(
             group=shared.STATUS_WORDS,
         ),
         *shared.STATUS_MEANINGS,
+        *(
+            row.but(
+                default=None, default_rule="first, or mean for a table with a row for each visit"
+            )
+            if row.name == "repeats"
+            else row
+            for row in shared.MORE_RESULTS
+        ),
         *shared.coordinates("visits"),
         *shared.TABLE_READING,
         shared.OUTPUT.but(

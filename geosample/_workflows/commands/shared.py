@@ -14,6 +14,7 @@ SAMPLE_FORMATS = (*WHOLE_SAMPLE, *SITE_LISTS, *FIGURES)
 
 READING_FRAME = "Reading the frame"
 READING_TABLE = "Reading a table"
+READING_RESULTS = "Reading results"
 WRITING = "Writing"
 SURVEY_DESIGN = "Weights, strata and intervals"
 STATUS_WORDS = "Field outcomes"
@@ -49,7 +50,11 @@ MAP_FRAME = Setting(
     group=READING_FRAME,
 )
 RESULTS = Setting(
-    "results", "input", "A field sheet, to join by site_id.", content="table", many=True
+    "results",
+    "input",
+    "A field sheet or a laboratory's table, to join to the sites.",
+    content="table",
+    many=True,
 )
 SEED = Setting(
     "seed",
@@ -118,6 +123,77 @@ DAYFIRST = Setting(
 )
 #: The options of `read_table`, but for the coordinates.
 TABLE_READING = (SHEET, ENCODING, DECIMAL, DAYFIRST)
+
+#: The options of `join_results` that say how rows become one value for each site.
+RESULT_RULES = (
+    Setting(
+        "columns",
+        "pairs",
+        "Columns with unusual names: site=Station,analyte=Test,result=Amount.",
+        details="The other roles are unit, qualifier, limit, fraction, medium, sample_type, date, "
+        "period, visit, depth, water_depth, species, count, tow and effort. The name none says "
+        "that no column has a role.",
+        placeholder="ROLE=COLUMN",
+        group=READING_RESULTS,
+    ),
+    Setting(
+        "dates",
+        "text",
+        "Use only these: 2024, 2024-06-01..2024-09-30, or 06-01..09-30 of each year.",
+        many=True,
+        placeholder="DATES",
+        group=READING_RESULTS,
+    ),
+    Setting(
+        "repeats",
+        "choice",
+        "The value of several visits in a period.",
+        choices=("first", "last", "mean", "minimum", "maximum"),
+        noun="rule",
+        default="first",
+        group=READING_RESULTS,
+    ),
+    Setting(
+        "depths",
+        "text",
+        "The value of several depths: surface, bottom, mean, minimum, maximum, or below=2 for "
+        "the thickness of water below 2.",
+        many=True,
+        placeholder="RULE",
+        group=READING_RESULTS,
+    ),
+    Setting(
+        "catch",
+        "switch",
+        "A tow with no row for a species caught none.",
+        default=False,
+        group=READING_RESULTS,
+    ),
+    Setting(
+        "result_units",
+        "pairs",
+        "An analyte's unit: TP=ug/L. Results that cannot be converted are left out.",
+        placeholder="ANALYTE=UNIT",
+        group=READING_RESULTS,
+    ),
+    Setting(
+        "skip_other_sites",
+        "switch",
+        "Leave out the results of sites that are not in the sample.",
+        default=False,
+        group=READING_RESULTS,
+    ),
+)
+RESULTS_SHEET = SHEET.but(
+    name="results_sheet",
+    help="The sheet of results, where a workbook has several.",
+    many=True,
+    group=READING_RESULTS,
+)
+#: What every command has that takes results, beside `RESULTS`.
+RESULT_READING = (RESULTS_SHEET, *RESULT_RULES)
+#: The same, for a command whose sites may have their results already.
+MORE_RESULTS = (RESULTS.but(group=READING_RESULTS), *RESULT_READING)
 
 
 def coordinates(table: str) -> tuple[Setting, Setting, Setting]:

@@ -81,6 +81,8 @@ def _table_entries(sample: Sample) -> dict[str, Any]:
         "frame_columns": table_history.frame_columns(sample.sites),
         "adjustment": table_history.adjustment(sample.sites) or None,
     }
+    if results := table_history.results(sample.sites):
+        values["results"] = results
     if (frame := sample.frame) is not None:
         values["frame"] = {"geometry": frame.active_geometry_name, "index": frame.index.name}
     if (estimates := sample.estimates) is not None:
@@ -202,6 +204,7 @@ def _sites(
     )
     if values.get("adjustment") is not None:
         sites = table_history.with_adjustment(sites, values["adjustment"])
+    sites = table_history.with_results(sites, values.get("results"))
     if any_added:
         earlier = read_table(path, ADDED, {})
         added = pd.concat([earlier, added]) if len(added) else earlier
