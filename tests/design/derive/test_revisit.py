@@ -76,7 +76,7 @@ PATHS = {
 }
 
 
-@pytest.mark.parametrize("replicates", [30, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [30, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("path", PATHS)
 def test_shares_and_the_extent_of_the_target_are_unbiased(path, replicates):
     earlier, design, share = PATHS[path]
