@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from geosample._core import site_schema as col
+from geosample._workflows.adopt import open_sample
 from geosample._workflows.commands.draw import NAME_EACH_SUBSAMPLE
 from geosample._workflows.commands.shared import FRAME_READING, SAMPLE_OUTPUT
 from geosample._workflows.given import Given
@@ -17,15 +21,17 @@ from geosample._workflows.sample_files import plan_sample
 from geosample._workflows.sample_outcome import list_options, sample_outcome
 from geosample.design.derive import add_frame as additions
 from geosample.design.derive import nest as nesting
+from geosample.design.derive.adopted import panel_names
 from geosample.design.derive.by_period import for_period, reschedule
 from geosample.design.derive.subsample import subsample
+from geosample.design.derive.subset import is_base
 from geosample.design.prepare.stream_inputs import without_network_notes
 from geosample.design.sample import Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design_file import schedule_with
 from geosample.errors import DesignError, FileError, counted, setting, warn
+from geosample.frame.labels import label
 from geosample.io.export.waypoint_names import file_parts
-from geosample.io.record.record import read_sample
 
 
 def add_frame(sample: Sample, frame: Frame, *, name: str = "added") -> Sample:
@@ -87,7 +93,7 @@ def nest(
 def run_add_frame(given: Given) -> Outcome:
     """Carry a record on to a new piece of frame."""
     paths = given.outputs()
-    sample = read_sample(given.record)
+    sample = open_sample(given.record)
     piece = read_whole(given.frame, sample.design, **given.only(*FRAME_READING))
     piece, notes = without_network_notes(piece)
     for note in notes:
@@ -100,7 +106,7 @@ def run_subsample(given: Given) -> Outcome:
     """Take part of a record."""
     paths = given.outputs()
     options = given.only("n", "equal", "fraction", "by", "seed")
-    return sample_outcome(subsample(read_sample(given.record), **options), paths, given)
+    return sample_outcome(subsample(open_sample(given.record), **options), paths, given)
 
 
 def run_nest(given: Given) -> Outcome:
@@ -111,7 +117,7 @@ def run_nest(given: Given) -> Outcome:
         name: given.outputs([path.with_stem(f"{path.stem}_{ending}") for path in given.output])
         for name, ending in zip(given.n, file_parts(given.n), strict=True)
     }
-    sample = read_sample(given.record)
+    sample = open_sample(given.record)
     parts = nest(sample, given.n, domains=given.domain, **given.only("frame", "seed"))
     outcomes = [sample_outcome(part, paths[name], given) for name, part in parts.items()]
     return Outcome(
@@ -127,16 +133,21 @@ def run_panels(given: Given) -> Outcome:
     paths = given.outputs()
     if takes_sites and not paths:
         raise FileError(SAMPLE_OUTPUT.if_missing)
-    sample = _rescheduled(read_sample(given.record), given)
+    sample = _rescheduled(open_sample(given.record), given)
     if takes_sites:
         numbers: Any = [int(word) if word.isdecimal() else word for word in given.words("panel")]
         sample = for_period(sample, given.period, panel=numbers or None)
         _note_statuses(sample)
         return sample_outcome(sample, paths, given)
-    table = _schedule_of(sample).table()
-    planned = sample.sites[col.PANEL][sample.sites[col.SITE_USE].isin(["base", "legacy"])]
-    table["size"] = planned.value_counts().reindex(table.index, fill_value=0)
-    advice = f"For one period's sites, add {setting('period', ...)} and {setting('output', ...)}."
+    names = panel_names(sample.sites) if sample._provenance.adoption else []
+    unscheduled = bool(names) and not isinstance(sample.design.panels, Schedule)
+    if unscheduled:
+        table, unit = pd.DataFrame(index=pd.Index(names, name=col.PANEL)), "panel"
+    else:
+        table, unit = _schedule_of(sample).table(), "period"
+    counts = Counter(map(label, sample.sites[col.PANEL][is_base(sample.sites)]))
+    table["size"] = [counts[label(name)] for name in table.index]
+    advice = f"For one {unit}'s sites, add {setting(unit, ...)} and {setting('output', ...)}."
     said: list[str | Shown] = [
         Shown(table.rename(columns={"size": "sites"}).reset_index()),
         " ".join([*sample._provenance.steps, advice]),
@@ -162,6 +173,10 @@ def _schedule_of(sample: Sample) -> Schedule:
         raise DesignError(
             f"The sample has {schedule} panels, but no schedule. Add {setting('schedule', ...)} "
             f"and {setting('start', ...)}."
+        )
+    if sample._provenance.adoption:
+        raise DesignError(
+            f"The sample has no panels. Name their column with {setting('panel', ...)} of adopt."
         )
     raise DesignError(f"The sample has no panels. Draw it with {setting('panels', ...)}.")
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._workflows.adopt import open_sample, open_with_frame, said_of_table
 from geosample._workflows.commands.shared import SITE_LISTS
 from geosample._workflows.given import Given
-from geosample._workflows.open_frame import read_with_frame
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
@@ -21,13 +21,12 @@ from geosample.design.derive import adaptive_waves
 from geosample.design.sample import Sample
 from geosample.errors import DesignError, counted, warn
 from geosample.io.field.gps_waypoints import read_visits
-from geosample.io.record.record import read_sample
 
 
 def run_export(given: Given) -> Outcome:
     """Write a record in other formats."""
     paths = given.outputs(may_exist=bool(given.split or given.max_waypoints))
-    sample = read_with_frame(given.record, **given.only("frame", "layer", "where"))
+    sample = open_with_frame(given.record, **given.only("frame", "layer", "where"))
     strata = [str(value) for value in sample.sites.get(col.STRATUM, [])]
     filters = {
         col.SITE_USE: given.use,
@@ -39,13 +38,13 @@ def run_export(given: Given) -> Outcome:
         filters={column: wanted for column, wanted in filters.items() if wanted},
         **given.only("split", "max_waypoints", "coordinates"),
     )
-    return Outcome(sample, jobs=plan_sample(sample, paths, options))
+    return Outcome(sample, said_of_table(sample, given.record), plan_sample(sample, paths, options))
 
 
 def run_visits(given: Given) -> Outcome:
     """Measure how far from its drawn site each waypoint was marked."""
     paths = given.outputs()
-    table = read_visits(given.waypoints, read_sample(given.record))
+    table = read_visits(given.waypoints, open_sample(given.record))
     meters = table["distance_m"]
     summary = (
         f"{counted(len(table), 'waypoint')} at {counted(table[col.SITE_ID].nunique(), 'site')}: "
@@ -80,7 +79,7 @@ def adapt(sample: Sample, results: pd.DataFrame | str | os.PathLike[str] | None 
 def run_adapt(given: Given) -> Outcome:
     """Take a record one wave on. Its site lists hold only the cells that are to be visited."""
     paths = given.outputs()
-    sample = adapt(with_results(read_sample(given.record), given, given.record))
+    sample = adapt(with_results(open_sample(given.record), given, given.record))
     pending = sample.pending()
     lists = ending_in(paths, SITE_LISTS) if len(pending) else []
     jobs = plan_sample(sample, [path for path in paths if path not in lists], ListOptions())

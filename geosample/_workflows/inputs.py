@@ -11,13 +11,26 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
 
 from geosample._core.home import with_home
 from geosample._core.table_history import sources, with_sources
+from geosample.design.derive.adopted_frame import with_checked_frame
 from geosample.design.prepare.stream_inputs import with_computed
 from geosample.design.sample import Sample
-from geosample.errors import FileError, GeosampleError, TableError, setting, template_of, warn
+from geosample.errors import (
+    DesignError,
+    FileError,
+    FrameError,
+    GeosampleError,
+    TableError,
+    setting,
+    template_of,
+    warn,
+)
+from geosample.io.adopt.roles import with_full_names
 from geosample.io.frames.read import Paths, existing
 from geosample.io.record.record import is_record, read_sample
 from geosample.io.tables.coordinates import with_points, with_usual_points
@@ -27,6 +40,8 @@ from geosample.io.tables.read import note_repeats, read_rows, read_table
 Frame: TypeAlias = gpd.GeoDataFrame | Iterable[gpd.GeoDataFrame] | Paths
 
 _SHEETS = (".csv", ".tsv", ".xlsx")
+#: A larger frame is not kept with its sample.
+MOST_FEATURES, _MOST_VERTICES = 50_000, 1_000_000
 
 
 def load(table: Any) -> Any:
@@ -77,7 +92,7 @@ def read_sites(path: Path, **reading: Any) -> Sample | pd.DataFrame:
     """Read a record, or else a table whose rows messages name as the file numbers them."""
     if is_record(existing(path)):
         return read_sample(path)
-    table = read_rows(path, **reading)
+    table = with_full_names(read_rows(path, **reading))
     note_repeats(table, path)
     return table
 
@@ -107,7 +122,20 @@ def known_extents(name: str, extents: Any, sites: object) -> Any:
         raise TableError(
             f"{setting(name, 'record')} needs the .gpkg file that draw wrote. Give numbers instead."
         )
+    if (adoption := sites._provenance.adoption) and not adoption.is_measured:
+        raise TableError(
+            f"{setting(name, 'record')} needs the extents of a frame, and this design was adopted "
+            f"with none. Give numbers instead, or adopt it with {setting('frame', ...)}."
+        )
     return sites.extent
+
+
+def if_small(frame: object) -> gpd.GeoDataFrame | None:
+    """Keep a frame with its sample, unless it would swell the record."""
+    if not isinstance(frame, gpd.GeoDataFrame) or len(frame) > MOST_FEATURES:
+        return None
+    vertices = shapely.get_num_coordinates(np.asarray(frame.geometry.array)).sum()
+    return frame.copy() if vertices <= _MOST_VERTICES else None
 
 
 def with_frame(sample: Sample, frame: Any) -> Sample:
@@ -119,6 +147,9 @@ def with_frame(sample: Sample, frame: Any) -> Sample:
         raise FileError(
             f"{setting('frame')} must be a GeoDataFrame that has a CRS, a path, or False."
         )
+    provenance = replace(sample._provenance, inputs=(*sample._provenance.inputs, *sources(frame)))
+    if provenance.adoption is not None:
+        return _with_adopted_frame(replace(sample, _provenance=provenance), frame)
     design = sample.design
     frame = with_computed(frame, design)
     for name in (design.stratum, design.category, design.size):
@@ -126,10 +157,20 @@ def with_frame(sample: Sample, frame: Any) -> Sample:
             raise FileError(
                 f"The frame has no column {name!r}, which the design uses. Check the file."
             )
-    provenance = replace(sample._provenance, inputs=(*sample._provenance.inputs, *sources(frame)))
     frame = frame.to_crs(sample.sites.crs)
     of_sites, of_frame = sample.sites.total_bounds, frame.total_bounds
     margin = 1e-4 if frame.crs.is_geographic else 10  # for the rounding of a reprojection
     if (of_sites[:2] > of_frame[2:] + margin).any() or (of_sites[2:] < of_frame[:2] - margin).any():
         warn("The sites all lie outside the frame that was given. Check the file and its CRS.")
     return replace(sample, frame=frame, _provenance=provenance)
+
+
+def _with_adopted_frame(sample: Sample, frame: gpd.GeoDataFrame) -> Sample:
+    """Check an adopted design against a frame. One that fails is not claimed, and is only shown."""
+    try:
+        return with_checked_frame(sample, frame)[0]
+    except (FrameError, DesignError) as error:
+        if sample.sites.crs is None:
+            raise
+        warn(f"The frame is only a backdrop for maps. {template_of(error)}")
+        return replace(sample, frame=frame.to_crs(sample.sites.crs))

@@ -10,15 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from geosample._core.cluster import check_client
 from geosample._core.table_history import sources
-from geosample._workflows.inputs import is_paths, unrolled, with_frame
+from geosample._workflows.inputs import is_paths, unrolled
 from geosample._workflows.whole_network import lacking, named_in, traced_then_filtered
 from geosample.design.prepare.stream_inputs import (
     computed_columns,
     network_options,
     with_network_notes,
-    without_network_notes,
 )
-from geosample.design.sample import Sample
 from geosample.errors import (
     DesignError,
     FileError,
@@ -33,7 +31,6 @@ from geosample.errors import (
 from geosample.frame.whole_layer import has_lines
 from geosample.io.frames.read import all_members, find_files
 from geosample.io.frames.shapefiles import size_of
-from geosample.io.record.record import read_sample
 from geosample.io.tables.frames import is_list, read_files
 from geosample.io.termination import ending_with
 from geosample.network.internal import Traced, trace
@@ -241,21 +238,3 @@ def read_whole(frame: Any, design: Design | None = None, **reading: Any) -> Any:
     """Read a frame into memory, with any computed columns that must come before its filter."""
     with opened_frame(frame, may_stream=False, **reading) as opened:
         return opened.whole(design=design)
-
-
-def read_with_frame(
-    record: Path, *, frame: Path | None = None, layer: str | None = None, where: str | None = None
-) -> Sample:
-    """Read a record, and give it the frame in another file if one is named."""
-    sample = read_sample(record)
-    if frame is not None:
-        # A draw that was given no filter took its order from the lines that it was given.
-        design = sample.design if sample._provenance.where else None
-        lines = read_whole(frame, design, layer=layer, where=where)
-        return with_frame(sample, without_network_notes(lines)[0])
-    if layer or where:
-        raise FileError(
-            f"{setting('layer')} and {setting('where')} apply to the file given with "
-            f"{setting('frame')}. Add that, or leave them out. They do not filter the sites."
-        )
-    return sample

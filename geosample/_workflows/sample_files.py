@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -11,7 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from geosample._core import site_schema as col
-from geosample._workflows.commands.shared import FIGURES, SAMPLE_FORMATS, SITE_LISTS, WHOLE_SAMPLE
+from geosample._workflows.commands.shared import (
+    FIGURES,
+    SAMPLE_FORMATS,
+    SHEETS,
+    SITE_LISTS,
+    WHOLE_SAMPLE,
+)
 from geosample._workflows.writers import ending_in, plan_files, suffix
 from geosample.design.sample import Sample
 from geosample.errors import FileError, listing, not_among, raise_any, setting, warn
@@ -80,19 +87,26 @@ def plan_sample(
     """
     check_outputs(paths, SAMPLE_FORMATS, [], overwrite=True)
     _check_options(sample, paths, options)
-    if ending_in(paths, (*SITE_LISTS, *FIGURES)):
-        listed = site_list.of_sample(
+
+    @functools.cache
+    def listed(*, with_unplaced: bool) -> SiteList:
+        return site_list.of_sample(
             sample,
             name_length=options.name_length,
             form=options.coordinates,
             variables=options.variables,
+            with_unplaced=with_unplaced,
         ).only(options.filters)
+
+    may_lack_degrees = sample._provenance.adoption is not None and options.coordinates == "dd"
     jobs: list[Job] = []
     for path in paths:
         if suffix(path) in SITE_LISTS:
-            jobs += _plan_list(listed, path, options)
+            whole = may_lack_degrees and suffix(path) in SHEETS
+            jobs += _plan_list(listed(with_unplaced=whole), path, options)
         elif suffix(path) in FIGURES:
-            jobs += plan_files("sample", replace(sample, sites=listed.sites), [path])
+            mapped = listed(with_unplaced=may_lack_degrees and sample.sites.crs is None).sites
+            jobs += plan_files("sample", replace(sample, sites=mapped), [path])
         elif suffix(path) == ".html":
             jobs += _plan_report(sample, path, estimate_notes, usual_estimates=usual_estimates)
         elif suffix(path) == ".gpkg":
@@ -103,6 +117,7 @@ def plan_sample(
 
 
 def _check_options(sample: Sample, paths: Sequence[Path], options: ListOptions) -> None:
+    _check_located(sample, paths, options)
     if options.filters and ending_in(paths, WHOLE_SAMPLE):
         warn("The record, project and report hold every site. Only lists and maps are filtered.")
     if options.split is not None and not ending_in(paths, SITE_LISTS):
@@ -113,11 +128,30 @@ def _check_options(sample: Sample, paths: Sequence[Path], options: ListOptions) 
         raise FileError(
             f"{setting('max_waypoints')} applies to GPX files. Add a .gpx, or leave it out."
         )
-    if sample.frame is None and ending_in(paths, (".qgz", ".html", *FIGURES)):
+    is_adopted = sample._provenance.adoption is not None  # whose frame is often not to be had
+    if sample.frame is None and not is_adopted and ending_in(paths, (".qgz", ".html", *FIGURES)):
         warn(
             "The sample holds no frame, so maps show the sites alone. "
             f"Give {setting('frame', ...)}."
         )
+
+
+def _check_located(sample: Sample, paths: Sequence[Path], options: ListOptions) -> None:
+    """Refuse the formats that need places which an adopted table does not give."""
+    sites = sample.sites
+    if sample._provenance.adoption is None or sites[col.LON].notna().any():
+        return
+    needy = [".gpx", ".kml", ".kmz", ".shp", ".geojson"]
+    needy += SHEETS if options.coordinates != "dd" else ()
+    cause = f"no CRS. Give it to geosample adopt with {setting('crs', ...)}"
+    if sites.geometry.isna().all():
+        needy += [".qgz", *FIGURES]
+        cause = (
+            f"no coordinates. Name them to geosample adopt with {setting('x', ...)} and "
+            f"{setting('y', ...)}"
+        )
+    if refused := ending_in(paths, needy):
+        raise FileError(f"{refused[0].name} cannot be written, because the sites have {cause}.")
 
 
 def _plan_report(

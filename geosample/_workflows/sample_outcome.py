@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from geosample._core import site_schema as col
 from geosample._workflows.given import Given
-from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.result import Outcome
 from geosample._workflows.sample_files import ListOptions, plan_sample
+from geosample._workflows.understood import summary_table, taken_as
 from geosample._workflows.writers import ending_in
 from geosample.design.sample import Sample
 from geosample.errors import counted, warn
@@ -25,11 +25,12 @@ def sample_outcome(
 ) -> Outcome:
     """Plan a sample's files, and summarize it."""
     jobs = plan_sample(sample, paths, list_options(sample, given))
-    if not ending_in(paths, (".gpkg", ".qgz")):
+    if paths and not ending_in(paths, (".gpkg", ".qgz")):
         warn("Only a .gpkg file keeps the whole record of the draw. Write one too.")
-    extent = "units" if sample.units == "count" else f"extent_{sample.units}"
-    table = sample.summary().rename(columns={"extent": extent})
-    totals = {name: table[name].sum() for name in table if name not in (col.STRATUM, col.CATEGORY)}
-    drawn = f"{counted(len(sample.sites), 'site')}, drawn with seed {sample.seed}."
-    history = " ".join([drawn, *sample._provenance.steps])
-    return Outcome(sample, [Shown(table, totals), history, *remarks], jobs, seed=sample.seed)
+    drawn = f"{counted(len(sample.sites), 'site')}, {sample._origin}."
+    origin = sample._provenance
+    history = " ".join([taken_as(sample) if origin.adoption else drawn, *origin.steps])
+    seed = (
+        origin.adoption.rounds[-1][0] if origin.adoption and origin.adoption.rounds else sample.seed
+    )
+    return Outcome(sample, [summary_table(sample), history, *remarks], jobs, seed=seed)

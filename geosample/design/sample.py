@@ -16,6 +16,7 @@ from geosample._core.columns import optional_column
 from geosample.design.prepare.legacy_input import Legacy
 from geosample.design.selection.request import Rounds
 from geosample.design.spec.design import Design
+from geosample.errors import DesignError, setting
 from geosample.frame.labels import encode, label
 from geosample.grts.grid import Grid
 
@@ -23,11 +24,32 @@ from geosample.grts.grid import Grid
 ALGORITHM = 1
 
 
+@dataclass(frozen=True, kw_only=True)
+class Adoption:
+    """What is known of a design that another program drew."""
+
+    #: The name of its file, and the program whose columns that has. Either may be empty.
+    source: str
+    tool: str
+    #: The table's own column for each role, such as ``weight``.
+    columns: dict[str, str]
+    #: What gave the order of use, as a phrase.
+    order: str
+    #: Whether the weights need no adjustment, since the table holds sampled sites alone.
+    has_final_weights: bool
+    #: The column that tells apart several surveys in one table, if it holds several.
+    surveys: str = ""
+    #: Whether the extents are those of a frame. If not, they are sums of the weights.
+    is_measured: bool = False
+    #: The seed and the site IDs of each round of replacements that was added.
+    rounds: tuple[tuple[int, tuple[str, ...]], ...] = ()
+
+
 @dataclass(frozen=True)
 class Provenance:
     """What is needed, beside the frame, the design and the seed, to carry a draw on."""
 
-    grid: Grid
+    grid: Grid | None  # None for an adopted design
     fingerprint: str
     rounds: Rounds
     legacy: Legacy
@@ -35,6 +57,8 @@ class Provenance:
     algorithm: int = ALGORITHM
     #: What was done to the sites after the draw, as when one year's panels are taken.
     steps: tuple[str, ...] = ()
+    #: Set if the sites were not drawn by geosample.
+    adoption: Adoption | None = None
     #: The filter by which the frame was read, if the draw was given one.
     where: str | None = field(default=None, compare=False)
     #: Files that the draw read, and that `write` will not replace. They are not recorded.
@@ -45,7 +69,7 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
-    """The result of `draw`, `extend` or `read_sample`.
+    """The result of `draw`, `adopt`, `extend` or `read_sample`.
 
     Attributes
     ----------
@@ -55,12 +79,13 @@ class Sample:
     design
         The design; `over` counts the replacements of every extension too.
     seed
-        The seed, which was made at random if none was given.
+        The seed, which was made at random if none was given. None if the design was adopted.
     extent
         A row for each stratum and category: its ``extent`` in `units`, and ``n``, its
-        expected number of base sites.
+        expected number of base sites. Of a design that was adopted with no frame, the extent is
+        the sum of the base sites' weights.
     units
-        Of the extents and the weights.
+        Of the extents and the weights. Empty if those of an adopted design are not known.
     notes
         Each repair and caveat of the draw.
     frame
@@ -75,7 +100,7 @@ class Sample:
 
     sites: gpd.GeoDataFrame
     design: Design
-    seed: int
+    seed: int | None
     extent: pd.DataFrame
     units: str
     notes: tuple[str, ...]
@@ -125,6 +150,21 @@ class Sample:
         blank = True if column is None else encode(sites[column])[0] < 0
         return sites[sites[col.SITE_USE].isin([*col.BASE_USES, col.ADDED]) & blank]
 
+    def _seed_and_grid(self) -> tuple[int, Grid]:
+        """Return the randomness of the draw, or refuse a design that was adopted."""
+        if self.seed is None or self._provenance.grid is None:
+            raise DesignError(
+                "This needs the random grid of a sample that geosample drew, and the design was "
+                "adopted. It can be extended, or give its sites to a new draw as "
+                f"{setting('legacy', ...)}."
+            )
+        return self.seed, self._provenance.grid
+
+    @property
+    def _origin(self) -> str:
+        """How the sites came to be, as a phrase."""
+        return "adopted" if self.seed is None else f"drawn with seed {self.seed}"
+
     def _with_sites(self, sites: gpd.GeoDataFrame) -> Sample:
         """Return the sample with changed sites, which no estimate or record yet reflects."""
         provenance = replace(self._provenance, record=None)
@@ -132,11 +172,11 @@ class Sample:
 
     def _repr_html_(self) -> str:
         units = "units" if self.units == "count" else self.units
-        summary = self.summary().rename(columns={"extent": f"extent ({units})"})
+        summary = self.summary().rename(columns={"extent": f"extent ({units or '?'})"})
+        design = "" if self.seed is None else f"<br><code>{escape(repr(self.design))}</code>"
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         return (
-            f"<p><b>Sample</b> of {len(self.sites):,} sites, drawn with seed {self.seed}<br>"
-            f"<code>{escape(repr(self.design))}</code></p>"
+            f"<p><b>Sample</b> of {len(self.sites):,} sites, {self._origin}{design}</p>"
             f"{summary.to_html(index=False, max_rows=30, float_format='{:,.6g}'.format)}"
             f"{f'<ul>{notes}</ul>' if notes else ''}"
         )
@@ -145,7 +185,9 @@ class Sample:
         uses = self.sites[col.SITE_USE].value_counts(sort=False)
         counts = ", ".join(f"{count:,} {use}" for use, count in uses.items())
         units = "units" if self.units == "count" else self.units
-        extent = f"{self.extent['extent'].sum():,.6g} {units}"
+        extent = f"{self.extent['extent'].sum():,.6g} {units}".strip()
+        if self.seed is None:
+            return f"<Sample of {counts} sites from {extent}; adopted>"
         return f"<Sample of {counts} sites from {extent}; seed {self.seed}; {self.design}>"
 
 

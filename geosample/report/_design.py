@@ -13,7 +13,17 @@ from geosample.design.sample import Sample
 from geosample.design.wording import series
 from geosample.errors import counted
 from geosample.plot.internal import cell_texts, legend_classes
-from geosample.report._format import MOST_ROWS, Table, column, fixed, number, unit
+from geosample.report._adopted import adopted_facts, size_clause
+from geosample.report._format import (
+    MISSING,
+    MOST_ROWS,
+    Table,
+    column,
+    fixed,
+    in_units,
+    number,
+    unit,
+)
 
 _USES = {
     col.BASE: "base",
@@ -41,6 +51,8 @@ def levels(sample: Sample, role: str) -> int:
 
 def headline(sample: Sample) -> str:
     """Say in a line what was drawn."""
+    if sample._provenance.adoption:
+        return f"{_site_counts(sample)}, {size_clause(sample)}"
     return f"{_site_counts(sample)}, from a frame of {frame_size(sample)}"
 
 
@@ -54,6 +66,9 @@ def _site_counts(sample: Sample) -> str:
 def facts(sample: Sample) -> dict[str, str]:
     """Return the settings of the draw, by name."""
     design, origin = sample.design, sample._provenance
+    if origin.adoption:
+        crs = _crs(sample)
+        return adopted_facts(sample) | ({"Coordinate system": crs} if crs else {})
     method = method_of(design)
     found = {"Method": method.title, "Seed": str(sample.seed)}
     if design.stratum:
@@ -90,13 +105,18 @@ def _crs(sample: Sample) -> str | None:
 def extent_table(sample: Sample) -> Table:
     """Tabulate the frame's extent, and the sites of each use, by stratum and category."""
     summary, expected = sample.summary(), sample.extent["n"]
-    counts = {"extent": f"Extent ({unit(sample.units)})"}
-    notes = []
-    if sample.design.category:
+    counts = {"extent": in_units("Extent", sample.units)}
+    notes, adoption = [], sample._provenance.adoption
+    if summary["extent"].isna().all() or (adoption and adoption.surveys):
+        counts = {}
+    elif adoption and not adoption.is_measured:
+        counts = {"extent": in_units("Implied extent", sample.units)}
+        notes.append("An implied extent is the sum of the base sites' weights, not a measurement.")
+    if sample.design.category and not adoption:
         summary["n"], counts["n"] = expected.to_numpy(), "Expected sites"
         notes.append("The count in a category is random, and is met only in expectation.")
     counts |= {use: word.capitalize() for use, word in _USES.items() if use in summary}
-    if (expected == 0).any():
+    if (expected == 0).any() and not adoption:
         left_out = f"{number(sample.extent['extent'][expected == 0].sum())} {unit(sample.units)}"
         notes.append(f"No site could fall in {left_out} of the frame, which no estimate covers.")
     return Table.of(
@@ -125,7 +145,12 @@ def site_list(sample: Sample) -> Table:
         _USES.get(use, use).partition(" ")[0].title() for use in cell_texts(shown[col.SITE_USE])
     ]
     optional = {col.PANEL: "Panel", col.PRIMARY_ID: "Unit", col.DRAW_PHASE: "Phase"}
-    optional |= {col.REPLACES: "Replaces", col.LEGACY_ID: "Legacy ID", col.STATUS: "Status"}
+    optional |= {
+        col.REPLACES: "Replaces",
+        col.SAME_AS: "Same as",
+        col.LEGACY_ID: "Legacy ID",
+        col.STATUS: "Status",
+    }
     words |= {
         head: cell_texts(shown[name])
         for name, head in optional.items()
@@ -135,9 +160,10 @@ def site_list(sample: Sample) -> Table:
         "Order": cell_texts(shown[col.USE_ORDER]),
         "Latitude": [fixed(value, 5) for value in shown[col.LAT]],
         "Longitude": [fixed(value, 5) for value in shown[col.LON]],
-        f"Design weight ({unit(sample.units)})": column(shown[col.DESIGN_WT]),
+        in_units("Design weight", sample.units): column(shown[col.DESIGN_WT]),
     }
-    note = "Coordinates are in WGS 84."
+    figures = {head: cells for head, cells in figures.items() if set(cells) != {MISSING}}
+    note = "Coordinates are in WGS 84." if "Latitude" in figures else ""
     if len(sites) > len(shown):
         note += f" Of {len(sites):,} sites, the {len(shown)} first to be used are listed."
-    return Table.of(words, figures, note=note)
+    return Table.of(words, figures, note=note.strip())

@@ -9,7 +9,7 @@ from geosample.design.sample import Sample
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.weighting.adjust import response_table
 from geosample.plot.internal import cell_texts
-from geosample.report._format import Table, column, percent, unit
+from geosample.report._format import Table, column, in_units, percent
 
 OUTCOMES = {SAMPLED: "Sampled", NONRESPONSE: "Non-response", NONTARGET: "Non-target"}
 
@@ -31,7 +31,7 @@ def response_rates(sample: Sample) -> Table:
     sampled = pd.Series(sums[SAMPLED])
     figures = {head: column(sums[name]) for name, head in counts.items()}
     figures["Response rate"] = list(map(percent, sampled / (sampled + sums[NONRESPONSE])))
-    figures[f"Target extent ({unit(sample.units)})"] = column(sums["target_estimate"])
+    figures[in_units("Target extent", sample.units)] = column(sums["target_estimate"])
     return Table.of(
         {"Stratum": cell_texts(table[col.STRATUM])} if col.STRATUM in table else {},
         figures,

@@ -35,9 +35,13 @@ class Image:
     caption: str
 
 
-def site_map(sample: Sample) -> Image:
+def site_map(sample: Sample) -> Image | None:
     """Map the drawn sites, or after fieldwork the outcome at each evaluated one."""
     sites, color, caption = sample.sites, None, "The drawn sites"
+    if sample._provenance.adoption:
+        sites, caption = sites[sites.geometry.notna()], "The sites"
+    if sites.empty:
+        return None
     if is_adjusted(sites):
         sites, color = sites[sites[col.OUTCOME].isin(OUTCOMES)], "Outcome"
         outcome = pd.Categorical(sites[col.OUTCOME].map(OUTCOMES), list(OUTCOMES.values()))
@@ -53,7 +57,7 @@ def curves(rows: pd.DataFrame, caption: str, extent: str) -> Image:
     """Chart a CDF. `extent` is the unit of extents."""
     ax = plot.cdf(rows, ax=blank_axes(4.9, 2.7))
     if rows["statistic"].iloc[0] == "cdf_extent":
-        ax.set_ylabel(f"Extent at or below ({extent})")
+        ax.set_ylabel(f"Extent at or below ({extent})" if extent else "Extent at or below")
     return as_image(ax, caption)
 
 

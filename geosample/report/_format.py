@@ -97,3 +97,12 @@ def unit(name: str) -> str:
     ('km²', 'units')
     """
     return {"count": "units", "acre": "acres"}.get(name, name.replace("2", "²"))
+
+
+def in_units(heading: str, units: str) -> str:
+    """Give a heading its unit, if that is known.
+
+    >>> in_units("Extent", "km2"), in_units("Extent", "")
+    ('Extent (km²)', 'Extent')
+    """
+    return f"{heading} ({unit(units)})" if units else heading

@@ -80,6 +80,7 @@ def _about(sample: Sample) -> dict[str, Any]:
     single, over_years = split_estimates(sample.estimates)
     sample = replace(sample, estimates=single)
     adjusted, variables = is_adjusted(sample.sites), results(sample)
+    is_adopted = sample._provenance.adoption is not None
     about = {
         "title": "Survey report" if adjusted or variables else "Survey design",
         "headline": headline(sample),
@@ -89,12 +90,15 @@ def _about(sample: Sample) -> dict[str, Any]:
         "map": site_map(sample),
         "schedule": schedule_chart(sample),
         "extents": extent_table(sample),
-        "balance": describe_balance(sample),
+        "adopted": is_adopted,
+        "balance": None if is_adopted else describe_balance(sample),
         "response": response_rates(sample) if adjusted else None,
         "quality": result_quality(sample.sites),
         "variables": variables,
         "methods": methods(sample),
-        "sites": None if adjusted or over_years is not None else site_list(sample),
+        "sites": None
+        if adjusted or over_years is not None or (is_adopted and variables)
+        else site_list(sample),
     }
     return about if over_years is None else _over_years(about, over_years, sample.units)
 

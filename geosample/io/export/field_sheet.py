@@ -32,6 +32,7 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
         col.USE_ORDER,
         col.SITE_USE,
         col.REPLACES,
+        col.SAME_AS,
         col.LAT,
         col.LON,
     ]

@@ -22,7 +22,9 @@ _USUAL = (
 def field_instructions(sample: Sample) -> tuple[str, ...]:
     """Return the sentences that apply to a sample's design."""
     design, method = sample.design, method_of(sample.design)
-    seed = f"The sites were drawn with seed {sample.seed}."
+    seed = f"The sites were {sample._origin}."
+    if adoption := sample._provenance.adoption:
+        seed = f"The sites were adopted from {adoption.source or 'a table'}."
     if method.is_adaptive:
         return (
             f"Enter {design.trigger} for the whole of each cell: 0 where it cannot occur.",
@@ -34,7 +36,12 @@ def field_instructions(sample: Sample) -> tuple[str, ...]:
         special.append("Take a replacement primary_id whole: all of its sites, or none.")
     if design.second_phase:
         special.append("Measure the costly variable only where draw_phase is 2.")
-    if design.near:
+    if col.SAME_AS in sample.sites:
+        special.append(
+            "A site with a same_as is that earlier site again. When its turn comes, give it the "
+            "same status, and do not visit it."
+        )
+    if design.near or (adoption and col.REPLACES in sample.sites):
         special.append(
             "Use a near site only for one that is Denied or Inaccessible, not Non-target."
         )

@@ -118,9 +118,17 @@ class SiteList:
         return self.sites.iloc[np.lexsort((self.sites[col.USE_ORDER].to_numpy(float), strata.code))]
 
 
-def of_sample(sample: Sample, *, name_length: int, form: str, variables: Iterable[str]) -> SiteList:
+def of_sample(
+    sample: Sample,
+    *,
+    name_length: int,
+    form: str,
+    variables: Iterable[str],
+    with_unplaced: bool = False,
+) -> SiteList:
     """List all of a sample's sites. Shortened names are a column of their own."""
-    sites, design = drawn_sites(sample), sample.design
+    # An adopted table may have sites with no place, which a spreadsheet can still list.
+    sites, design = sample.sites if with_unplaced else drawn_sites(sample), sample.design
     ids = [label(name) for name in sites[col.SITE_ID]]
     try:
         names = short_names(ids, design.prefix, name_length)
@@ -133,7 +141,7 @@ def of_sample(sample: Sample, *, name_length: int, form: str, variables: Iterabl
     sites = sites.rename(columns=displaced_columns(sites, [NAME, *added]))
     return SiteList(
         sites.assign(**added),
-        f"Survey sites drawn with seed {sample.seed}",
+        "Survey sites" if sample.seed is None else f"Survey sites drawn with seed {sample.seed}",
         form=form,
         name_length=name_length,
         prefix=design.prefix,
@@ -199,6 +207,12 @@ def drawn_sites(sample: Sample) -> gpd.GeoDataFrame:
     """Return the sites that have an ID and a place, and warn of edits to either."""
     sites = sample.sites
     whole = sites[[col.SITE_ID, col.LON, col.LAT]].notna().all(axis=1).to_numpy()
+    if not whole.any() and sample._provenance.adoption:
+        raise TableError(
+            "The sites have no longitudes and latitudes. Give their columns or their CRS to "
+            f"geosample adopt, with {setting('x', ...)}, {setting('y', ...)} and "
+            f"{setting('crs', ...)}."
+        )
     if not whole.any():
         raise TableError("The sample has no site with a site_id, lon and lat. Restore a copy.")
     if not whole.all():

@@ -14,7 +14,7 @@ SHORTEST, LONGEST = 4, 255
 
 
 def short_names(ids: Iterable[str], prefix: str, length: int) -> list[str]:
-    """Shorten site IDs to upper-case names that keep their numbers where those fit.
+    """Shorten long site IDs to upper-case names that keep their numbers where those fit.
 
     A name depends only on the IDs before it, so later sites never change it.
 
@@ -22,7 +22,7 @@ def short_names(ids: Iterable[str], prefix: str, length: int) -> list[str]:
     ['LAK001', 'LA1234', 'S7']
     """
     spare = (f"Z{np.base_repr(number, 36)}" for number in itertools.count())
-    names: dict[str, None] = {}
+    names: dict[str, str] = {}  # by their upper case, which is all that some units keep
     for site_id in ids:
         name = site_id.upper()
         if len(name) > length:
@@ -32,8 +32,8 @@ def short_names(ids: Iterable[str], prefix: str, length: int) -> list[str]:
             name = plain.removesuffix(number)[: max(length - len(number), 0)] + number
         while not name or len(name) > length or name in names:
             name = _next_spare(spare, length)
-        names[name] = None
-    return list(names)
+        names[name] = site_id if name == site_id.upper() else name
+    return list(names.values())
 
 
 def _next_spare(spare: Iterator[str], length: int) -> str:

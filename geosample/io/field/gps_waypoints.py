@@ -105,7 +105,9 @@ def _known_names(ids: list[str], prefix: str, shortest: int) -> dict[str, int]:
     known: dict[str, int] = {}
     for length in range(shortest, max(map(len, ids)) + 1):
         with suppress(ValueError):  # no file has names that are too short to be unique
-            known |= {name: row for row, name in enumerate(short_names(ids, prefix, length))}
+            known |= {
+                name.upper(): row for row, name in enumerate(short_names(ids, prefix, length))
+            }
     return known | {name.upper(): row for row, name in enumerate(ids)}
 
 

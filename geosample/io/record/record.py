@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from geosample._core import table_history
 from geosample._version import __version__
 from geosample.design.methods import method_of
 from geosample.design.prepare.legacy_input import Legacy
-from geosample.design.sample import Provenance, Sample
+from geosample.design.sample import Adoption, Provenance, Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design import Design, settings
 from geosample.errors import FileError, template_of, warn
@@ -31,7 +32,8 @@ from geosample.io.qgis.styles import STYLES, style_table
 
 __all__ = ["FORMAT_VERSION", "SITES", "is_record", "read_sample", "write_record"]
 
-FORMAT_VERSION = 1
+#: The newest format, which only an adopted design needs. A reader of format 1 would give it a seed.
+FORMAT_VERSION = 2
 EXTENT, ADDED = "geosample_extent", "added_sites"
 
 
@@ -44,8 +46,10 @@ def write_record(sample: Sample, path: Path, *, variables: Sequence[str] = ()) -
     tables = contents.tables | {EXTENT: storable(sample.extent)}
     if table_history.added_points(sample.sites):
         tables[ADDED] = storable(edits.unpack(sample.sites))
-    for layer, stored in tables.items():
-        stored.write(path, layer)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # as adopted sites may be
+        for layer, stored in tables.items():
+            stored.write(path, layer)
     values = _draw_entries(sample) | _table_entries(sample)
     values["column_types"] = {layer: stored.types for layer, stored in tables.items()}
     values["column_names"] = {layer: stored.names for layer, stored in tables.items()}
@@ -59,18 +63,19 @@ def write_record(sample: Sample, path: Path, *, variables: Sequence[str] = ()) -
 def _draw_entries(sample: Sample) -> dict[str, Any]:
     origin = sample._provenance
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if origin.adoption else 1,
         "package_version": origin.version,
         "algorithm_version": origin.algorithm,
         "design": {name: _to_pairs(value) for name, value in settings(sample.design).items()},
         "seed": sample.seed,
         "units": sample.units,
         "notes": sample.notes,
-        "grid": dataclasses.asdict(origin.grid),
+        "grid": origin.grid and dataclasses.asdict(origin.grid),
         "fingerprint": origin.fingerprint,
         "rounds": [_to_pairs(over) for over in origin.rounds],
         "legacy": dataclasses.asdict(origin.legacy),
         "steps": origin.steps,
+        **({"adoption": dataclasses.asdict(origin.adoption)} if origin.adoption else {}),
         **({"where": origin.where} if origin.where else {}),
     }
 
@@ -114,7 +119,8 @@ def read_sample(path: str | os.PathLike[str]) -> Sample:
         if not is_record(path):
             raise FileError(
                 f"{path} is not a geosample record. Give the .gpkg file that draw wrote; "
-                "other formats, and copies of the layer alone, do not hold the design."
+                "other formats, and copies of the layer alone, do not hold the design. To make a "
+                "record of any table of sites, use adopt."
             )
         try:
             return _read(path)
@@ -161,7 +167,8 @@ def _read(path: Path) -> Sample:
 def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
     legacy = values["legacy"]
     return Provenance(
-        grid=Grid(**values["grid"]),
+        grid=None if "adoption" in values else Grid(**values["grid"]),
+        adoption=_adoption(values["adoption"]) if "adoption" in values else None,
         fingerprint=values["fingerprint"],
         rounds=tuple(map(_from_pairs, values["rounds"])),
         legacy=Legacy(
@@ -178,6 +185,11 @@ def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
         where=values.get("where"),
         record=path.resolve(),
     )
+
+
+def _adoption(entries: dict[str, Any]) -> Adoption:
+    rounds = tuple((seed, tuple(ids)) for seed, ids in entries["rounds"])
+    return dataclasses.replace(Adoption(**entries), rounds=rounds)
 
 
 def _table(path: Path, layer: str, values: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Make a sample of a table of sites that another program drew."""
