@@ -1,5 +1,6 @@
 from . import datasets, geostats, network, pilot, planning, plot
 from ._version import __version__
+from ._workflows.adopt import adopt
 from ._workflows.derive import add_frame, nest
 from ._workflows.draw import draw, extend
 from ._workflows.field import adapt
@@ -46,6 +47,7 @@ __all__ = [
     "adapt",
     "add_frame",
     "adjust_weights",
+    "adopt",
     "change",
     "combine",
     "compare_crews",

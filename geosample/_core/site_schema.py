@@ -17,6 +17,7 @@ STRATUM = "stratum"
 CATEGORY = "category"
 PANEL = "panel"
 REPLACES = "replaces"
+SAME_AS = "same_as"
 LEGACY_ID = "legacy_id"
 GRTS_ORDER = "grts_order"
 FRAME_ID = "frame_id"
@@ -135,6 +136,7 @@ DESIGN_COLUMNS = (
     CATEGORY,
     PANEL,
     REPLACES,
+    SAME_AS,
     LEGACY_ID,
     INCL_PROB,
     DESIGN_WT,

@@ -10,16 +10,22 @@ from pathlib import Path
 from typing import Any, ParamSpec
 
 import geopandas as gpd
-import numpy as np
-import shapely
 
 from geosample._core.cluster import connect
 from geosample._core.keyed_random import settle_seed
 from geosample._core.table_history import sources
+from geosample._workflows.adopt import extend_adopted, open_sample
 from geosample._workflows.commands.shared import FRAME_READING
 from geosample._workflows.given import Given
 from geosample._workflows.given_design import design_from, stated_design
-from geosample._workflows.inputs import Frame, load_other, load_whole, with_frame
+from geosample._workflows.inputs import (
+    MOST_FEATURES,
+    Frame,
+    if_small,
+    load_other,
+    load_whole,
+    with_frame,
+)
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
@@ -39,9 +45,6 @@ from geosample.frame.batches import Batches
 from geosample.io.record.record import is_record, read_sample
 
 P = ParamSpec("P")
-
-#: A larger frame is not kept with its sample.
-_MOST_FEATURES, _MOST_VERTICES = 50_000, 1_000_000
 
 
 def _without_settings(function: Callable[P, Sample]) -> Callable[P, Sample]:
@@ -123,13 +126,13 @@ def draw(
         sample = pipeline.draw(
             frame, design, seed, legacy, access, inputs, record=record, revisit=revisit
         )
-        if isinstance(frame, Batches) and frame.streamed_rows <= _MOST_FEATURES:
+        if isinstance(frame, Batches) and frame.streamed_rows <= MOST_FEATURES:
             frame = None if opened.is_large else opened.whole()
     for note in notes:
         warn(note)
     return replace(
         sample,
-        frame=_if_small(without_network_notes(frame)[0] if sample.frame is None else sample.frame),
+        frame=if_small(without_network_notes(frame)[0] if sample.frame is None else sample.frame),
         notes=(*sample.notes, *map(plain, notes)),
         _provenance=replace(sample._provenance, where=where),
     )
@@ -140,6 +143,7 @@ def extend(
     frame: Frame,
     *,
     over: int | Mapping[Any, int],
+    seed: int | None = None,
     access: gpd.GeoDataFrame | str | os.PathLike[str] | None = None,
     layer: str | None = None,
     where: str | None = None,
@@ -151,11 +155,14 @@ def extend(
     Parameters
     ----------
     sample
-        From `draw`, `extend` or `read_sample`.
+        From `draw`, `adopt`, `extend` or `read_sample`. An adopted design gets a new round, drawn
+        independently at the densities that its weights show.
     frame
         The frame from which it was drawn, in any format and row order.
     over
         Further replacements: a number, shared as the base is, or a mapping by stratum.
+    seed
+        For an adopted design. Any other goes on with its own.
     access
         The roads or bridges of the draw, if it had any.
     layer, where, crs, client
@@ -171,7 +178,17 @@ def extend(
     if not isinstance(sample, Sample):
         raise DesignError(
             f"extend needs a Sample first, not a {type(sample).__name__}. "
-            "Give the result of draw or read_sample."
+            "Give the result of draw, adopt or read_sample."
+        )
+    if sample._provenance.adoption:
+        if access is not None:
+            raise DesignError(f"An adopted design has no {setting('access')}. Leave that out.")
+        with opened_frame(frame, layer=layer, where=where, crs=crs, may_stream=False) as opened:
+            return extend_adopted(sample, opened.whole(), over, settle_seed(seed))
+    if seed not in (None, sample.seed):
+        raise DesignError(
+            f"The sample goes on with the seed of its draw, {sample.seed}. Leave out "
+            f"{setting('seed')}."
         )
     access = load_other(access, "access")
     with opened_frame(frame, layer=layer, where=where, crs=crs, client=client) as opened:
@@ -240,13 +257,13 @@ def run_draw(given: Given) -> Outcome:
 def run_extend(given: Given) -> Outcome:
     """Add replacements to a record, from its own frame or the one that is named."""
     paths = given.outputs()
-    sample = read_sample(given.record)
+    sample = open_sample(given.record)
     frame = given.frame or sample.frame
     if frame is None:
         raise DesignError(f"{given.record.name} holds no frame. Name the frame's file after it.")
     with connect(given.scheduler) as client:
         sample = extend(
-            sample, frame, client=client, **given.only("over", "access", *FRAME_READING)
+            sample, frame, client=client, **given.only("over", "seed", "access", *FRAME_READING)
         )
     return sample_outcome(sample, paths, given)
 
@@ -274,14 +291,6 @@ def _for_design(opened: Opened, design: Design, access: object) -> Any:
 
 def _inputs(*tables: object) -> tuple[Path, ...]:
     return tuple(path for table in tables for path in sources(table))
-
-
-def _if_small(frame: object) -> gpd.GeoDataFrame | None:
-    """Keep a frame with its sample, unless it would swell the record."""
-    if not isinstance(frame, gpd.GeoDataFrame) or len(frame) > _MOST_FEATURES:
-        return None
-    vertices = shapely.get_num_coordinates(np.asarray(frame.geometry.array)).sum()
-    return frame.copy() if vertices <= _MOST_VERTICES else None
 
 
 def _legacy_sites(legacy: Any) -> tuple[Any, Sample | None]:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._workflows.adopt import sample_behind
 from geosample._workflows.commands.shared import SHEETS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import as_points, known_extents, table_of
@@ -31,9 +32,9 @@ SURVEY_OPTIONS = ("weight", "stratum", "variance", "confidence", "size", "fpc")
 def run_estimate(given: Given) -> Outcome:
     """Estimate each statistic of each variable."""
     paths = given.outputs()
-    sites, _ = read_with_results(given, given.sites)
+    sites = located(read_with_results(given, given.sites)[0], given)
     survey = Survey(
-        located(sites, given),
+        sites,
         extents=known_extents("extents", given.extents, sites),
         **given.only(*SURVEY_OPTIONS, "interval", "poststratum"),
     )
@@ -52,6 +53,8 @@ def run_estimate(given: Given) -> Outcome:
     said += rules_applied(table_of(sites)) if given.results else []
     sheets = ending_in(paths, SHEETS)
     jobs = plan_files("table", with_left_out(estimates, survey), sheets)
+    if len(sheets) < len(paths) and not isinstance(sites, Sample):
+        sites = sample_behind(sites, given, given.sites)
     jobs += _plan_with_sample(estimates, sites, [path for path in paths if path not in sheets])
     return Outcome(estimates, said, jobs)
 
@@ -95,6 +98,7 @@ def _statistic_options(given: Given, columns: pd.Index) -> dict[str, Any]:
 
 def _about_units(estimates: pd.DataFrame, units: str) -> list[str]:
     statistics, said = set(estimates.get("statistic", ())), []
+    units = units or "the units of the weights"
     if statistics & {"extent", "cdf_extent"}:
         said.append(
             "Extents are counts of units." if units == "count" else f"Extents are in {units}."
@@ -109,8 +113,5 @@ def _plan_with_sample(estimates: pd.DataFrame, sites: object, paths: list[Path])
     if not paths:
         return []
     if not (isinstance(sites, Sample) and "estimate" in estimates):
-        raise TableError(
-            "These results can go to .csv or .xlsx only. The other formats take estimates "
-            "from the .gpkg file that weights wrote."
-        )
+        raise TableError("These results can go to .csv or .xlsx only.")
     return plan_sample(replace(sites, estimates=estimates), paths, ListOptions())

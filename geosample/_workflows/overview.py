@@ -26,8 +26,11 @@ from geosample.estimation.table.remembered import status_column, stratum_for
 _MOST_CATEGORIES = 12
 
 
-def has_final_weights(sites: pd.DataFrame) -> bool:
-    """Tell whether the weights have been adjusted, or an adaptive survey is finished."""
+def has_final_weights(sample: Sample) -> bool:
+    """Tell whether the weights have been adjusted or need not be, as in a finished survey."""
+    sites, adoption = sample.sites, sample._provenance.adoption
+    if adoption and adoption.has_final_weights and not adoption.rounds:
+        return True
     finished = col.NETWORK_ID in sites and sites[col.NETWORK_ID].notna().any()
     return col.EVAL_WT in sites or bool(finished)
 
@@ -45,8 +48,12 @@ def with_estimates(
     check_variables(sites, chosen)
     if not by:
         by = as_list(optional_column(sites, stratum_for(sites) or col.STRATUM))
+    adoption = sample._provenance.adoption
+    apart = as_list((adoption.surveys or None) if adoption else None)
     with keeping_notes() as notes:
-        estimates = overview(Survey(sample, **survey), chosen, by, strict=bool(variables))
+        estimates = overview(
+            Survey(sample, **survey), chosen, by, strict=bool(variables), apart=apart
+        )
     return replace(sample, estimates=estimates), notes
 
 
@@ -55,7 +62,7 @@ def with_usual_estimates(sample: Sample) -> tuple[Sample, list[str]]:
 
     Nobody asked for these estimates by name, so their notes stand only in the report.
     """
-    if not has_final_weights(sample.sites):
+    if not has_final_weights(sample):
         return sample, []
     try:
         with hearing(lambda _: None):
@@ -82,13 +89,20 @@ def result_columns(sites: pd.DataFrame) -> list[str]:
 
 
 def overview(
-    survey: Survey, variables: Sequence[str], by: Sequence[str], *, strict: bool
+    survey: Survey,
+    variables: Sequence[str],
+    by: Sequence[str],
+    *,
+    strict: bool,
+    apart: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Estimate the target extent and each variable, overall and by subpopulation.
 
-    Unless `strict`, a variable that cannot be estimated is passed over with a warning.
+    Unless `strict`, a variable that cannot be estimated is passed over with a warning. The values
+    of the columns `apart` are surveys of their own, which no estimate mixes.
     """
-    groupings = [None, by] if by else [None]
+    by = [name for name in by if fold(name) not in map(fold, apart)]
+    groupings = [apart or None, [*apart, *by]] if by else [apart or None]
     quartiles = partial(survey.quantile, q=(0.25, 0.5, 0.75))
     of_numbers: list[Callable[..., pd.DataFrame]] = [survey.mean, quartiles, survey.cdf]
     of_categories: list[Callable[..., pd.DataFrame]] = [survey.proportion]

@@ -107,7 +107,7 @@ def pool(
 
 def _conversions(samples: dict[str, Sample]) -> dict[str, float]:
     """Return the factor that brings each sample's weights to the units of the first."""
-    units = {name: sample.units for name, sample in samples.items()}
+    units = {name: sample.units for name, sample in samples.items() if sample.units}
     if len(set(map(dimension_of, units.values()))) > 1:
         given = ", ".join(f"{name!r} in {unit}" for name, unit in units.items())
         raise TableError(
@@ -119,6 +119,8 @@ def _conversions(samples: dict[str, Sample]) -> dict[str, float]:
 
 def _by_frames(samples: dict[str, Sample], tolerance: float) -> dict[str, Floats]:
     """Return each site's own program's share of the summed density there."""
+    for sample in samples.values():
+        sample._seed_and_grid()  # an adopted design does not give its density everywhere
     own = {
         name: sample.sites[col.INCL_PROB].to_numpy(dtype=float)
         / unit_for(dimension_of(sample.units), sample.units)[1]

@@ -13,6 +13,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import fold, optional_column
+from geosample._workflows.adopt import is_field_sheet_of, sample_behind, with_adopted_status
 from geosample._workflows.commands.shared import RESULT_RULES, STATUS_MEANINGS, TABLE_READING
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import read_sites, table_of
@@ -50,7 +51,9 @@ def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
     table = table_of(sites)
     if isinstance(table, pd.DataFrame):
         sources = [
-            replace(source, table=without_additions(source.table, table))
+            replace(
+                source, table=without_additions(with_adopted_status(source.table, sites), table)
+            )
             if isinstance(source.table, pd.DataFrame)
             else source
             for source in sources
@@ -212,6 +215,10 @@ def _joined_as_given(
     rules = replace(rules, dates=[*rules.dates, *dates])
     reading = given.only("results_sheet", *TABLE_READING)
     sources = read_sources(given.results, rules, sites=path, **reading)
+    if isinstance(sites, pd.DataFrame) and any(
+        is_field_sheet_of(each.table, sites) for each in sources
+    ):
+        sites = cast(Sites, sample_behind(sites, given, path))
     if all(optional_column(source.table, rules.status) is None for source in sources):
         return joined(sites, sources, rules), rules.status
     sources = [_with_usual_status(source, rules.status) for source in sources]

@@ -9,6 +9,7 @@ from typing import Literal, cast
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._workflows.adopt import needs_sample, sample_behind
 from geosample._workflows.commands.shared import STATUS_MEANINGS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import known_extents, table_of
@@ -210,6 +211,8 @@ def run_weights(given: Given) -> Outcome:
     summed = table.columns[-7:].drop("response_rate")
     shown = Shown(table, totals={name: table[name].sum() for name in summed})
     about = about_results(table_of(sites)) if given.results else []
+    if isinstance(sites, pd.DataFrame) and needs_sample(paths):
+        sites = sample_behind(sites, given, given.sites)
     if not isinstance(sites, Sample):
         return Outcome(sites, [shown, *about], plan_files("table", sites, paths))
     jobs = plan_sample(sites, paths, ListOptions())
@@ -219,6 +222,8 @@ def run_weights(given: Given) -> Outcome:
 def _about_frame(sample: Sample) -> str:
     """Give the units of the summary, and explain an estimate of the frame that is not exact."""
     units = "units" if sample.units == "count" else sample.units
+    if (adoption := sample._provenance.adoption) and not adoption.is_measured:
+        return f"Extents are in {units or 'the units of the weights'}."
     extent = sample.extent
     known, estimated = extent["extent"][extent["n"] > 0].sum(), sample.sites[col.EVAL_WT].sum()
     said = f"The frame has {rounded(known)} {units}."

@@ -190,6 +190,7 @@ def extend(
 ) -> Sample:
     """Run a sample's draw again with one more round, and append that round to its sites."""
     design, before = sample.design, sample._provenance
+    seed, grid = sample._seed_and_grid()
     over = counts("over", over)
     rounds = (*before.rounds, over)
     _check_extension(sample, over, rounds)
@@ -201,15 +202,15 @@ def extend(
     request = Request(
         prepared=prepared,
         design=design,
-        seed=sample.seed,
-        grid=before.grid,
+        seed=seed,
+        grid=grid,
         legacy=before.legacy,
         rounds=rounds,
         network=draw_inputs.network,
     )
     selected = select_sites(request)
     sites, naming_notes = site_table(prepared, design, selected, before.legacy)
-    sites, reaches = draw_inputs.finish(sites, sample.seed)
+    sites, reaches = draw_inputs.finish(sites, seed)
     if reaches is not None and sample.reaches is not None:
         reaches = appended(sample.reaches, reaches)
     notes = [note for note in (*selected.notes, *naming_notes) if plain(note) not in sample.notes]

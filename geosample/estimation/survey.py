@@ -115,8 +115,8 @@ class Survey:
         problems = option_problems(variance=variance, interval=interval, confidence=confidence)
         table = sites if isinstance(sites, pd.DataFrame) else getattr(sites, "sites", sites)
         is_sample = table is not sites
-        self._units: str | None = sites.units if is_sample else None
-        may_count_units = not is_sample or self._units == "count"
+        self._units: str | None = (sites.units or None) if is_sample else None
+        may_count_units = self._units in (None, "count")
         if fpc is True and (not may_count_units or "access_km" in getattr(table, "columns", ())):
             problems.append(
                 f"{setting('fpc')} needs weights that count units, and these are lengths or areas. "

@@ -125,6 +125,7 @@ def _check_ordered(sample: object) -> None:
             f"order needs a Sample, not a {type(sample).__name__}. "
             "Give the result of draw or read_sample."
         )
+    sample._seed_and_grid()
     if not method_of(sample.design).has_grts_order:
         raise DesignError(
             f"The sample was drawn by the method {sample.design.method!r}, so it has no GRTS "

@@ -23,6 +23,7 @@ from geosample.estimation.table.groups import strata_of
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.estimation.weighting.order_of_use import skipped_sites
 from geosample.plot.internal import cell_texts
+from geosample.report._adopted import adopted_sentences
 from geosample.report._design import frame_size, levels, uses
 from geosample.report._estimation_text import estimation_sentences
 from geosample.report._fieldwork import is_adjusted
@@ -31,20 +32,25 @@ from geosample.report._fieldwork import is_adjusted
 def methods(sample: Sample) -> list[str]:
     """Return a paragraph each for the draw, the weights and the estimates, where there are any."""
     paragraphs = [
-        [
-            *_selection(sample),
-            *_stratification(sample),
-            *_probabilities(sample),
-            *_structure(sample),
-            *_additions(sample),
-            _software(sample),
-            *sample._provenance.steps,
-        ],
+        [*_design(sample), *sample._provenance.steps],
         [*_weighting(sample.sites), *_imputation(sample.sites)],
         rules_applied(sample.sites),
         [] if sample.estimates is None else list(estimation_sentences(sample, sample.estimates)),
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
+
+
+def _design(sample: Sample) -> list[str]:
+    if sample._provenance.adoption:
+        return list(adopted_sentences(sample))
+    return [
+        *_selection(sample),
+        *_stratification(sample),
+        *_probabilities(sample),
+        *_structure(sample),
+        *_additions(sample),
+        _software(sample),
+    ]
 
 
 def _were(count: int, noun: str) -> str:

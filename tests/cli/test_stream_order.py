@@ -12,6 +12,7 @@ import shapely
 
 import geosample as gs
 from geosample._workflows import open_frame
+from geosample._workflows.adopt import open_with_frame
 from tests.catalog import place, real
 
 OLD = Path(__file__).parents[1] / "promises" / "filtered"
@@ -270,9 +271,9 @@ def test_a_record_remembers_its_filter(run):
 def test_a_frame_that_is_named_later_gets_the_order_of_the_draw(run):
     run(f"draw tree.gpkg -n 12 {WHERE} --stratum strahler -o sites.gpkg")
     reading = {"frame": Path("tree.gpkg"), "where": "flow = 'perennial'"}
-    new = open_frame.read_with_frame(Path("sites.gpkg"), **reading)
+    new = open_with_frame(Path("sites.gpkg"), **reading)
     assert new.frame["strahler"].tolist() == ORDER[PERENNIAL].tolist()
-    old = open_frame.read_with_frame(OLD / "filtered.gpkg", **reading)
+    old = open_with_frame(OLD / "filtered.gpkg", **reading)
     stored = gs.read_sample(OLD / "filtered.gpkg").frame
     assert old.frame["strahler"].tolist() == stored["strahler"].tolist()
 

@@ -107,6 +107,14 @@ def _stations():
     return results(sites).merge(sites[["site_id", "lon", "lat"]])
 
 
+def _foreign():
+    """Return a design in the layout of spsurvey 5."""
+    sites = _drawn().sites
+    names = {"site_id": "siteID", "lon": "lon_WGS84", "lat": "lat_WGS84", "design_wt": "wgt"}
+    table = pd.DataFrame(sites[[*names, "stratum"]]).rename(columns=names)
+    return table.assign(siteuse=sites["site_use"].str.title(), wgt=table["wgt"] * 1000)
+
+
 _FRAMES = {
     "streams.shp": gs.datasets.streams,
     "streams.gpkg": gs.datasets.streams,
@@ -133,6 +141,7 @@ _WRITTEN = {
     "south.gpkg": lambda: _weighted(_drawn("South")),
     "bridges.gpkg": lambda: _bridges(1),
     "later_bridges.gpkg": lambda: _bridges(2),
+    "design.csv": _foreign,
     "joint.csv": _joint,
     "visits.csv": _visits,
     "pilot.csv": _pilot,

@@ -95,6 +95,6 @@ def test_a_weighted_part_of_a_sample_remembers_its_steps(tmp_path):
 
 def test_a_newer_record_is_refused(record):
     with closing(sqlite3.connect(record)) as database, database:
-        database.execute("UPDATE geosample_record SET value = '2' WHERE key = 'format_version'")
-    with pytest.raises(gs.FileError, match="format 2.*Install a newer geosample"):
+        database.execute("UPDATE geosample_record SET value = '3' WHERE key = 'format_version'")
+    with pytest.raises(gs.FileError, match="format 3.*Install a newer geosample"):
         gs.read_sample(record)

@@ -18,6 +18,11 @@ from tests.manual import inputs
 CALLS = {
     "demo": ("-o shown", [], {"output": "shown"}),
     "describe": ("", [], {}),
+    "adopt": (
+        "design.csv --frame streams.gpkg -o s.gpkg -o s.csv",
+        ["design.csv"],
+        {"frame": "streams.gpkg", "output": ["s.gpkg", "s.csv"]},
+    ),
     "inspect": (
         "streams.gpkg --by basin --units mi",
         ["streams.gpkg"],

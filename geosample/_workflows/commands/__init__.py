@@ -7,7 +7,7 @@ module of its stage, list it here, and write its function ``run_NAME`` in `geosa
 from __future__ import annotations
 
 from geosample._core.setting import COMMON, Setting
-from geosample._workflows.commands import draw, estimate, field, frame, monitor, plan, shared
+from geosample._workflows.commands import adopt, draw, estimate, field, frame, monitor, plan, shared
 from geosample._workflows.commands.command import Command, honoring_methods
 
 __all__ = ["COMMANDS", "COMMON", "STAGES", "Command", "Setting", "honoring_methods"]
@@ -39,7 +39,7 @@ _DESCRIBE = Command(
 
 #: The commands of each stage of a survey, in the order of the work.
 STAGES: dict[str, tuple[Command, ...]] = {
-    "Start": (_DEMO,),
+    "Start": (_DEMO, adopt.ADOPT),
     "Prepare a frame": (frame.INSPECT, frame.OVERLAY, frame.NETWORK),
     "Choose a design": (plan.SIMULATE, plan.TRANSECT, plan.STATIONS),
     "Draw sites": (draw.DRAW, draw.EXTEND, draw.ADD_FRAME, draw.SUBSAMPLE, draw.NEST),

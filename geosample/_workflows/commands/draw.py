@@ -106,6 +106,7 @@ EXTEND = Command(
             required=True,
             if_missing=f"The number of new replacements is missing. Add {setting('over', 20)}.",
         ),
+        shared.SEED.but(help="Makes the new round of an adopted design repeatable."),
         ACCESS.but(
             help="The roads or bridges of the draw, if it had any.",
             applies_with="",

@@ -243,7 +243,7 @@ REPORT = Command(
     module="report",
     example="weighted.gpkg -o report.html",
     rows=(
-        shared.RECORD.but(help="The .gpkg file that draw or weights wrote."),
+        shared.RECORD.but(help="The .gpkg file that draw or weights wrote, or a table of sites."),
         shared.VARIABLE.but(columns_of="record", default_rule="every field result"),
         BY.but(columns_of="record", default_rule="the strata"),
         shared.VARIANCE,

@@ -31,7 +31,11 @@ PANELS = Command(
             placeholder="PERIOD",
         ),
         Setting(
-            "panel", "text", "Or those of these panels: 1,3,9.", many=True, placeholder="NUMBERS"
+            "panel",
+            "text",
+            "Or those of these panels: 1,3,9, or their names.",
+            many=True,
+            placeholder="NUMBERS",
         ),
         Setting(
             "schedule",

@@ -37,7 +37,7 @@ FRAMES = FRAME.but(
 RECORD = Setting(
     "record",
     "input",
-    "The .gpkg file that draw wrote.",
+    "The .gpkg file that draw or adopt wrote, or a table of sites.",
     content="record",
     positional=True,
     required=True,

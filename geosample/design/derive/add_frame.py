@@ -66,16 +66,17 @@ def add_frame(sample: Sample, frame: gpd.GeoDataFrame, name: str) -> Sample:
     units, unit_size = unit_for(new.prepared.reading.dimension, sample.units)
     prepared = replace(new.prepared, units=units, unit_size=unit_size)
     # The order is that of the draw. The start and the panels are the piece's own.
-    piece_seed = int(derive_key(sample.seed, "added", name))
+    seed, grid = sample._seed_and_grid()
+    piece_seed = int(derive_key(seed, "added", name))
     request = Request(
         prepared=prepared,
         design=design,
         seed=piece_seed,
-        grid=sample._provenance.grid,
+        grid=grid,
         legacy=Legacy(),
         rounds=[],
     )
-    keys = replace(request, seed=sample.seed).keys("stratum")
+    keys = replace(request, seed=seed).keys("stratum")
     plan = Plan(
         prepared=prepared,
         allocation=new.allocation,

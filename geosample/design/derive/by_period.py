@@ -11,6 +11,8 @@ import numpy as np
 from geosample._core import site_schema as col
 from geosample._core.columns import name_rows
 from geosample._core.keyed_random import derive_key, keyed, settle_seed
+from geosample.design.derive import adopted_panels
+from geosample.design.derive.adopted_panels import TAKEN
 from geosample.design.derive.subset import (
     check_sample,
     drawn_site_rows,
@@ -25,12 +27,9 @@ from geosample.design.selection.panels import circular_ranks, deal_to_panels, pa
 from geosample.design.spec import setting_checks
 from geosample.errors import DesignError, listing, setting
 
-#: Records hold this text, and it is how a period's sites are known.
-_TAKEN = "These are the sites of"
-
 
 def for_period(
-    sample: Sample, period: object = None, *, panel: int | Iterable[int] | None = None
+    sample: Sample, period: object = None, *, panel: int | str | Iterable[int | str] | None = None
 ) -> Sample:
     """Return the sites that are visited in a period, with that period's weights.
 
@@ -42,7 +41,7 @@ def for_period(
     period
         A year, season or month of the design's `Schedule`, or a date.
     panel
-        The numbers of the panels, in place of a period.
+        The numbers of the panels, or their names in an adopted design, in place of a period.
 
     Examples
     --------
@@ -52,6 +51,8 @@ def for_period(
     >>> sites[col.PANEL].value_counts().sort_index().to_dict(), round(sites["weight"].sum())
     ({1: 10, 3: 10, 9: 10, 18: 10}, 803)
     """
+    if isinstance(sample, Sample) and sample._provenance.adoption:
+        return adopted_panels.for_period(sample, period, panel)
     panels = _checked_panels(sample, "for_period")
     slots = panel_sizes(panels)
     if (period is None) == (panel is None):
@@ -78,7 +79,7 @@ def for_period(
         sample.sites[col.PANEL].isin(visited).to_numpy(dtype=bool),
         chance=np.full(len(sample.sites), share),
         expected=sample.extent["n"].to_numpy() * share,
-        step=f"{_TAKEN} {noun} {listing(visited, most=20)} of {len(slots):,}{when}.",
+        step=f"{TAKEN} {noun} {listing(visited, most=20)} of {len(slots):,}{when}.",
     )
 
 
@@ -97,6 +98,8 @@ def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = N
     >>> sites.groupby(["old_panel", "panel"]).size().to_dict()
     {(1, 1): 10, (1, 3): 10, (2, 2): 10, (2, 4): 10}
     """
+    if isinstance(sample, Sample) and sample._provenance.adoption:
+        return adopted_panels.reschedule(sample, schedule)
     old, new = _checked_panels(sample, "reschedule"), setting_checks.panels("schedule", schedule)
     if not isinstance(new, Schedule):
         raise DesignError(
@@ -139,7 +142,7 @@ def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = N
 def _checked_panels(sample: Sample, caller: str) -> object:
     if (panels := check_sample(sample, caller).design.panels) is None:
         raise DesignError(f"The sample has no panels. Draw it with {setting('panels', ...)}.")
-    if taken := [step for step in sample._provenance.steps if step.startswith(_TAKEN)]:
+    if taken := [step for step in sample._provenance.steps if step.startswith(TAKEN)]:
         raise DesignError(f"{taken[0]} Give the sample that has all the panels.")
     if not (known := sample.sites[col.PANEL].isin(range(1, len(panel_sizes(panels)) + 1))).all():
         rows = name_rows(sample.sites, ~known.to_numpy(dtype=bool), col.PANEL)

@@ -27,6 +27,7 @@ def check_sample(sample: object, caller: str) -> Sample:
             f"{caller} needs a Sample first, not a {type(sample).__name__}. "
             "Give the result of draw or read_sample."
         )
+    sample._seed_and_grid()
     if not method_of(sample.design).can_subsample:
         raise DesignError(
             f"{caller} needs sites that were drawn one by one, and these come in clusters. "

@@ -90,10 +90,17 @@ def words_in(sites: pd.DataFrame, name: str, *words: str) -> Mask:
     return marks
 
 
+def is_replacement_word(word: object) -> bool:
+    """Tell whether a use or a panel marks replacements, as ``Year2_OverSamp`` does."""
+    return fold(word) in col.OVER_WORDS or "oversamp" in fold(word)
+
+
 def replacements(sites: pd.DataFrame) -> Mask:
     """Mark the replacement sites. Before its version 5, spsurvey marked them as a panel."""
     if optional_column(sites, col.SITE_USE) is None:
-        return words_in(sites, col.PANEL, *col.OVER_WORDS)
+        panel = optional_column(sites, col.PANEL)
+        names = [] if panel is None else sites[panel].dropna().unique()
+        return words_in(sites, col.PANEL, *map(fold, filter(is_replacement_word, names)))
     return words_in(sites, col.SITE_USE, *col.OVER_WORDS, *col.NEAR_WORDS)
 
 

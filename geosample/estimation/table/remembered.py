@@ -64,7 +64,9 @@ def status_for(table: pd.DataFrame, status: str) -> str:
     usual = optional_column(table, col.STATUS)
     if usual is not None and table[usual].notna().any():
         return status
-    return status_column(table) or status
+    found = [status_column(table), optional_column(table, *col.LEGACY_STATUS_NAMES[1:])]
+    filled = [name for name in found if name is not None and table[name].notna().any()]
+    return str(filled[0]) if filled else status
 
 
 def weight_for(table: pd.DataFrame, weight: str | float | None) -> str | float | None:

@@ -54,6 +54,7 @@ from geosample.estimation.table.status import (
     outcomes,
     with_earlier_words,
 )
+from geosample.estimation.weighting.drawn_again import with_copied_results
 from geosample.estimation.weighting.field_steps import FieldOutcomes, FieldWeights
 from geosample.estimation.weighting.order_of_use import check_order
 from geosample.estimation.weighting.replacements import counted_sites, drawn_sites, near_sites
@@ -86,6 +87,7 @@ def adjust(
     status = status_for(sites, status)
     if status == col.STATUS:
         usual_column(sites, status)
+    sites = with_copied_results(sites, status)
     stratum = stratum_for(sites, stratum)
     weight = weight_for(sites, weight)
     with gathered(TableError) as attempt:

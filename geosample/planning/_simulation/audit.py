@@ -151,6 +151,7 @@ def audit(
     """
     runner, old_sites = Runner.of(replicates, seed, workers, client), legacy
     if isinstance(design, Sample):
+        design._seed_and_grid()
         recorded: Any = design._provenance.legacy
         if legacy is None and recorded.names:
             old_sites = recorded

@@ -45,7 +45,7 @@ class Fieldwork:
         method = method_of(sample.design)
         if method.is_adaptive:
             return self._in_waves(sample)
-        sites, rows, seed = sample.sites, selected.places.row, sample.seed
+        sites, rows, seed = sample.sites, selected.places.row, sample._seed_and_grid()[0]
         xy = coordinates(sites)
         values, sampled = self.measure(xy, rows, seed), is_base(selected)
         if self.nonresponse:
@@ -67,7 +67,7 @@ class Fieldwork:
         while True:
             sites = sample.sites
             cell = sites[col.PRIMARY_ID].to_numpy(dtype=np.int64) - 1
-            values = self.measure(coordinates(sites), cell, sample.seed, cell)
+            values = self.measure(coordinates(sites), cell, sample._seed_and_grid()[0], cell)
             trigger = values if self.trigger is None else self.trigger[cell]
             sites = sites.assign(**{VALUE: values, str(sample.design.trigger): trigger})
             sample = adapt(sample._with_sites(sites))
