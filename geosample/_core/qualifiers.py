@@ -40,7 +40,7 @@ _WORDS = {
 }
 #: And of the codes that have a meaning only in a column of flags.
 _CODES = {
-    Meaning.BELOW: r"u|uj|lt|dl|<=?|≤|notpresent",
+    Meaning.BELOW: r"u|uj|ju|lt|dl|bd|<=?|≤|notpresent",
     Meaning.TRACE: "trace",
     Meaning.ABOVE: r"gt|>=?|≥|tntc",
     Meaning.REJECTED: r"r|ur|rej|reject(ed)?|invalid",

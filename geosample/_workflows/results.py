@@ -29,7 +29,7 @@ from geosample.errors import (
     setting,
     template_of,
 )
-from geosample.estimation.results.layouts import needed_columns
+from geosample.estimation.results.layouts import WIDE, Layout, needed_columns
 from geosample.estimation.results.quality import quality_table, rules_applied
 from geosample.estimation.results.rules import Rules, Source
 from geosample.estimation.results.to_sites import joined_to_sites
@@ -39,6 +39,7 @@ from geosample.io.field.yearly_sheets import read_seasons
 from geosample.io.frames.read import existing
 from geosample.io.record.record import is_record
 from geosample.io.tables import gis
+from geosample.io.tables.dates import as_dates
 from geosample.io.tables.read import read_rows
 from geosample.io.tables.workbooks import is_workbook, sheet_names
 
@@ -76,8 +77,22 @@ def as_sources(results: Sequence[Any], rules: Rules, sheets: Sequence[str]) -> l
         if isinstance(each, str | os.PathLike):
             sources += read[Path(each)]
         else:
-            sources.append(Source(f"table {number}" if len(results) > 1 else "the table", each))
+            name = f"table {number}" if len(results) > 1 else "the table"
+            sources.append(_with_dates(Source(name, each), rules, dayfirst=None))
     return sources
+
+
+def _with_dates(source: Source, rules: Rules, dayfirst: bool | None) -> Source:
+    """Read the dates of a long table that holds them as text, as a reader of CSV would have."""
+    table = source.table
+    if not isinstance(table, pd.DataFrame) or not table.columns.is_unique:
+        return source
+    layout = Layout.of(table.columns.tolist(), rules)
+    column = layout.column("date")
+    if layout.kind == WIDE or column is None or table[column].dtype.kind != "O":
+        return source
+    dates = as_dates(table[column], source.name, dayfirst)
+    return replace(source, table=table.assign(**{str(column): dates}))
 
 
 def read_sources(paths: Sequence[Path], rules: Rules, **reading: Any) -> list[Source]:
@@ -157,7 +172,9 @@ def _read(path: Path, sheet: str | None, rules: Rules, reading: Mapping[str, Any
             raise
         message = template_of(error).replace(setting("sheet", ...), setting("results_sheet", ...))
         raise TableError(message) from error
-    return Source(path.name if sheet is None else f"sheet {sheet!r} of {path.name}", table)
+    source = Source(path.name if sheet is None else f"sheet {sheet!r} of {path.name}", table)
+    is_typed = path.suffix.lower() not in gis.SUFFIXES
+    return source if is_typed else _with_dates(source, rules, reading.get("dayfirst"))
 
 
 def rules_of(given: Given) -> Rules:

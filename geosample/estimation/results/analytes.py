@@ -16,7 +16,7 @@ from geosample._core.columns import fold
 from geosample.errors import listing, setting, warn
 from geosample.estimation.results.cells import respelled
 from geosample.estimation.results.measurements import bounds_of, is_usable
-from geosample.estimation.results.rules import Account, Rules, were
+from geosample.estimation.results.rules import Account, Rules, were, without_commas
 from geosample.estimation.results.units import Unit, read_unit, unit_of
 
 
@@ -46,13 +46,13 @@ def by_analyte(
     groups = rows.groupby(["analyte", "fraction", "medium"], observed=True).indices
     names = _names(sorted(groups), {fold(name): about for name, about in earlier.items()}, account)
     converter = _Converter(rows, account)
-    wanted = {fold(name): unit for name, unit in rules.result_units.items()}
+    wanted = {fold(without_commas(name)): unit for name, unit in rules.result_units.items()}
     kept = {fold(name): about.get("unit", "") for name, about in earlier.items()}
     column = np.full(len(rows), -1, dtype=np.int32)
     analytes: list[Analyte] = []
     for (analyte, fraction, medium), name in names.items():
         members = groups[analyte, fraction, medium]
-        named = wanted.get(fold(name)) or wanted.get(fold(analyte))
+        named = wanted.get(fold(without_commas(name))) or wanted.get(fold(without_commas(analyte)))
         parts = converter.parts(analyte, name, members, named=named, earlier=kept.get(fold(name)))
         for part_name, unit, part in parts:
             column[part] = len(analytes)
@@ -110,6 +110,10 @@ def _names(
         account.applied.append("Fractions and media of one analyte were kept apart.")
         warn(f"Fractions and media are kept apart, in the columns {listing(apart, 20)}.")
     return names
+
+
+def _choosing(name: str, unit: str) -> str:
+    return setting("result_units", {without_commas(name): unit})
 
 
 class _Converter:
@@ -199,7 +203,7 @@ class _Converter:
         warn(
             f"{name!r} is reported in several ways, so it has the columns "
             f"{listing(column[0] for column in columns)}. To keep one under the plain name, give "
-            f"its unit, as in {setting('result_units', {name: columns[0][1]})}."
+            f"its unit, as in {_choosing(name, columns[0][1])}."
         )
         return columns
 
@@ -211,7 +215,7 @@ class _Converter:
         self.account.problems.append(
             f"{name!r} is in {target!r}{whose}, but in {units} in "
             f"{self._cite(members[self._among(members, others)])}, and no conversion is certain. "
-            f"Convert those, or leave them out with {setting('result_units', {name: target})}."
+            f"Convert those, or leave them out with {_choosing(name, target)}."
         )
 
     def _without(self, name: str, members: Ints, others: list[int], target: str) -> Ints:

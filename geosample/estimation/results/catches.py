@@ -102,6 +102,7 @@ def per_visit(rows: pd.DataFrame, account: Account) -> tuple[pd.DataFrame, list[
     account.check()
     efforts = tows.first().groupby("visit")
     caught = rows[rows["species"] != ""]
+    _note_added_rows(caught, account)
     place = {fold(name): at for at, name in enumerate(names)}
     species = [place.get(fold(name), -1) for name in caught["species"].cat.categories]
     totals = np.zeros((len(names), len(visits)))
@@ -129,6 +130,18 @@ def per_visit(rows: pd.DataFrame, account: Account) -> tuple[pd.DataFrame, list[
     return measured.assign(column=column, low=flat, high=flat, word=no_words)[
         ~np.isnan(flat)
     ], names
+
+
+def _note_added_rows(caught: pd.DataFrame, account: Account) -> None:
+    if not (again := caught.duplicated(["visit", "tow", "species"], keep=False)).any():
+        return
+    account.applied.append("The rows of one species in a tow were added.")
+    if (untold := again & (caught["tow"] == "")).any():
+        warn(
+            f"A species has several rows at one visit, which are added, in "
+            f"{account.cite(caught[untold])}. If they are separate tows, name the column that "
+            f"says so with {setting('columns', {'tow': 'COLUMN'})}."
+        )
 
 
 def with_empty_tows(

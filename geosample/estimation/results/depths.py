@@ -63,10 +63,13 @@ def by_depth(
             f"{listing(analytes[at].name for at in profiled)} was measured at several depths in "
             f"one visit, as in {account.cite(known[np.repeat(sizes > 1, sizes)])}. {advice()}"
         )
-    # A sample with no depth, such as one through the whole column, yields to those that have one.
     is_profile = rows["column"].isin(profiled if rules else [])
     level = rows[~is_profile]
-    level = level.iloc[starts_of_runs(level, PROFILE)]
+    if len(firsts := starts_of_runs(level, PROFILE)) < len(level):
+        account.applied.append(
+            "Where a visit had results with and without a depth, the one with it was used."
+        )
+    level = level.iloc[firsts]
     origins = [at for at in range(len(analytes)) if at not in profiled or not rules]
     columns = [analytes[at] for at in origins]
     parts = [level.assign(column=np.searchsorted(origins, level["column"]))]

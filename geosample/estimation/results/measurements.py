@@ -18,6 +18,7 @@ from geosample._core import qualifiers
 from geosample._core.arrays import Floats, Mask
 from geosample._core.columns import fold, optional_column
 from geosample._core.detection_limits import Bounds, Reading, read_column, read_limits, read_results
+from geosample.errors import listing, warn
 from geosample.estimation.results.cells import as_words, categories, each_text, respelled
 from geosample.estimation.results.layouts import Layout
 from geosample.estimation.results.rules import Account, Rules, Source
@@ -25,6 +26,8 @@ from geosample.estimation.results.units import read_unit
 
 #: Words by which a laboratory's column ``status`` is told from the crew's.
 _REVIEW_WORDS = ("final", "accepted", "approved", "validated", "preliminary", "provisional")
+#: Flags that do not suggest that a blank result was a non-detect.
+_NO_RESULT = ("", "nr", "ns", "notreported", "notanalyzed", "historical", *_REVIEW_WORDS)
 
 
 def of_long(
@@ -53,6 +56,8 @@ def of_long(
         medium=as_words(table, layout.roles["medium"]),
         unit=as_words(described, ["unit", "basis"]),
     )
+    is_blank = ~is_usable(rows) & ~reading.rejected & np.isfinite(limits).any(axis=0)
+    _note_unknown_flags(rows[is_blank], [flag[is_blank] for flag in flags], account)
     nameless = (rows["analyte"] == "").to_numpy()
     if (lost := nameless & is_usable(rows)).any():
         account.problems.append(
@@ -60,6 +65,20 @@ def of_long(
             "Fill it in."
         )
     return rows[~nameless] if nameless.any() else rows
+
+
+def _note_unknown_flags(blanks: pd.DataFrame, flags: Sequence[pd.Series], account: Account) -> None:
+    """Warn of blank results that have a limit and a flag, and so may be non-detects."""
+    flagged, found = np.zeros(len(blanks), dtype=bool), set()
+    for flag in flags:
+        is_unknown = each_text(flag, lambda text: fold(text) not in _NO_RESULT, bool)
+        flagged |= is_unknown
+        found |= set(flag[is_unknown].astype("str"))
+    if flagged.any():
+        warn(
+            f"The results are blank, and so missing, in {account.cite(blanks[flagged])}, where the "
+            f"flag is {listing(sorted(found))}. If that marks a non-detect, replace it with U."
+        )
 
 
 def review_status(table: pd.DataFrame, rules: Rules) -> Any:

@@ -29,7 +29,7 @@ def without_duplicates(rows: pd.DataFrame, repeats: str | None, account: Account
     starts = starts_of_runs(rows, SAMPLE)
     if len(starts) == len(rows):
         return rows
-    if repeats is None:
+    if repeats is None and not account.has_bad_dates:
         _check_ties(rows, account)
     extra = counted(len(rows) - len(starts), "duplicate result")
     if repeats == "mean":

@@ -137,6 +137,8 @@ class Account:
     #: Whether any value was made from several depths, and whether any was from several visits.
     has_profiles: bool = False
     has_revisits: bool = False
+    #: Whether a date could not be read, for want of which two visits may seem to be one.
+    has_bad_dates: bool = False
 
     @property
     def name(self) -> str:
@@ -153,6 +155,11 @@ class Account:
     def check(self) -> None:
         """Raise one error with all the problems so far, if there are any."""
         raise_any(TableError, list(dict.fromkeys(self.problems)))
+
+
+def without_commas(name: str) -> str:
+    """Spell an analyte as a setting can, in which a comma would end its name."""
+    return name.replace(",", "")
 
 
 def were(count: int, noun: str) -> str:

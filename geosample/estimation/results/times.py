@@ -16,7 +16,7 @@ from geosample.errors import TableError, listing, setting
 from geosample.estimation.results.cells import as_words, categories, each_text, respelled
 from geosample.estimation.results.layouts import Layout
 from geosample.estimation.results.rules import Account, Rules, Source
-from geosample.frame.labels import encode, natural_order
+from geosample.frame.labels import encode, label, natural_order
 
 _DAY_OF_YEAR = re.compile(r"(0?[1-9]|1[0-2])-(0?[1-9]|[12][0-9]|3[01])")
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?\S* ?([ap]m)?", re.IGNORECASE)
@@ -31,10 +31,12 @@ def times_of(source: Source, layout: Layout, rules: Rules, account: Account) -> 
     if (column := layout.column("date")) is not None:
         moment = _days(table[column])
         if (unread := np.isnan(moment) & (encode(table[column])[0] >= 0)).any():
+            account.has_bad_dates = True
             account.problems.append(
-                f"{column!r} is not a date in {source.cite(unread)}, which begin with "
-                f"{table[column][unread].iloc[0]!r}. Write dates as in 2024-06-30, or say how to "
-                f"read them with {setting('dayfirst', True)} or {setting('dayfirst', False)}."
+                f"{column!r} is not a date in {source.cite(unread)}, as in "
+                f"{label(table[column][unread].iloc[0])!r}. Format or write each as in 2024-06-30. "
+                f"For a date such as 01/02/2024, give {setting('dayfirst', True)} or "
+                f"{setting('dayfirst', False)}."
             )
     day = np.floor(moment)
     clock = moment - day
@@ -184,7 +186,8 @@ def check_one_period(rows: pd.DataFrame, rules: Rules, account: Account) -> None
     chosen = any(
         not _DAY_OF_YEAR.fullmatch(re.split(r"\.\.| to ", text)[0].strip()) for text in rules.dates
     )
-    one_season = rules.period == "year" and np.ptp(rows["day"].to_numpy()) <= _LONGEST_SEASON
+    are_years = all(name.isdigit() for name in periods)
+    one_season = are_years and np.ptp(rows["day"].to_numpy()) <= _LONGEST_SEASON
     if len(periods) < 2 or chosen or one_season:
         return
     together = ""

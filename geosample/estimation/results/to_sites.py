@@ -16,12 +16,18 @@ from geosample.errors import TableError, gathered, not_among, raise_any, setting
 from geosample.estimation.results import catches, measurements
 from geosample.estimation.results.depths import note_idle_rules
 from geosample.estimation.results.layouts import CATCH, LONG, WIDE, Layout
-from geosample.estimation.results.rules import NO_COLUMN, Account, Rules, Source
+from geosample.estimation.results.rules import NO_COLUMN, Account, Rules, Source, without_commas
 from geosample.estimation.results.samples import depths_of, sample_types
 from geosample.estimation.results.site_ids import SiteList, id_column
 from geosample.estimation.results.widen import Table, Widened, widen
 from geosample.estimation.table.checks import check_ids, check_table
-from geosample.estimation.weighting.join_results import join, without_copies
+from geosample.estimation.weighting.join_results import (
+    fixed_names,
+    free_name,
+    join,
+    note_renamed,
+    without_copies,
+)
 
 
 def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules) -> pd.DataFrame:
@@ -85,12 +91,12 @@ def check_names(sources: Sequence[Source], rules: Rules, also: pd.DataFrame | No
 
 def check_units_named(columns: Collection[str], rules: Rules) -> None:
     """Refuse a unit for an analyte that names no column, alone or before a suffix."""
-    parts = (column.split("_") for column in columns)
+    parts = (without_commas(column).split("_") for column in columns)
     known = {fold("".join(words[: end + 1])) for words in parts for end in range(len(words))}
     problems = [
         f"In {setting('result_units')}: {not_among('analyte', name, columns)}"
         for name in rules.result_units
-        if fold(name) not in known
+        if fold(without_commas(name)) not in known
     ]
     raise_any(TableError, problems)
 
@@ -106,13 +112,9 @@ def _joined(
             sites = replace(
                 sites, table=join(sites.table, _as_it_stands(table, sites), sites.column)
             )
-    history = table_history.results(sites.table)
-    earlier = {
-        name: about
-        for name, about in history.get("columns", {}).items()
-        if optional_column(sites.table, name) is not None
-    }
-    widened = widen(tables, sites, rules, earlier=earlier)
+    widened = widen(tables, sites, rules, earlier=_earlier_columns(sites.table))
+    if first.layout.kind != WIDE:
+        widened = _under_free_names(widened, sites.table, rules)
     accounts.append(widened.account)
     sheet = _sheet(widened, tables, sites, rules)
     joined = join(sites.table, sheet, sites.column)
@@ -127,6 +129,28 @@ def _joined(
             f"{setting('repeats', ...)}."
         )
     return remembering(joined, widened)
+
+
+def _earlier_columns(sites: pd.DataFrame) -> dict[str, Any]:
+    """Return what is known of the analytes that the sites have, under the analytes' own names."""
+    fixed, earlier = fixed_names(sites), {}
+    for name, about in table_history.results(sites).get("columns", {}).items():
+        if optional_column(sites, name) is not None:
+            stem = name.rpartition("_")[0]
+            earlier[stem if free_name(stem, fixed) == name else name] = about
+    return earlier
+
+
+def _under_free_names(widened: Widened, sites: pd.DataFrame, rules: Rules) -> Widened:
+    """Rename each analyte or species that is named like a column of the design or the frame."""
+    fixed = fixed_names(sites) | {fold(rules.status)}
+    renamed = {name: free_name(name, fixed) for name in widened.values if fold(name) in fixed}
+    note_renamed(renamed)
+    return replace(
+        widened,
+        values=widened.values.rename(columns=renamed),
+        columns={renamed.get(name, name): about for name, about in widened.columns.items()},
+    )
 
 
 def remembering(table: pd.DataFrame, widened: Widened) -> pd.DataFrame:

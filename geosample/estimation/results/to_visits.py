@@ -13,7 +13,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.columns import fold, name_rows, optional_column, without
-from geosample.errors import TableError, gathered, setting
+from geosample.errors import TableError, gathered, setting, warn
 from geosample.estimation.results import catches
 from geosample.estimation.results.depths import note_idle_rules
 from geosample.estimation.results.layouts import CATCH, LONG, WIDE, Layout
@@ -66,6 +66,9 @@ def as_visits(
             rules,
             accounts,
         )
+    if fold(rules.columns.get("depth", "")) == NO_COLUMN and not accounts:
+        said = {visits.name: ["No column was taken for the depths of the samples."]}
+        table = table_history.with_results(table.copy(), {"rules": said})
     if results:
         visits = replace(visits, table=table)
         table = _with_results(visits, results, _site_list(visits, sites, rules), rules, accounts)
@@ -111,6 +114,18 @@ def _has_profiles(
     is_plain = not layer.any() and all(fold(name).startswith("depth") for name in columns)
     in_doubt = is_plain and not (layout.roles["date"] or layout.roles["visit"])
     return bool(several.mean() > 0.5 if in_doubt else several.any())
+
+
+def note_profiles(visits: pd.DataFrame, site: str) -> None:
+    """Warn of rows at several depths of one visit, unless rules were applied to the table."""
+    rules = Rules(columns={"site": site})
+    layout = Layout.of(visits.columns.tolist(), rules)
+    if not table_history.results(visits) and _has_profiles(visits, layout, (), rules):
+        warn(
+            f"A visit has rows with different values of {layout.column('depth')!r}, which are "
+            "averaged as repeat visits are. Keep one depth, or choose a rule with "
+            f"{setting('depths', 'bottom')} in the command trend."
+        )
 
 
 def _refuse_undeclared_catch(

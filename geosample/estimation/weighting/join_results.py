@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,8 +39,7 @@ def join(sites: pd.DataFrame, results: pd.DataFrame, ids: Any = col.SITE_ID) -> 
     _check_draw(sites, sheet)
     sheet = _without_weights(sites, sheet)
 
-    protected = (*col.DESIGN_COLUMNS, *col.STORAGE_COLUMNS, *table_history.frame_columns(sites))
-    fixed = set(map(fold, protected))
+    fixed = fixed_names(sites)
     joined, added, earlier = _without_stale_flags(sites, sheet), {}, {}
     visited = _with_status(sheet)
     for target, header in _targets(sites, sheet, fixed).items():
@@ -65,6 +64,25 @@ def join(sites: pd.DataFrame, results: pd.DataFrame, ids: Any = col.SITE_ID) -> 
     return joined
 
 
+def fixed_names(sites: pd.DataFrame) -> set[str]:
+    """Fold the names that belong to the design or the frame, which results never change."""
+    names = (*col.DESIGN_COLUMNS, *col.STORAGE_COLUMNS, *table_history.frame_columns(sites))
+    return set(map(fold, names))
+
+
+def free_name(name: Any, fixed: set[str]) -> Any:
+    """Return the name under which a column of results is joined."""
+    numbered = (f"{name}_{number}" for number in itertools.count(1))
+    return next(new for new in itertools.chain([name], numbered) if fold(new) not in fixed)
+
+
+def note_renamed(renamed: Mapping[Any, Any]) -> None:
+    """Say which columns of results got another name."""
+    if renamed:
+        changes = ", ".join(f"{old!r} is now {new!r}" for old, new in renamed.items())
+        warn(f"The results have columns whose names belong to the design or the frame: {changes}.")
+
+
 def _targets(sites: pd.DataFrame, sheet: pd.DataFrame, fixed: set[str]) -> dict[Any, Any]:
     """Name the sheet's column for each column that the sites are to get or to have updated."""
     targets: dict[Any, Any] = {}
@@ -75,8 +93,7 @@ def _targets(sites: pd.DataFrame, sheet: pd.DataFrame, fixed: set[str]) -> dict[
         if fold(name) in fixed:
             if values.isna().all() or (column is not None and _copied(sites[column], values).all()):
                 continue
-            numbered = (f"{name}_{number}" for number in itertools.count(1))
-            renamed[name] = next(new for new in numbered if fold(new) not in fixed)
+            renamed[name] = free_name(name, fixed)
             name = renamed[name]
             column = optional_column(sites, name)
         target = name if column is None else column
@@ -88,9 +105,7 @@ def _targets(sites: pd.DataFrame, sheet: pd.DataFrame, fixed: set[str]) -> dict[
                 f"{target!r}. Rename one."
             )
         targets[target] = header
-    if renamed:
-        changes = ", ".join(f"{old!r} is now {new!r}" for old, new in renamed.items())
-        warn(f"The results have columns whose names belong to the design or the frame: {changes}.")
+    note_renamed(renamed)
     return targets
 
 

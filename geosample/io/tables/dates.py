@@ -79,6 +79,18 @@ def to_dates(column: Column, dayfirst: bool | None) -> pd.Series | None:
     return _zoned(stamps, parts["zone"]).reindex(codes).reset_index(drop=True)
 
 
+def as_dates(cells: pd.Series, source: str, dayfirst: bool | None) -> pd.Series:
+    """Convert text that came from a table in memory or a GIS file, if all of it is dates."""
+    text = pa.array(cells.astype("str").str.strip().replace("", None), pa.string())
+    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    if not date_like(text.unique().drop_null()).all() or text.null_count == len(text):
+        return cells
+    never = np.zeros(len(cells), dtype=bool)
+    column = Column(source, str(cells.name), text, rows=cells.index.to_numpy(), stored=never)
+    dates = to_dates(column, dayfirst)
+    return cells if dates is None else dates.set_axis(cells.index)
+
+
 def _parts(text: pa.Array) -> pd.DataFrame:
     """Split each value that is spelled like a date into its fields."""
     pieces = []

@@ -272,3 +272,37 @@ def test_the_help_names_every_role_and_rule():
     rows = {row.name: row for row in RESULT_RULES}
     assert all(role in rows["columns"].description for role in ROLES)
     assert rows["repeats"].choices == REPEATS
+
+
+def test_a_blank_beside_an_unknown_flag_is_noted():
+    text = "site_id,analyte,result,flag,mdl\nA,TP,,K,1\nB,TP,,NR,1\nA,TN,2,K,1"
+    with pytest.warns(gs.GeosampleWarning, match="label 0 of the table, where the flag is 'K'"):
+        joined(text)
+
+
+def test_a_unit_for_a_name_with_a_comma():
+    text = 'site_id,analyte,result,unit\nA,"Temperature, air",50,F\nA,pH,7,'
+    sites = joined(text, result_units={"Temperature air": "deg C"})
+    assert values(sites, "Temperature, air")[0] == 10
+
+
+def test_named_periods_are_apart_however_close_their_dates():
+    with pytest.raises(gs.TableError, match="several periods: 'after', 'before'"):
+        joined(
+            "site_id,period,date,analyte,result\nA,before,2024-06-01,TP,1\nA,after,2024-07-01,TP,2"
+        )
+
+
+@pytest.mark.parametrize("dates", [("30-Jun-24", "9-Jun-24"), ("6/30/2024", "6/9/2024")])
+def test_dates_that_pandas_left_as_text(dates):
+    sites = joined("site_id,date,analyte,result\nA,{},TP,1\nA,{},TP,2".format(*dates))
+    assert values(sites, "TP")[0] == 2
+
+
+def test_an_analyte_named_like_a_column_of_the_design():
+    header = "site_id,analyte,result,unit\nA,pH,7,\n"
+    with pytest.warns(gs.GeosampleWarning, match="'weight' is now 'weight_1'"):
+        sites = joined(header + "A,weight,20,g", SITES.assign(weight=10))
+    sites = joined(header + "B,weight,0.03,kg", sites)
+    assert (values(sites, "weight"), values(sites, "weight_1")) == ([10] * 3, [20, 30, None])
+    assert quality_table(sites)["analyte"].tolist() == ["pH", "weight_1"]

@@ -152,3 +152,14 @@ def test_the_effort_may_be_on_the_field_sheet():
 def test_mistakes_in_a_catch():
     with pytest.raises(gs.TableError, match="(?s)3 problems.*0 or more.*no species.*differs"):
         joined(CATCH + "\nC,1,1,cod,many\nC,1,1,,2\nC,1,2,hake,1", catch=True)
+
+
+def test_rows_that_may_be_separate_tows_are_noted():
+    with pytest.warns(gs.GeosampleWarning, match="several rows at one visit, which are added"):
+        sites = joined("site_id,species,count\nA,cod,1\nA,cod,2\nB,,\nC,,", catch=True)
+    assert values(sites, "cod") == [3, 0, 0]
+
+
+def test_monitoring_notes_the_depths_that_it_averages():
+    with pytest.warns(gs.GeosampleWarning, match="different values of 'depth', which are averaged"):
+        gs.Monitoring(table(PROFILES).assign(wgt=1), variance="irs")
