@@ -202,3 +202,9 @@ def test_a_large_file_reads_as_a_small_one(form, monkeypatch):
     assert table_history.results(read) == table_history.results(small)
     with pytest.raises(gs.TableError, match="rows 26, 27"):
         gs.join_results(SITES, "lab.csv")
+
+
+def test_a_role_can_be_switched_off():
+    save(lab=YEARS.assign(wgt=10))
+    found = statuses("lab.csv", variable="result", columns="analyte=none")
+    assert found == pytest.approx([9.5, 10.5, 11.5])

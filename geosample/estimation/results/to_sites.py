@@ -81,7 +81,8 @@ def check_names(sources: Sequence[Source], rules: Rules, also: pd.DataFrame | No
             f"{setting('catch')} needs a table with a column of species, and none has a usual "
             f"name. Name them, as in {setting('columns', {'species': 'A', 'count': 'B'})}."
         )
-    if {"analyte", "result"} & set(rules.columns) and LONG not in kinds and not problems:
+    named = {role for role, name in rules.columns.items() if fold(name) != NO_COLUMN}
+    if {"analyte", "result"} & named and LONG not in kinds and not problems:
         problems.append(
             "A long table needs a column of analytes and one of results. Name both, as in "
             f"{setting('columns', {'analyte': 'A', 'result': 'B'})}."
