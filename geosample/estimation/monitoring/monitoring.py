@@ -28,6 +28,7 @@ from geosample.estimation.monitoring.slope_sample import SlopeSample
 from geosample.estimation.monitoring.status import estimate_composite, estimate_status
 from geosample.estimation.monitoring.variance_components import estimate_components
 from geosample.estimation.monitoring.visits import Visits
+from geosample.estimation.results.to_visits import note_profiles
 from geosample.estimation.survey import Survey
 from geosample.estimation.table import design_columns
 from geosample.estimation.table.groups import Names, as_list
@@ -113,6 +114,7 @@ class Monitoring:
             trial = attempt(surveyor, pd.DataFrame({col.WEIGHT: [1.0]}), False)
             read = attempt(partial(Visits.read, visits, sites, site=site, time=time, kind=period))
         _check_design(read)
+        note_profiles(visits, site)
         weighted = _weighted_table(visits, sites, weight)
         earlier = table_history.adjustment(weighted)
         if status is None:
