@@ -21,6 +21,7 @@ from geosample.design.derive import adaptive_waves
 from geosample.design.sample import Sample
 from geosample.errors import DesignError, counted, warn
 from geosample.io.field.gps_waypoints import read_visits
+from geosample.io.record.record import read_sample
 
 
 def run_export(given: Given) -> Outcome:
@@ -79,7 +80,7 @@ def adapt(sample: Sample, results: pd.DataFrame | str | os.PathLike[str] | None 
 def run_adapt(given: Given) -> Outcome:
     """Take a record one wave on. Its site lists hold only the cells that are to be visited."""
     paths = given.outputs()
-    sample = adapt(with_results(open_sample(given.record), given, given.record))
+    sample = adapt(with_results(read_sample(given.record), given, given.record))
     pending = sample.pending()
     lists = ending_in(paths, SITE_LISTS) if len(pending) else []
     jobs = plan_sample(sample, [path for path in paths if path not in lists], ListOptions())

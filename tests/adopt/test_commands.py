@@ -164,3 +164,15 @@ def test_a_real_survey_is_reported_with_the_estimates_of_its_table(run, name, va
     np.testing.assert_allclose(
         reported[["estimate", "se"]][: len(direct)], direct[["estimate", "se"]]
     )
+
+
+def test_a_trend_on_an_adopted_design(run):
+    table = stratified(over=0)
+    gs.write(gs.adopt(table), "sites.gpkg")
+    years = [table[["siteID"]].assign(year=2020 + t, depth=table["flow"] + 2 * t) for t in range(4)]
+    pd.concat(years).to_csv("visits.csv", index=False)
+    found = gs.run(
+        "trend", "visits.csv", sites="sites.gpkg", variable="depth", output="t.html"
+    ).value
+    assert found["estimate"].iloc[-1] == pytest.approx(2)
+    assert "seed" not in text_of("t.html")

@@ -1,5 +1,7 @@
 """More replacements for an adopted design. All the data are synthetic."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,6 +76,10 @@ def test_a_unit_that_is_drawn_again_counts_twice_from_one_visit():
     np.testing.assert_allclose(weighted.sites["weight"][: last + 1], 40 / len(used))
     mean = gs.Survey(weighted, variance="irs").mean("depth")["estimate"].item()
     assert mean == pytest.approx(used["flow"].mean())
+    with warnings.catch_warnings(action="error"):
+        gs.Survey(weighted, variance="irs").total("depth")
+    with pytest.warns(gs.GeosampleWarning, match="drawn twice"):
+        gs.Survey(weighted, variance="irs", fpc=True)
 
 
 def test_certain_units_are_not_drawn_again():

@@ -185,3 +185,16 @@ def test_panels_have_weights_of_their_own():
 def test_what_needs_the_random_grid_is_refused(call):
     with pytest.raises(gs.DesignError, match="random grid"):
         call(gs.adopt(stratified()))
+
+
+def test_a_design_that_lost_its_panels_is_noted():
+    with pytest.warns(gs.GeosampleWarning, match="none that marks replacements"):
+        gs.adopt(version_4().drop(columns="panel"))
+
+
+def test_an_adopted_design_gives_the_revisits_that_its_table_does():
+    frame = streams()
+    sample = gs.adopt(design(frame, 0.5).assign(status="Sampled"))
+    drawn = [gs.draw(frame, 10, legacy=old, revisit=0.5, seed=1) for old in (sample, sample.sites)]
+    assert drawn[0].sites["legacy_id"].count() == 5
+    assert drawn[0].sites.geom_equals(drawn[1].sites.geometry).all()

@@ -55,6 +55,12 @@ def sample_of(
     is_marked = roles.site_use is not None or bool(
         np.isin(columns[col.SITE_USE], col.REPLACEMENT_USES).any()
     )
+    has_panels = roles.panel is not None and table[roles.panel].notna().any()
+    if roles.tool and not is_marked and named.get("site_use") is None and not has_panels:
+        warn(
+            f"The table has columns of {roles.tool}, but none that marks replacements, so every "
+            f"site counts as a base site. If some are not, name it with {setting('site_use', ...)}."
+        )
     sites = _site_table(table, roles, columns, is_marked=is_marked)
     surveys = "" if is_marked else _surveys_column(sites)
     if surveys:
