@@ -144,6 +144,8 @@ def draw(
     revisit: float | None = None,
 ) -> Sample:
     """Draw a sample. `record` is the earlier sample whose sites `old_sites` are, if it is known."""
+    if record is not None and record._provenance.adoption:
+        record = None  # it vouches for no more than its table does
     seed = settle_seed(seed)
     if revisit is None:
         setup = Setup.of(frame, asked, old_sites, access)

@@ -58,7 +58,8 @@ class DoubleCounting:
         id_column = _repeated_id_column(table, weighted, sites.strata)
         times, place, unnamed = [], np.full(len(table), -1), False
         # One draw lists no site twice. Clusters and pooled programs may rightly share places.
-        one_draw = fold(col.GRTS_ORDER) in headers and not is_stacked(table)
+        is_ours = fold(col.GRTS_ORDER) in headers or fold(col.SAME_AS) in headers
+        one_draw = is_ours and not is_stacked(table)
         if not (one_draw or any(fold(name) in headers for name in (col.PRIMARY_ID, col.PROGRAM))):
             times = [headers[fold(name)] for name in col.OCCASION_NAMES if fold(name) in headers]
             times = [name for name in times if len(encode(table[name][weighted])[1]) > 1]

@@ -29,6 +29,12 @@ def unsampled_share(table: pd.DataFrame, weight: Floats, strata: Groups, fpc: Co
     """
     if fpc is False or fpc is None:
         return np.ones(len(table))
+    link = optional_column(table, col.SAME_AS)
+    if link is not None and (again := table[link].notna().to_numpy() & (weight > 0)).any():
+        warn(
+            f"The unit at {name_rows(table, again)} was drawn twice, for which {setting('fpc')} "
+            "does not allow. The standard errors are then too small, so leave it out."
+        )
     if fpc is True:
         return _from_weights(table, weight)
     return _from_counts(weight, strata, fpc)
