@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.columns import find_column
-from geosample._workflows.estimate import SURVEY_OPTIONS, about_variance, located, with_left_out
+from geosample._workflows.estimate import SURVEY_OPTIONS, located, with_left_out
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import table_of
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
@@ -49,7 +49,7 @@ def run_change(given: Given) -> Outcome:
         for statistic in given.statistic or ["cdf" if at else usual_statistic(table, variable)]
     ]
     changes = pd.concat(results, ignore_index=True)
-    said += [Shown(changes), *about_variance(changes, given)]
+    said.append(Shown(changes))
     for sites in surveys if given.results else []:
         said += rules_applied(table_of(sites))
     return Outcome(changes, said, plan_files("table", with_left_out(changes, first, second), paths))

@@ -45,8 +45,8 @@ To take the same steps yourself:
 
 geosample draw synthetic_streams.gpkg --design streams.toml --seed 1 -o mine.gpkg -o mine.gpx
 geosample weights mine.gpkg --results {_RESULTS} -o weighted.gpkg
-geosample estimate weighted.gpkg --var temperature --by basin --variance local-corrected
-geosample report weighted.gpkg --variance local-corrected -o mine.html
+geosample estimate weighted.gpkg --var temperature --by basin
+geosample report weighted.gpkg -o mine.html
 """
 
 
@@ -59,7 +59,7 @@ def run_demo(given: Given) -> Outcome:
     results = _simulate(sample.sites)
     weighted = adjust_weights(join_results(sample, results))
     variables = ["temperature", "condition"]
-    survey = Survey(weighted, variance="local-corrected")
+    survey = Survey(weighted)
     estimates = overview(survey, variables, [col.STRATUM], strict=True)
     finished = replace(weighted, estimates=estimates)
 

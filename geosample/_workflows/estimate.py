@@ -49,7 +49,6 @@ def run_estimate(given: Given) -> Outcome:
     said: list[str | Shown] = [Shown(estimates)]
     if isinstance(sites, Sample) and given.weight in (col.WEIGHT, col.EVAL_WT) and not given.size:
         said += _about_units(estimates, sites.units)
-    said += about_variance(estimates, given)
     said += rules_applied(table_of(sites)) if given.results else []
     sheets = ending_in(paths, SHEETS)
     jobs = plan_files("table", with_left_out(estimates, survey), sheets)
@@ -74,16 +73,6 @@ def located(sites: Sample | pd.DataFrame, given: Given) -> Sample | pd.DataFrame
     """Return the sites as points. A record stays one, since it knows the weights' units."""
     points = as_points(sites, **given.only("x", "y", "crs"))
     return replace(sites, sites=points) if isinstance(sites, Sample) else points
-
-
-def about_variance(estimates: pd.DataFrame, given: Given) -> list[str]:
-    """Point to the better estimator, where the one that matches spsurvey was used unasked."""
-    if "variance" in given or "local" not in set(estimates.get("variance", ())):
-        return []
-    return [
-        "The variance local matches spsurvey, but its intervals are too short. For better ones, "
-        f"add {setting('variance', 'local-corrected')}."
-    ]
 
 
 def _statistic_options(given: Given, columns: pd.Index) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from geosample.estimation.survey_options import intervals_for
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.responses import Response
 from geosample.estimation.table.sites import Domain, Sites
-from geosample.estimation.variance.by_design import named_variances
+from geosample.estimation.variance.base import CORRECTED
+from geosample.estimation.variance.by_design import named_variances, own_variances_of
 
 _STATISTICS = {each.name: each for each in (statistics.MEAN, statistics.TOTAL, statistics.CDF)}
 _NUMBERS = ("estimate", "se", "lower", "upper")
@@ -25,7 +26,8 @@ def survey_of_arrays(
     *,
     weight: Floats,
     xy: Floats,
-    variances: Sequence[str],
+    variances: Sequence[str | None],
+    own: str = CORRECTED,
     stratum: Ints | None = None,
     stratum_names: Sequence[str] = (),
     statistic: str = "mean",
@@ -46,7 +48,7 @@ def survey_of_arrays(
     xy
         A row for each site, in a space whose distances are true, as from ``Ruler.to_space``.
     variances
-        Names that ``Survey(variance=)`` takes.
+        What ``Survey(variance=)`` takes. None stands for the design's `own` estimator.
     stratum, stratum_names
         The number of each site's stratum, from 0, and the names that those stand for. With no
         names, the sample has no strata and `stratum` is not read.
@@ -81,7 +83,7 @@ def survey_of_arrays(
     with collecting_notes() as notes:
         for name in variances:
             numbers = estimate_block(
-                named_variances(sites, name),
+                own_variances_of(sites, own) if name is None else named_variances(sites, name),
                 intervals_for(name, confidence),
                 statistic=chosen,
                 response=response,

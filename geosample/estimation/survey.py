@@ -69,14 +69,16 @@ class Survey:
         A column, or False for no strata. By default the strata that `adjust_weights` was given,
         or else ``stratum``, where there is one.
     variance
-        ``"local"`` (as spsurvey), ``"local-corrected"`` (whose intervals cover better),
-        ``"irs"`` (independent random sampling) or ``"yates-grundy"``. By default each stratum
-        has the estimator of its design, as the column ``drawn_by`` gives it, or else ``"local"``.
+        By default each stratum has the estimator of its design, as the column ``drawn_by`` gives
+        it, or else ``"local-corrected"``. To match published results, name ``"local"`` (as
+        spsurvey), ``"irs"`` (independent random sampling) or ``"yates-grundy"``. Those three have
+        normal intervals, which are often too short.
     confidence
         The level of the intervals.
     interval
-        For proportions: ``"normal"``, ``"wilson"`` or ``"exact"`` (for equal weights). The
-        default is the normal one under ``local``, ``irs`` and ``yates-grundy``, else Wilson's.
+        By default the limits allow for skew, and are Wilson's for proportions. ``"normal"`` makes
+        all of them symmetric. ``"wilson"`` and ``"exact"`` (for equal weights) name those of
+        proportions.
     size
         A column by which to multiply the weights, as lake area for percent of lake area.
     fpc
@@ -124,6 +126,8 @@ class Survey:
             )
         raise_any(TableError, problems)
         as_given = Sites.read(table, weight=weight, stratum=stratum, size=size, fpc=fpc)
+        if is_sample and weight in (col.WEIGHT, col.EVAL_WT):
+            as_given = replace(as_given, frame_extents=sites.extent)
         self._sites = poststratified(as_given, extents, poststratum)
         if is_sample:
             note_empty_strata(table, sites.extent)
@@ -132,7 +136,7 @@ class Survey:
         self._variance = variance  # as it was asked for
         self._variances = variances_for(self._sites, variance)
         note_uneven_weights(self._variances.sites)
-        self._intervals = intervals_for(self._variances.estimator, confidence, interval)
+        self._intervals = intervals_for(variance, confidence, interval)
 
     def __repr__(self) -> str:
         weight, strata = self._sites.weight, len(self._sites.strata)

@@ -8,8 +8,8 @@ from geosample.errors import not_among, setting
 from geosample.estimation.estimators.intervals import INTERVALS, NORMAL, WILSON, Intervals
 from geosample.estimation.variance.base import ESTIMATORS, IRS, LOCAL, YATES_GRUNDY
 
-#: The estimators whose published intervals are normal ones.
-_WITH_NORMAL_INTERVALS = (LOCAL, IRS, YATES_GRUNDY)
+#: The estimators that keep, when they are named, the intervals that were published with them.
+_PUBLISHED = (LOCAL, IRS, YATES_GRUNDY)
 
 
 def option_problems(*, variance: object, interval: object, confidence: object) -> list[str]:
@@ -26,12 +26,14 @@ def option_problems(*, variance: object, interval: object, confidence: object) -
     return problems
 
 
-def intervals_for(estimator: str, confidence: float, interval: str | None = None) -> Intervals:
-    """Return the intervals that go with a variance estimator.
+def intervals_for(
+    variance: str | None, confidence: float, interval: str | None = None
+) -> Intervals:
+    """Return the intervals that go with the variance that was asked for, if any was.
 
-    The published estimators have normal intervals. All others have Student's t, and Wilson's
-    interval for proportions. A named `interval` takes the place of the one for proportions.
+    The published estimators have normal intervals, and a named `interval` is for their proportions.
+    All others have the intervals that cover, or under ``normal`` the plain ones with Student's t.
     """
-    if estimator in _WITH_NORMAL_INTERVALS:
+    if variance in _PUBLISHED:
         return Intervals(float(confidence), interval or NORMAL, student=False)
-    return Intervals(float(confidence), interval or WILSON, student=True)
+    return Intervals(float(confidence), interval or WILSON, student=True, shaped=interval != NORMAL)

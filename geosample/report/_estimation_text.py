@@ -63,19 +63,27 @@ def estimation_sentences(sample: Sample, estimates: pd.DataFrame) -> Iterator[st
 def _variances(estimates: pd.DataFrame, *, double_sample: bool) -> Iterator[str]:
     known = estimates["se"].notna()
     found = Counter(filter(None, cell_texts(estimates["variance"][known])))
-    names = {name: f"{_VARIANCES.get(name, 'the estimator')} ({name})" for name in found}
+    names = {name: f"{_in_words(name)} ({name})" for name in found}
     if len(found) == 1:
         yield f"Standard errors come from {series(list(names.values()))}."
     elif found:
         shares = [f"{names[name]} for {counted(n, 'estimate')}" for name, n in found.most_common()]
         yield f"Standard errors come from {series(shares)}."
-    if IRS in found and found.keys() & {LOCAL, CORRECTED} and not double_sample:
+    used = {part for name in found for part in name.split(" + ")}
+    if IRS in used and used & {LOCAL, CORRECTED} and not double_sample:
         yield (
             f"The {IRS} estimator is the fallback where a local one cannot be formed, as with "
             "fewer than four sites in a stratum."
         )
     if lacking := int((~known).sum()):
         yield f"No standard error could be found for {counted(lacking, 'estimate')}."
+
+
+def _in_words(name: str) -> str:
+    """Describe an estimator, or several that are added, as in ``local-corrected + irs``."""
+    return " together with ".join(
+        _VARIANCES.get(part, "the estimator") for part in name.split(" + ")
+    )
 
 
 def _settings(settings: Mapping[str, Any], *, proportions: bool) -> Iterator[str]:
@@ -88,6 +96,8 @@ def _settings(settings: Mapping[str, Any], *, proportions: bool) -> Iterator[str
         yield "A finite population correction was applied."
     if "confidence" in settings:
         basis = "Student's t" if settings.get("student") else "the normal distribution"
+        if settings.get("shaped"):
+            basis += " on effective degrees of freedom, with an allowance for skew"
         special = _INTERVALS.get(settings.get("interval", ""))
         if proportions and special:
             basis += f"; proportions have {special}"

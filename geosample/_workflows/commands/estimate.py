@@ -120,7 +120,7 @@ ESTIMATE = Command(
         Setting(
             "interval",
             "choice",
-            "The kind of interval for proportions.",
+            "The kind of interval for proportions. With normal, all intervals are symmetric.",
             choices=("normal", "wilson", "exact"),
             default_rule="the one that suits the variance",
             group=shared.SURVEY_DESIGN,

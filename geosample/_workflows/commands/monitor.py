@@ -199,7 +199,7 @@ TREND = Command(
         Setting(
             "components", "switch", "Add the variance components.", default=False, group=_TRENDS
         ),
-        shared.VARIANCE.but(default_rule="the design's own, or local-corrected"),
+        shared.VARIANCE,
         shared.CONFIDENCE,
         WEIGHT.but(
             help="Each period's weights.",

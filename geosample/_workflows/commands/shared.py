@@ -268,9 +268,9 @@ CONFIDENCE = Setting(
 VARIANCE = Setting(
     "variance",
     "choice",
-    "The estimator of variance.",
+    "The estimator of variance. Name local, irs or yates-grundy only to match published results.",
     choices=("local", "local-corrected", "irs", "yates-grundy"),
-    default_rule="the design's own, or local",
+    default_rule="the design's own, or local-corrected",
     group=SURVEY_DESIGN,
 )
 FPC = Setting(

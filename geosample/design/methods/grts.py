@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from geosample.design.methods._record import STANDARD_SETTINGS, Method
+from geosample.design.methods._record import SPATIAL_VARIANCES, STANDARD_SETTINGS, Method
 
 if TYPE_CHECKING:
     from geosample.design.selection.request import Request
@@ -31,7 +31,7 @@ METHOD = Method(
     can_add_frame=True,
     has_grts_order=True,
     writes_drawn_by=False,
-    variances=("local", "local-corrected", "irs"),
+    variances=SPATIAL_VARIANCES,
     title="Generalized random tessellation stratified (GRTS)",
     description=(
         "a generalized random tessellation stratified (GRTS) design (Stevens and Olsen 2004), "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,8 +48,8 @@ def access_bias(
     0       3.0  1.291  2.324  4.0    0.081
     """
     confidence = _confidence(access_survey, probability_survey)
-    at_access = access_survey.mean(variable, by=by)
-    on_network = probability_survey.mean(variable, by=by)
+    at_access = _means(access_survey, variable, by)
+    on_network = _means(probability_survey, variable, by)
     keys = _key_columns(at_access)
     unmatched = ~_row_names(on_network, keys).isin(_row_names(at_access, keys))
     if unmatched.any():
@@ -94,7 +96,7 @@ def correct_bias(
     0  corrected_mean       8.0  5.0
     """
     confidence = _confidence(survey)
-    means = survey.mean(variable, by=by)
+    means = _means(survey, variable, by)
     keys = _key_columns(means)
     biases = _aligned(_read_bias(bias, keys), keys, like=means)
     if biases["estimate"].isna().all():
@@ -107,6 +109,13 @@ def correct_bias(
     terms = [(means["se"], _df_of_means(means, confidence)), (biases["se"], biases["df"])]
     df = _satterthwaite_df(corrected["se"], terms).fillna(np.inf)
     return _with_student_interval(corrected, df.to_numpy(), confidence)
+
+
+def _means(survey: Survey, variable: Names, by: Names | None) -> pd.DataFrame:
+    """Return a survey's means with symmetric intervals, which show their degrees of freedom."""
+    plain = copy.copy(survey)
+    plain._intervals = replace(survey._intervals, shaped=False)
+    return plain.mean(variable, by=by)
 
 
 def _satterthwaite_df(se: pd.Series, terms: list[tuple[pd.Series, pd.Series]]) -> pd.Series:

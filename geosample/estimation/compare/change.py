@@ -1,7 +1,8 @@
 """The change between two surveys, with the covariance of the sites that both visited.
 
 The estimate is ``theta_2 - theta_1``, where each survey gives its own ``theta`` and residuals.
-`geosample.estimation.variance.paired` turns those into the variance. The interval is Wald's.
+`geosample.estimation.variance.paired` turns those into the variance, and change_limits.py gives
+the limits. Under a published estimator the interval is Wald's.
 """
 
 from __future__ import annotations
@@ -17,15 +18,17 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Ints
 from geosample.errors import TableError, not_among, raise_any, setting
+from geosample.estimation.compare.change_limits import limits_of_change
 from geosample.estimation.compare.pair_sites import pair_sites
-from geosample.estimation.estimators import routing, statistics
+from geosample.estimation.estimators import doubts, routing, statistics
+from geosample.estimation.estimators.intervals import WILSON
 from geosample.estimation.estimators.pipeline import (
     EstimateRows,
     Subpopulations,
     collecting_notes,
+    evaluate,
     how_estimated,
     level_blocks,
-    linearize,
     missing_estimate,
 )
 from geosample.estimation.estimators.statistics import BY_CATEGORY, CUMULATIVE, Scale, Statistic
@@ -137,8 +140,8 @@ class _PairedSurveys:
                 responses = _on_common_levels(pair, self.statistic, at)
                 for labels, group in _groups_of_either(groupings):
                     domains = [
-                        self._domain(response, groups, labels)
-                        for response, groups in zip(responses, groupings, strict=True)
+                        self._domain(response, each, labels)
+                        for response, each in zip(responses, subpopulations, strict=True)
                     ]
                     for block in level_blocks(responses[0]):
                         rows.add(
@@ -152,11 +155,18 @@ class _PairedSurveys:
         how = how_estimated(first._sites, first._intervals)
         return table_history.with_estimation(rows.table(), how)
 
-    def _domain(self, response: Response, groups: Groups, labels: tuple[str, ...]) -> Domain:
+    def _domain(
+        self, response: Response, subpopulations: Subpopulations, labels: tuple[str, ...]
+    ) -> Domain:
+        groups = subpopulations.groups
         code = groups.labels.index(labels) if labels in groups.labels else _ABSENT
         members = response.answered & (groups.code == code)
         return Domain(
-            members, response.answered, is_total=self.statistic.is_total, group=groups.code
+            members,
+            response.answered,
+            is_total=self.statistic.is_total,
+            group=groups.code,
+            partitions=subpopulations.partitions,
         )
 
     def _distinct_sites(self, domains: Sequence[Domain]) -> int:
@@ -177,25 +187,33 @@ class _PairedSurveys:
         if not all(domain.members.any() for domain in domains):
             return missing_estimate(responses[0], notes)
         first = self.surveys[0]
-        estimates, sides = [], []
+        intervals = replace(first._intervals, for_proportions=WILSON)  # of each survey alone
+        found, sides = [], []
         for survey, response, domain in zip(self.surveys, responses, domains, strict=True):
-            statistic = self.statistic
+            statistic, variances = self.statistic, survey._variances
             if not as_list(self.by):
-                statistic = routing.for_whole_population(survey._variances, statistic)
-            estimate, residuals = linearize(
-                survey._sites, statistic, response, block=block, members=domain.members
+                statistic = routing.for_whole_population(variances, statistic)
+            each = evaluate(
+                variances, intervals, statistic, response, block=block, domain=domain, notes=notes
             )
-            factor = _unit_conversion(survey, first) if statistic.is_total else 1
-            estimates.append(estimate * factor)
-            sides.append(Side(survey._variances, domain, residuals * factor))
+            if statistic.is_total:
+                each = each.in_other_units(_unit_conversion(survey, first))
+            found.append(each)
+            sides.append(Side(variances, domain, each.residuals, each.sampling))
 
         sampling = variance_of_change(sides, self.partner, notes)
         for side in sides:
             side.variances.note_omissions(side.domain, sampling, notes)
-        difference = estimates[1] - estimates[0]
+        difference = found[1].estimate - found[0].estimate
         se = np.sqrt(sampling.variance)
-        scale = Scale.DIFFERENCE if self.statistic.scale is Scale.PROPORTION else Scale.MEAN
-        lower, upper = first._intervals.wald(scale, difference, se, df=sampling.df)
+        if intervals.shaped:
+            lower, upper = limits_of_change(
+                sides, found, self.partner, se, probability=intervals.probability
+            )
+            notes += doubts.about_change(self.statistic, responses, domains, found)
+        else:
+            scale = Scale.DIFFERENCE if self.statistic.scale is Scale.PROPORTION else Scale.MEAN
+            lower, upper = intervals.wald(scale, difference, se, df=sampling.df)
         return {
             "estimate": difference,
             "se": se,

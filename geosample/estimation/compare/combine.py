@@ -6,7 +6,10 @@ Stratum ``h`` has the estimate ``theta_h``, with the standard error ``se_h``, an
     theta = sum(W_h theta_h)        se^2 = sum(W_h^2 se_h^2)
 
 ``W_h`` is ``A_h / sum(A_h)`` for a mean or a proportion, and 1 for a total or an extent. The MAIA
-report prints the variance with ``W_h`` in place of its square. The interval is the normal one.
+report prints the variance with ``W_h`` in place of its square.
+
+Estimates with normal intervals give a normal one. Those with the intervals that cover give such
+an interval, as far as their counts and standard errors tell of its shape.
 """
 
 from __future__ import annotations
@@ -24,11 +27,15 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats
 from geosample._core.columns import check_names, find_columns, numbers, optional_column
 from geosample.errors import TableError, gathered, listing, not_among, raise_any, setting, warn
-from geosample.estimation.estimators.intervals import NORMAL, Intervals
+from geosample.estimation.estimators import covering
+from geosample.estimation.estimators.intervals import Intervals
 from geosample.estimation.estimators.pipeline import COLUMNS, EstimateRows
+from geosample.estimation.estimators.shape import Shape
 from geosample.estimation.estimators.statistics import Scale
+from geosample.estimation.survey_options import intervals_for
 from geosample.estimation.table.groups import as_list
 from geosample.estimation.table.responses import warn_of_spellings
+from geosample.estimation.variance.base import IRS, LOCAL, YATES_GRUNDY
 from geosample.frame.labels import find_label, label
 
 #: The statistics that are sums over strata.
@@ -92,13 +99,15 @@ def combine(
         region_strata = attempt(_read_regions, regions, all_strata)
         stratum_extents = attempt(_read_extents, extents, all_strata)
 
-    intervals = Intervals(float(confidence), NORMAL, student=False)
+    intervals = intervals_for(None if _have_covering_limits(table) else IRS, confidence)
     combined = EstimateRows(["region"])
     for (variable, statistic), rows in table.groupby(["variable", "statistic"], sort=False):
         for region, strata in region_strata.items():
             levels, found = _regional_estimate(rows, strata, stratum_extents, intervals)
             combined.add([region], levels, variable=variable, statistic=statistic, **found)
-    how = {"confidence": float(confidence), "interval": NORMAL}
+    how = {"confidence": float(confidence), "interval": intervals.for_proportions}
+    if intervals.shaped:
+        how |= {"student": True, "shaped": True}
     return table_history.with_estimation(combined.table(), how)
 
 
@@ -118,7 +127,8 @@ def _read_estimates(estimates: Any, stratum: str) -> pd.DataFrame:
     table = table.assign(estimate=numbers(table, "estimate"), se=numbers(table, "se"))
     table = table.reindex(columns=COLUMNS)
     table["stratum"] = [label(value) for value in estimates[key]]
-    table["n"] = numbers(table, "n")
+    for name in ("n", "lower", "upper"):
+        table[name] = numbers(table, name)
     table["level"] = _spelled_alike(table["level"])
 
     problems = [
@@ -204,8 +214,12 @@ def _regional_estimate(
     stratum_weight = _stratum_weights(rows, strata, extents, statistic)
     estimate = np.bincount(level_code, stratum_weight * rows["estimate"]).astype(float)
     se = np.sqrt(np.bincount(level_code, (stratum_weight * rows["se"]) ** 2))
-    lower, upper = intervals.wald(_SCALES[statistic], estimate, se, df=math.inf)
     n = rows.groupby("stratum")["n"].max().sum(skipna=False)
+    if intervals.shaped:
+        weighted = rows.assign(code=level_code, share=stratum_weight)
+        lower, upper = _covering_limits(weighted, estimate, se, n, intervals)
+    else:
+        lower, upper = intervals.wald(_SCALES[statistic], estimate, se, df=math.inf)
     estimators = dict.fromkeys(map(str, rows["variance"].dropna()))
     return list(levels), {
         "n": n if np.isnan(n) else int(n),
@@ -215,6 +229,45 @@ def _regional_estimate(
         "upper": upper,
         "variance": " + ".join(estimators) or None,
     }
+
+
+def _have_covering_limits(table: pd.DataFrame) -> bool:
+    """Tell whether a table's counts are known, and its intervals are other than normal ones."""
+    below, above = table["estimate"] - table["lower"], table["upper"] - table["estimate"]
+    is_uncut = (table["lower"] != 0) & (table["upper"] != 1)
+    is_lopsided = is_uncut & (
+        (above - below).abs() > 1e-5 * (above + below + table["estimate"].abs())
+    )
+    is_other = table["variance"].notna() & ~table["variance"].isin([LOCAL, IRS, YATES_GRUNDY])
+    is_rounded = (table["upper"] == table["upper"].round(3)).all()
+    return bool(
+        table["n"].notna().all() and (is_other.any() or (is_lopsided.any() and not is_rounded))
+    )
+
+
+def _covering_limits(
+    rows: pd.DataFrame, estimate: Floats, se: Floats, n: float, intervals: Intervals
+) -> Floats:
+    """Return the limits of covering.py, on Satterthwaite's degrees of freedom.
+
+    A response is taken as never negative if no lower limit is. An extent that no stratum showed
+    has the root of the sum of their squared upper limits.
+    """
+    code, statistic = rows["code"].to_numpy(), rows["statistic"].iloc[0]
+    scale, degrees = _SCALES[statistic], np.maximum(rows["n"] - 1, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        df = se**4 / np.bincount(code, (rows["share"] * rows["se"]) ** 4 / degrees)
+        df = np.fmin(df, np.bincount(code, degrees))
+        if scale is Scale.PROPORTION:
+            return covering.wilson(estimate, se, size=n, t=intervals.critical_value(df))
+        spread = None
+        if (rows["lower"] >= 0).all() and "change" not in statistic:
+            spread = 0 if scale is Scale.EXTENT else np.nan_to_num(se[0] * np.sqrt(n) / estimate[0])
+        shape = Shape(df=df, tail_df=df, skew=np.zeros(len(se)), spread=spread)
+        lower, upper = covering.skewed(estimate, se, shape, probability=intervals.probability)
+    margins = rows["share"] * (rows["upper"] - rows["estimate"])
+    unseen = np.sqrt(np.bincount(code, margins**2))
+    return np.array([lower, np.where((estimate == 0) & (se == 0), unseen, upper)])
 
 
 def _check_region(rows: pd.DataFrame, strata: list[str], *, variable: Any, statistic: str) -> None:

@@ -13,6 +13,8 @@ from scipy import special
 
 from geosample._core.arrays import Floats
 from geosample.errors import TableError
+from geosample.estimation.estimators import covering
+from geosample.estimation.estimators.shape import Shape, kish_size
 from geosample.estimation.estimators.statistics import Scale, inverse_cdf
 
 NORMAL, WILSON, EXACT = "normal", "wilson", "exact"
@@ -34,22 +36,55 @@ class Intervals:
     confidence: float
     for_proportions: str  # one of INTERVALS
     student: bool  # whether the critical value is Student's, or the normal one
+    shaped: bool = False  # whether the limits allow for a `Shape`, as those of covering.py do
 
-    def critical_value(self, df: float) -> float:
+    @property
+    def probability(self) -> float:
+        """That of lying below the upper limit."""
+        return (1 + self.confidence) / 2
+
+    def critical_value(self, df: Floats | float) -> Floats:
         """Return ``t``, the number of standard errors on each side."""
-        probability = (1 + self.confidence) / 2
         if self.student:
-            return float(special.stdtrit(df, probability))
-        return float(special.ndtri(probability))
+            return np.asarray(special.stdtrit(df, self.probability))
+        return np.asarray(special.ndtri(self.probability))
 
-    def wald(self, scale: Scale, estimate: Floats, se: Floats, *, df: float) -> Floats:
+    def wald(self, scale: Scale, estimate: Floats, se: Floats, *, df: Floats | float) -> Floats:
         """Return ``estimate +- t se``, cut off at the statistic's range (Stevens 2002, A.1.9)."""
         return within_range(estimate + self._margins(se, df), scale)
 
     def bounds(
-        self, scale: Scale, estimate: Floats, se: Floats, *, df: float, weight: Floats
+        self,
+        scale: Scale,
+        estimate: Floats,
+        se: Floats,
+        *,
+        df: Floats | float,
+        weight: Floats,
+        shape: Shape | None = None,
     ) -> Floats:
         """Return the interval that suits a statistic. `weight` is that of the sites behind it.
+
+        With a `shape`, that is one of covering.py, or else one of `_plain` on its degrees of
+        freedom. An extent's limits are then cut off at the known size of what holds it.
+        """
+        if shape is None or not self.shaped:
+            return self._plain(scale, estimate, se, df=df, weight=weight)
+        probability, is_wilson = self.probability, self.for_proportions == WILSON
+        if scale in (Scale.MEAN, Scale.TOTAL):
+            return covering.skewed(estimate, se, shape, probability=probability)
+        if scale is Scale.PROPORTION and is_wilson:
+            return covering.proportion(estimate, se, shape, weight=weight, probability=probability)
+        if scale is Scale.EXTENT and shape.whole is not None:
+            limits = covering.extent(estimate, se, shape, shape.whole, probability=probability)
+            return np.minimum(limits, shape.whole.ceiling * (1 + 0 * se))
+        df = shape.tail_df if scale is Scale.SPREAD else shape.df
+        return self._plain(scale, estimate, se, df=df, weight=weight)
+
+    def _plain(
+        self, scale: Scale, estimate: Floats, se: Floats, *, df: Floats | float, weight: Floats
+    ) -> Floats:
+        """Return the interval that needs nothing but the standard error and the weights.
 
         - A positive statistic has the Wald interval of its logarithm, whose standard error is
           ``se / estimate`` by the delta method: ``estimate exp(+-t se / estimate)``.
@@ -58,7 +93,8 @@ class Intervals:
         - An extent has Wilson's where proportions do, if it is under half of the whole.
         - Any other has the `wald` interval.
         """
-        if scale is Scale.POSITIVE:
+        t = self.critical_value(df)
+        if scale in (Scale.POSITIVE, Scale.SPREAD):
             return estimate * np.exp(self._margins(se, df) / np.where(se == 0, 1, estimate))
         if scale is Scale.UNDER_ONE:
             complement = 1 - estimate
@@ -68,19 +104,25 @@ class Intervals:
             exact = _clopper_pearson(estimate, weight, self.confidence)
             return np.where(np.isnan(se), np.nan, exact)
         if scale is Scale.PROPORTION and self.for_proportions == WILSON:
-            return _wilson(estimate, se, weight, t=self.critical_value(df))
+            return covering.wilson(estimate, se, size=kish_size(weight), t=t)
         wald = self.wald(scale, estimate, se, df=df)
         if scale is Scale.EXTENT and self.for_proportions == WILSON:
             # A small extent is as skewed as a small proportion. A large one is not bounded by
             # the sum of the weights, which is itself an estimate.
             whole = weight.sum()
             proportion = np.minimum(estimate / whole, 1)
-            wilson = whole * _wilson(proportion, se / whole, weight, t=self.critical_value(df))
+            wilson = whole * covering.wilson(proportion, se / whole, size=kish_size(weight), t=t)
             return np.where(estimate < whole / 2, wilson, wald)
         return wald
 
     def woodruff(
-        self, probabilities: Floats, cdf_se: Floats, *, df: float, weight: Floats, y: Floats
+        self,
+        probabilities: Floats,
+        cdf_se: Floats,
+        *,
+        df: Floats | float,
+        weight: Floats,
+        y: Floats,
     ) -> tuple[Floats, Floats]:
         """Return the standard errors and the bounds of quantiles (Woodruff 1952).
 
@@ -92,34 +134,15 @@ class Intervals:
 
         Where `cdf_se` is 0, ``se = (qU - qL) / (2 t)``.
         """
-        cdf_bounds = self.bounds(Scale.PROPORTION, probabilities, cdf_se, df=df, weight=weight)
+        cdf_bounds = self._plain(Scale.PROPORTION, probabilities, cdf_se, df=df, weight=weight)
         bounds = inverse_cdf(weight, y, cdf_bounds)
         se_per_width = cdf_se / np.maximum(cdf_bounds[1] - cdf_bounds[0], 1e-300)
         se_per_width = np.where(cdf_se == 0, 0.5 / self.critical_value(df), se_per_width)
         return (bounds[1] - bounds[0]) * se_per_width, bounds
 
-    def _margins(self, se: Floats, df: float) -> Floats:
+    def _margins(self, se: Floats, df: Floats | float) -> Floats:
         """Return a row of ``-t se`` and a row of ``+t se``."""
         return np.outer([-1, 1], self.critical_value(df) * se)
-
-
-def _wilson(p: Floats, se: Floats, weight: Floats, *, t: float) -> Floats:
-    """Return Wilson's score interval for a proportion ``p``, on an effective sample size.
-
-    With ``k = t^2 / n_eff``, it is::
-
-        (p + k / 2 +- sqrt(k p (1 - p) + k^2 / 4)) / (1 + k)
-
-    The effective size is ``n_eff = p (1 - p) / se^2`` (compare Korn and Graubard 1998). At 0 and
-    1 that is undefined, and Kish's ``sum(w)^2 / sum(w^2)`` stands in.
-    """
-    unit_variance = p * (1 - p)
-    inverse_kish_size = weight @ weight / weight.sum() ** 2 + 0 * se  # missing where se is
-    inverse_size = np.where(unit_variance > 0, se**2 / unit_variance, inverse_kish_size)
-    k = t**2 * inverse_size
-    margin = np.sqrt(k * unit_variance + k**2 / 4)
-    lower, upper = np.clip((p + k / 2 + np.outer([-1, 1], margin)) / (1 + k), 0, 1)
-    return np.array([np.minimum(lower, p), np.maximum(upper, p)])
 
 
 def _clopper_pearson(p: Floats, weight: Floats, confidence: float) -> Floats:

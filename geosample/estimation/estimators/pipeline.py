@@ -9,22 +9,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from geosample._core import table_history
-from geosample._core.arrays import Floats, Mask
+from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_columns, name_rows
 from geosample.errors import TableError, listing, warn
-from geosample.estimation.estimators.intervals import Intervals
-from geosample.estimation.estimators.statistics import Linearized, Scale, Statistic
+from geosample.estimation.estimators import doubts
+from geosample.estimation.estimators.doubts import Evaluated
+from geosample.estimation.estimators.intervals import WILSON, Intervals
+from geosample.estimation.estimators.known_sizes import KnownSizes
+from geosample.estimation.estimators.shape import Shape, spread_of
+from geosample.estimation.estimators.statistics import MEAN, TOTAL, Linearized, Scale, Statistic
 from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.responses import Response, warn_of_spellings
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.variance.base import Variances
+from geosample.frame.labels import encode
 
 # The columns of a table of estimates. Those of the subpopulations stand between the two parts.
 _LEADING = ("variable", "statistic")
@@ -34,6 +40,9 @@ COLUMNS = (*_LEADING, *_TRAILING)
 #: Residuals held at a time, which bounds the memory of a long CDF.
 _BLOCK = 2**19
 
+_OF_INDICATORS = {MEAN: Scale.PROPORTION, TOTAL: Scale.EXTENT}
+_KNOWN_SIZES: WeakKeyDictionary[Variances, KnownSizes] = WeakKeyDictionary()
+
 
 @dataclass(frozen=True)
 class Subpopulations:
@@ -41,6 +50,7 @@ class Subpopulations:
 
     names: list[str]  # of the columns in the result
     groups: Groups
+    partitions: tuple[Ints, ...]  # the rows, numbered by each column alone
 
     @classmethod
     def of(cls, sites: Sites, by: Names | None) -> Subpopulations:
@@ -57,7 +67,8 @@ class Subpopulations:
             )
         for name, texts in zip(names, zip(*groups.labels, strict=True), strict=True):
             warn_of_spellings(name, dict.fromkeys(texts))
-        return cls([f"{name}_1" if name in COLUMNS else name for name in names], groups)
+        partitions = tuple(encode(sites.table[column])[0] for column in groups.columns)
+        return cls([f"{name}_1" if name in COLUMNS else name for name in names], groups, partitions)
 
 
 class EstimateRows:
@@ -115,6 +126,7 @@ def estimate(
                     is_total=statistic.is_total,
                     conditional=conditional,
                     group=groups.code,
+                    partitions=subpopulations.partitions,
                 )
                 for block in level_blocks(response):
                     numbers = estimate_block(
@@ -149,8 +161,37 @@ def estimate_block(
     """Return the estimates of one subpopulation at a block of levels, by column of the result."""
     if not domain.members.any():
         return missing_estimate(response, notes)
+    found = evaluate(
+        variances, intervals, statistic, response, block=block, domain=domain, notes=notes
+    )
+    variances.note_omissions(domain, found.sampling, notes)
+    lower, upper = found.limits
+    if intervals.shaped:
+        upper = np.where(doubts.is_unbounded(statistic, response, domain, found), np.nan, upper)
+    notes += doubts.about(statistic, response, domain, found, variances=variances)
+    return {
+        "estimate": found.estimate,
+        "se": found.se,
+        "lower": lower,
+        "upper": upper,
+        "variance": found.sampling.estimator,
+    }
+
+
+def evaluate(
+    variances: Variances,
+    intervals: Intervals,
+    statistic: Statistic,
+    response: Response,
+    *,
+    block: slice,
+    domain: Domain,
+    notes: list[str],
+) -> Evaluated:
+    """Take the three steps, for a subpopulation that has members."""
+    sites = variances.sites
     estimates, residuals = linearize(
-        variances.sites, statistic, response, block=block, members=domain.members
+        sites, statistic, response, block=block, members=domain.members
     )
     if not np.isfinite(residuals).all() and len(residuals) > 1:
         notes.append(
@@ -159,27 +200,47 @@ def estimate_block(
         )
 
     sampling = variances.estimate_variance(residuals, domain, notes)
-    variances.note_omissions(domain, sampling, notes)
     se: Floats = np.sqrt(sampling.variance)
-    df = sampling.df
-    if statistic.degrees_of_freedom:
-        df = min(df, statistic.degrees_of_freedom(response.values[domain.members]))
+    weight, values = sites.weight[domain.members], response.values[domain.members]
+    most_df = statistic.degrees_of_freedom(values) if statistic.degrees_of_freedom else np.inf
+    df: Floats | float = min(sampling.df, most_df)
 
-    weight = variances.sites.weight[domain.members]
-    if statistic.scale is Scale.QUANTILE:
-        y = response.values[domain.members, 0]
-        se, (lower, upper) = intervals.woodruff(
-            response.levels[block], se, df=df, weight=weight, y=y
-        )
+    scale, shape = statistic.scale, None
+    if intervals.shaped:
+        if intervals.for_proportions == WILSON:
+            scale = _scale_for(statistic, response)
+        shape = Shape.of(sites, domain, residuals, sampling, most_df=most_df)
+        df = shape.df
+        if scale is Scale.EXTENT:
+            whole = _known_sizes(variances).whole(domain.members, domain.partitions, residuals != 0)
+            is_given = bool(sites.poststrata) and not domain.conditional  # the target's extent
+            shape = replace(shape, whole=whole, unsampled=0 if is_given else shape.unsampled)
+        elif scale in (Scale.MEAN, Scale.TOTAL):
+            shape = replace(shape, spread=spread_of(weight, values[:, : statistic.columns]))
+    if scale is Scale.QUANTILE:
+        levels = response.levels[block]
+        se, limits = intervals.woodruff(levels, se, df=df, weight=weight, y=values[:, 0])
     else:
-        lower, upper = intervals.bounds(statistic.scale, estimates, se, df=df, weight=weight)
-    return {
-        "estimate": estimates,
-        "se": se,
-        "lower": lower,
-        "upper": upper,
-        "variance": sampling.estimator,
-    }
+        limits = intervals.bounds(scale, estimates, se, df=df, weight=weight, shape=shape)
+    return Evaluated(estimates, residuals, sampling, se, limits, scale, shape)
+
+
+def _scale_for(statistic: Statistic, response: Response) -> Scale:
+    """Take the mean or the total of a column of 0 and 1 for the proportion or extent that it is."""
+    if statistic not in _OF_INDICATORS:
+        return statistic.scale
+    values = response.values[response.answered]
+    is_one = values == 1
+    if is_one.any() and not is_one.all() and (is_one | (values == 0)).all():
+        return _OF_INDICATORS[statistic]
+    return statistic.scale
+
+
+def _known_sizes(variances: Variances) -> KnownSizes:
+    """Find the known sizes once for each survey."""
+    if variances not in _KNOWN_SIZES:
+        _KNOWN_SIZES[variances] = KnownSizes.of(variances.sites)
+    return _KNOWN_SIZES[variances]
 
 
 def level_blocks(response: Response) -> list[slice]:
@@ -210,6 +271,7 @@ def how_estimated(sites: Sites, intervals: Intervals) -> dict[str, Any]:
         "confidence": intervals.confidence,
         "interval": intervals.for_proportions,
         "student": intervals.student,
+        "shaped": intervals.shaped,
         "size": None if sites.size is None else str(sites.size),
         "fpc": bool((sites.unsampled_share[sites.weight > 0] < 1).any()),
         "poststrata": None if poststrata is None else list(map(str, poststrata.columns)),

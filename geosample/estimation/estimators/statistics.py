@@ -38,6 +38,7 @@ class Scale(enum.Enum):
     QUANTILE = enum.auto()  # whose residuals are those of the CDF at the quantile
     DIFFERENCE = enum.auto()  # of two proportions
     POSITIVE = enum.auto()
+    SPREAD = enum.auto()  # a variance or its root, which is positive and depends on the tails
     UNDER_ONE = enum.auto()  # 1 minus something positive
 
 
@@ -51,6 +52,8 @@ class Statistic:
     linearize: Callable[[Floats, Floats, Floats], Linearized]
     #: From the values to the degrees of freedom, where they are fewer than the sites imply.
     degrees_of_freedom: Callable[[Floats], int] | None = None
+    #: How many columns of the values are the response itself: 2 in a ratio.
+    columns: int = 1
 
     @property
     def is_total(self) -> bool:
@@ -184,17 +187,17 @@ def _risk_difference(weight: Floats, values: Floats) -> Linearized:
 
 TOTAL = Statistic("total", Scale.TOTAL, lambda w, y, _: _total(w, y))
 MEAN = Statistic("mean", Scale.MEAN, lambda w, y, _: _mean(w, y))
-RATIO = Statistic("ratio", Scale.MEAN, lambda w, y, _: _ratio(w, y[:, :1], y[:, 1:]))
+RATIO = Statistic("ratio", Scale.MEAN, lambda w, y, _: _ratio(w, y[:, :1], y[:, 1:]), columns=2)
 PROPORTION = Statistic("proportion", Scale.PROPORTION, lambda w, y, at: _proportion(w, y == at))
 EXTENT = Statistic("extent", Scale.EXTENT, lambda w, y, at: _total(w, y == at))
 CDF = Statistic("cdf", Scale.PROPORTION, lambda w, y, at: _proportion(w, y <= at))
 CDF_EXTENT = Statistic("cdf_extent", Scale.EXTENT, lambda w, y, at: _total(w, y <= at))
 QUANTILE = Statistic("quantile", Scale.QUANTILE, _quantile)
 VARIANCE = Statistic(
-    "population_variance", Scale.POSITIVE, lambda w, y, _: _population_variance(w, y)
+    "population_variance", Scale.SPREAD, lambda w, y, _: _population_variance(w, y)
 )
 STANDARD_DEVIATION = Statistic(
-    "standard_deviation", Scale.POSITIVE, lambda w, y, _: _standard_deviation(w, y)
+    "standard_deviation", Scale.SPREAD, lambda w, y, _: _standard_deviation(w, y)
 )
 RELATIVE_RISK = Statistic("relative_risk", Scale.POSITIVE, lambda w, y, _: _relative_risk(w, y))
 ATTRIBUTABLE_RISK = Statistic(

@@ -63,6 +63,7 @@ class Analysis:
             "confidence": self.intervals.confidence,
             "interval": self.intervals.for_proportions,
             "student": self.intervals.student,
+            "shaped": self.intervals.shaped,
             "size": None,
             "fpc": False,
             "poststrata": None,
@@ -107,7 +108,12 @@ def survey_estimate(
     survey: Survey, statistic: Statistic, response: Response, *, members: Mask, notes: list[str]
 ) -> dict[str, Any]:
     """Return what a `Survey` estimates for one subpopulation, by column of the result."""
-    domain = Domain(members & response.answered, response.answered, is_total=statistic.is_total)
+    domain = Domain(
+        members & response.answered,
+        response.answered,
+        is_total=statistic.is_total,
+        partitions=(members.astype(np.int64),),
+    )
     numbers = estimate_block(
         survey._variances,
         survey._intervals,

@@ -40,7 +40,6 @@ from geosample.estimation.table.status import (
     UNEVALUATED,
     with_earlier_words,
 )
-from geosample.estimation.variance.base import CORRECTED, LOCAL
 from geosample.frame.labels import label
 
 _METHODS = (REGRESSION, MIXED)
@@ -71,7 +70,7 @@ class Monitoring:
         The column of `visits` that holds each period's weights, where `sites` does not give them.
         By default ``weight``. With no weights, sites count equally and totals are refused.
     stratum, variance, confidence
-        As for `Survey`, but the usual variance is ``"local-corrected"``.
+        As for `Survey`.
     status, sampled, nontarget, nonresponse, unevaluated
         As for `adjust_weights`. By default ``status`` is read where there is one; False for none.
 
@@ -312,10 +311,9 @@ class Monitoring:
 def _survey(
     table: pd.DataFrame, stratum: Any, *, variance: str | None, confidence: float
 ) -> Survey:
-    """Make a survey. Its variance is by default local-corrected, unless its design has its own."""
-    has_own = bool(design_columns.own_variances(table).keys() - {LOCAL, CORRECTED})
-    if variance is None or (isinstance(variance, str) and not variance):
-        variance = None if has_own else CORRECTED
+    """Make a survey, with the design's own variance unless one is named."""
+    if isinstance(variance, str) and not variance:
+        variance = None
     return Survey(table, stratum=stratum, variance=variance, confidence=confidence)
 
 

@@ -16,6 +16,7 @@ from geosample.errors import TableError, setting
 from geosample.estimation.estimators import statistics
 from geosample.estimation.estimators.intervals import within_range
 from geosample.estimation.estimators.pipeline import EstimateRows, collecting_notes
+from geosample.estimation.estimators.shape import Shape
 from geosample.estimation.estimators.statistics import Statistic
 from geosample.estimation.monitoring.analysis import Analysis, each_subpopulation, survey_estimate
 from geosample.estimation.monitoring.multiphase import MultiphaseEstimator
@@ -111,7 +112,7 @@ def _multiphase_estimate(
 ) -> dict[str, Any]:
     """Return the numbers that take the place of the plain ones, if other panels can take part.
 
-    The interval has ``n - 1`` degrees of freedom, for ``n`` fully observed sites.
+    The interval has at most ``n - 1`` degrees of freedom, for ``n`` fully observed sites.
     """
     estimator = MultiphaseEstimator(sample, analysis.covariance, members)
     if not estimator.added_sites:
@@ -128,7 +129,9 @@ def _multiphase_estimate(
     variance, estimators = analysis.covariance.variance(residuals, notes)
     se = np.sqrt(variance)
     weight = sample.weight[members & (sample.weight > 0)]
-    lower, upper = analysis.intervals.bounds(scale, estimate, se, df=len(weight) - 1, weight=weight)
+    df = len(weight) - 1
+    shape = Shape.of_terms(residuals[residuals.any(axis=1)], weight, df=df)
+    lower, upper = analysis.intervals.bounds(scale, estimate, se, df=df, weight=weight, shape=shape)
     return {
         "n": len(weight) + estimator.added_sites,
         "estimate": estimate,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from geosample._core.arrays import Mask
 from geosample.estimation.estimators.intervals import within_range
 from geosample.estimation.estimators.pipeline import EstimateRows, collecting_notes
+from geosample.estimation.estimators.shape import Shape, spread_of
 from geosample.estimation.monitoring.analysis import Analysis, each_subpopulation, survey_estimate
 from geosample.estimation.monitoring.composite import CompositeEstimator
 from geosample.estimation.monitoring.period_weights import OUTSIDE
@@ -89,7 +91,7 @@ def _composite_at_level(
 ) -> tuple[dict[str, Any], Mask]:
     """Return each period's composite estimate, and mark those that differ from the plain one.
 
-    An interval has ``n - 1`` degrees of freedom, for the period's ``n`` sites.
+    An interval has at most ``n - 1`` degrees of freedom, for the period's ``n`` sites.
     """
     data, covariance, statistic = analysis.data, analysis.covariance, series.statistic
     weight = series.weight * members[:, None]
@@ -101,17 +103,23 @@ def _composite_at_level(
     improved = np.abs(residual_correction).sum(axis=0) > 1e-9 * np.abs(plain_residuals).sum(axis=0)
 
     estimate = within_range(plain + correction, statistic.scale)
-    variance, estimators = covariance.variance(plain_residuals + residual_correction, notes)
+    residuals = plain_residuals + residual_correction
+    variance, estimators = covariance.variance(residuals, notes)
     se = np.sqrt(variance)
     bounds = np.zeros((2, len(se)))
     for period in np.flatnonzero(improved):
-        site_weight = weight[weight[:, period] > 0, period]
+        sampled = weight[:, period] > 0
+        site_weight, df = weight[sampled, period], max(int(sampled.sum()) - 1, 1)
+        terms = residuals[:, [period]]
+        shape = Shape.of_terms(terms[terms[:, 0] != 0], site_weight, df=df)
+        spread = spread_of(site_weight, series.values[sampled, period, None])
         bounds[:, [period]] = analysis.intervals.bounds(
             statistic.scale,
             estimate[[period]],
             se[[period]],
-            df=max(len(site_weight) - 1, 1),
+            df=df,
             weight=site_weight,
+            shape=replace(shape, spread=spread),
         )
     numbers = {
         "estimate": estimate,

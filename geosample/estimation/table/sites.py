@@ -68,6 +68,8 @@ class Domain:
     conditional: bool = True
     #: The subpopulation of every site, blank or not; -1 where it has none.
     group: Ints | None = None
+    #: The rows, numbered by each of the columns that define the subpopulation.
+    partitions: tuple[Ints, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,8 @@ class Sites:
     as_published: bool = False
     #: The strata that had no sampled site, with their extent, in words.
     left_out: str | None = None
+    #: The extents of the sample's own frame, where the weights are in their units.
+    frame_extents: pd.DataFrame | None = None
 
     @classmethod
     def read(

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geosample._core.arrays import Floats, Objects
+from geosample._core.arrays import Floats, Ints, Objects
 from geosample._core.columns import name_rows
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.variance.nonresponse_terms import (
@@ -33,11 +34,21 @@ class VarianceEstimate:
     variance: Floats
     estimator: Objects
     df: int
+    #: A row for each independent unit: the centered terms whose squares make up the variance, or
+    #: are in proportion to it. They show how sure the variance is.
+    parts: Floats | None = None
+    #: The stratum of each of those units, from 0.
+    strata: Ints | None = None
 
 
 def each_named(estimator: str, variance: Floats) -> Objects:
     """Name one estimator for every column."""
     return np.full(len(variance), estimator, dtype=object)
+
+
+def joined_names(names: Iterable[str]) -> str:
+    """Name each estimator once, as in ``"local-corrected + irs"``. A name may hold several."""
+    return " + ".join(dict.fromkeys(part for name in names for part in name.split(" + ")))
 
 
 class Variances(ABC):
@@ -63,7 +74,7 @@ class Variances(ABC):
         sites = self.sites
         unplaced = np.isnan(sites.xy[:, 0]) & (sites.drawn_weight > 0)
         left_out = unplaced.any() and not sites.weight[unplaced].any()
-        if left_out and {CORRECTED, HEXAGON} & set(estimate.estimator):
+        if left_out and {CORRECTED, HEXAGON} & set(joined_names(estimate.estimator).split(" + ")):
             notes.append(
                 f"There are no coordinates at {name_rows(sites.table, unplaced)}, where no sample "
                 "was taken, so standard errors may be too small. Fill them in from the draw."

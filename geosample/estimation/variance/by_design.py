@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Floats, Mask
+from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import optional_column
 from geosample.errors import TableError, not_among, setting, warn
 from geosample.estimation.table.design_columns import own_variances, programs, with_primary_wt
@@ -27,6 +27,7 @@ from geosample.estimation.variance.base import (
     YATES_GRUNDY,
     VarianceEstimate,
     Variances,
+    joined_names,
 )
 from geosample.estimation.variance.hexagon import HexagonVariances
 from geosample.estimation.variance.local import CorrectedVariances
@@ -62,11 +63,14 @@ class Mixture(Variances):
         of_parts = [
             part.estimate_variance(residuals, domain, notes) for part in self._linked_parts(domain)
         ]
+        if len(of_parts) == 1:
+            return of_parts[0]
         names = zip(*(each.estimator for each in of_parts), strict=True)
         return VarianceEstimate(
             np.sum([each.variance for each in of_parts], axis=0),
-            np.array([" + ".join(dict.fromkeys(of_column)) for of_column in names], dtype=object),
+            np.array([joined_names(of_column) for of_column in names], dtype=object),
             _satterthwaite(of_parts),
+            *_all_units(of_parts),
         )
 
     def _chances(self) -> Chances:
@@ -92,9 +96,23 @@ def _satterthwaite(of_parts: list[VarianceEstimate]) -> int:
     """
     variance = np.array([np.nansum(each.variance) for each in of_parts])
     degrees = np.array([each.df for each in of_parts])
-    if len(of_parts) == 1 or not 0 < variance.sum() < np.inf:
+    if not 0 < variance.sum() < np.inf:
         return int(degrees.sum())
     return max(int(1 / ((variance / variance.sum()) ** 2 / degrees).sum() + 1e-9), 1)
+
+
+def _all_units(of_parts: list[VarianceEstimate]) -> tuple[Floats | None, Ints | None]:
+    """Stack the units of the parts, each scaled to its part's variance, and number their strata."""
+    units, strata, first_stratum = [], [], 0
+    for each in of_parts:
+        if each.parts is None:
+            return None, None
+        squares = (each.parts**2).sum(axis=0)
+        units.append(each.parts * np.sqrt(each.variance / np.where(squares > 0, squares, 1)))
+        stratum = np.zeros(len(each.parts), dtype=np.int64) if each.strata is None else each.strata
+        strata.append(first_stratum + stratum)
+        first_stratum += int(stratum.max(initial=0)) + 1
+    return np.vstack(units), np.concatenate(strata)
 
 
 def _hexagon_parts(sites: Sites, rows: Mask) -> list[tuple[Mask, Part]]:
@@ -133,8 +151,6 @@ _OF_OTHER_DESIGNS: dict[str, Callable[[Sites, Mask], list[tuple[Mask, Part]]]] =
 }
 _OF_SINGLE_SITES: dict[str, type[OneStageVariances]] = {
     IRS: IrsVariances,
-    YATES_GRUNDY: YatesGrundy,
-    LOCAL: PublishedLocal,
     CORRECTED: CorrectedVariances,
 }
 
@@ -142,6 +158,11 @@ _OF_SINGLE_SITES: dict[str, type[OneStageVariances]] = {
 def named_variances(sites: Sites, estimator: str) -> Variances:
     """Return the estimator that ``Survey(variance=)`` names."""
     return _NAMED[estimator](sites)
+
+
+def own_variances_of(sites: Sites, estimator: str) -> Variances:
+    """Return the estimator of a design of single sites, as it is used unasked."""
+    return _OF_SINGLE_SITES[estimator](sites)
 
 
 def variances_for(
@@ -161,10 +182,10 @@ def variances_for(
     designs = {name: rows for name, rows in designs.items() if rows[used].any()}
     if phase is not None and phased is not None:
         return Mixture(sites, [(phased, phase), *_parts(sites, designs)])
-    _warn_of_unnamed_clusters(sites, designs.get(LOCAL, designs.get(CORRECTED)))
+    _warn_of_unnamed_clusters(sites, designs.get(CORRECTED))
     names = list(designs)
     if len(names) == 1 and names[0] in _OF_SINGLE_SITES:
-        return _OF_SINGLE_SITES[names[0]](sites)
+        return own_variances_of(sites, names[0])
     in_stratum = [sites.strata.sums(rows & used) > 0 for rows in designs.values()]
     if (mixed := np.sum(in_stratum, axis=0) > 1).any():
         raise TableError(
@@ -184,16 +205,12 @@ def _sites_by_variance(sites: Sites) -> dict[str, Mask]:
     designs = {
         name: called_for.get(name, nowhere) & (sites.strata.code >= 0)
         for name in known
-        if name not in (LOCAL, CORRECTED)
+        if name != CORRECTED
     }
     # Primary weights imply two stages, whichever method selected the first.
     designs[TWO_STAGE] |= with_primary_wt(table) & (sites.strata.code >= 0)
     designs[IRS] &= ~designs[TWO_STAGE]
-    designs[YATES_GRUNDY] &= ~designs[TWO_STAGE]
-    # The plain local estimator is kept for the samples whose results spsurvey gives too.
-    is_subsample = optional_column(table, col.DRAW_PHASE, col.KEPT_PROB) is not None
-    local = CORRECTED if is_subsample or CORRECTED in called_for else LOCAL
-    designs[local] = ~np.logical_or.reduce(list(designs.values()))
+    designs[CORRECTED] = ~np.logical_or.reduce(list(designs.values()))
     return designs
 
 
@@ -202,9 +219,6 @@ def _parts(sites: Sites, designs: dict[str, Mask]) -> list[tuple[Mask, Part]]:
     for name, rows in designs.items():
         if name in _OF_OTHER_DESIGNS:
             parts += _OF_OTHER_DESIGNS[name](sites, rows)
-        elif name == LOCAL:
-            # Beside the others, whose intervals use Student's t, it is the corrected one.
-            parts.append((rows, CorrectedVariances(sites, part=rows)))
         else:
             parts.append((rows, _OF_SINGLE_SITES[name](sites, part=rows)))
     return parts
@@ -216,7 +230,7 @@ def _warn_if_unsuited(estimator: str, called_for: set[str]) -> None:
             f"The sites come in clusters, which the {estimator} variance ignores, so its "
             f"standard errors may be far too small. Leave {setting('variance')} out."
         )
-    elif estimator in (LOCAL, CORRECTED) and called_for & {HEXAGON, IRS, YATES_GRUNDY}:
+    elif estimator in (LOCAL, CORRECTED) and called_for & {HEXAGON, IRS}:
         warn(
             f"The {estimator} variance is meant for GRTS, and can be too small for a sample "
             f"drawn in hexagons or at random. Leave {setting('variance')} out, to use the "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask
 from geosample.estimation.table.design_columns import design_numbers
@@ -48,4 +50,4 @@ class HexagonVariances:
         if not domain.is_total or self._sites.poststrata:
             factors *= len(rows) / max(len(rows) - 1, 1)
         variance = within.variance + factors @ terms**2
-        return VarianceEstimate(variance, each_named(HEXAGON, variance), within.df)
+        return replace(within, variance=variance, estimator=each_named(HEXAGON, variance))

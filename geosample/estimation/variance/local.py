@@ -12,12 +12,16 @@ from geosample.errors import setting
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.table.sums import sum_rows
 from geosample.estimation.variance.base import CORRECTED, IRS, each_named
+from geosample.estimation.variance.grid_edges import inner_shares
 from geosample.estimation.variance.neighborhoods import SMALLEST_NEIGHBORHOOD, local_weights
 from geosample.estimation.variance.nonresponse_terms import added_variance
 from geosample.estimation.variance.one_stage import IrsVariances, OneStageVariances
 
 #: Sets of neighborhoods that are kept for reuse hold at most this many sites in all.
 _KEPT_SITES = 2_000_000
+
+#: The design effect of a well-spread sample of ``n`` sites is at least this over ``n``.
+_JUMPS = 2
 
 
 class LocalVariances(OneStageVariances):
@@ -53,7 +57,8 @@ class LocalVariances(OneStageVariances):
         if weights is None:
             return np.full(terms.shape[1], np.nan)
         squares = terms**2
-        in_neighborhoods = self._corrected(weights @ squares - (weights @ terms) ** 2, weights)
+        in_neighborhoods = weights @ squares - (weights @ terms) ** 2
+        in_neighborhoods = self._corrected(in_neighborhoods, weights, rows, squares)
         by_stratum = sum_rows(
             in_neighborhoods * self._multiplier[rows, None], self.sites.strata.code[rows]
         )
@@ -63,19 +68,32 @@ class LocalVariances(OneStageVariances):
         return np.where(negative, np.nan, np.maximum(by_stratum.sum(axis=0), 0))
 
     def _estimate(
-        self, residuals: Floats, domain: Domain, notes: list[str]
+        self, rows: Ints, terms: Floats, residuals: Floats, domain: Domain, notes: list[str]
     ) -> tuple[Floats, Objects]:
-        rows, terms = self.terms(residuals, domain)
+        apart = self._without_neighborhoods(rows, notes)
         scaled = np.sqrt(self.factors(rows, domain))[:, None] * terms
-        variance = self.local_variance(rows, scaled, notes)
+        name = self.estimator
+        if apart.any():
+            factors = self.irs.factors(rows, domain) * self._multiplier[rows]
+            variance = self.local_variance(rows[~apart], scaled[~apart], notes)
+            variance += factors[apart] @ terms[apart] ** 2
+            name = IRS if apart.all() else f"{name} + {IRS}"
+        else:
+            variance = self.local_variance(rows, scaled, notes)
         variance += added_variance(self.losses(residuals, domain))
-        names = each_named(self.estimator, variance)
+        names = each_named(name, variance)
         if (failed := np.isnan(variance)).any():
             variance[failed] = self.irs.variance(residuals[:, failed], domain)
             names[failed] = IRS
         return variance, names
 
-    def _corrected(self, in_neighborhoods: Floats, weights: sparse.csr_array) -> Floats:
+    def _without_neighborhoods(self, rows: Ints, notes: list[str]) -> Mask:
+        """Mark the rows that `irs` serves beside the others. The plain estimator has no such."""
+        return np.zeros(len(rows), dtype=bool)
+
+    def _corrected(
+        self, in_neighborhoods: Floats, weights: sparse.csr_array, rows: Ints, squares: Floats
+    ) -> Floats:
         """Return each ``v_i`` with any correction of its bias. The plain estimator has none."""
         return in_neighborhoods
 
@@ -93,6 +111,21 @@ class LocalVariances(OneStageVariances):
         """Leave out a site with no sample and no coordinates, which cannot be a neighbor."""
         return super()._evaluated_sites() & ~np.isnan(self.sites.xy[:, 0])
 
+    def _in_small_groups(self, rows: Ints) -> Mask:
+        """Mark the rows of the strata, or panels, that are too small for a neighborhood."""
+        group = self.sites.balanced_groups[rows]
+        return np.bincount(group)[group] < SMALLEST_NEIGHBORHOOD
+
+    def _few_sites(self, rows: Ints) -> str:
+        """Begin a note on such rows."""
+        sites = self.sites
+        small = np.isin(np.arange(len(sites.strata)), sites.strata.code[rows])
+        panel = "" if sites.balanced_groups is sites.strata.code else "a panel of "
+        return (
+            f"An estimate rests on fewer than {SMALLEST_NEIGHBORHOOD} sites in {panel}"
+            f"{sites.strata.name(small)}"
+        )
+
     def _neighborhoods(self, rows: Ints, notes: list[str]) -> sparse.csr_array | None:
         """Return the weights ``w_ij`` among some rows, or else None, with a note on why."""
         sites = self.sites
@@ -103,13 +136,8 @@ class LocalVariances(OneStageVariances):
             )
             return None
         group = sites.balanced_groups[rows]
-        if (in_small_group := np.bincount(group)[group] < SMALLEST_NEIGHBORHOOD).any():
-            small = np.isin(np.arange(len(sites.strata)), sites.strata.code[rows[in_small_group]])
-            panel = "" if sites.balanced_groups is sites.strata.code else "a panel of "
-            notes.append(
-                f"An estimate rests on fewer than {SMALLEST_NEIGHBORHOOD} sites in {panel}"
-                f"{sites.strata.name(small)}, {self._instead}."
-            )
+        if (small := self._in_small_groups(rows)).any():
+            notes.append(f"{self._few_sites(rows[small])}, {self._instead}.")
             return None
         key = rows.tobytes()
         if key not in self._kept:
@@ -130,6 +158,16 @@ class CorrectedVariances(LocalVariances):
     Residuals about the mean of a subpopulation of ``m`` sites have ``1 - 1 / m`` of the variance of
     its errors, of which the neighborhoods restore ``1 - 1 / n``, with ``n`` the sites that enter.
     So except in a total, the squares are multiplied by ``(1 - 1 / n) / (1 - 1 / m)``.
+
+    Neighbors cannot show two other sources of error:
+
+    - A site of a grid is there by chance if it is near a shore. With ``p`` from `inner_shares`, it
+      adds ``p v_i + (1 - p) u_i**2``, as a site in a hexagon does.
+    - The line that orders a frame jumps between quadrants, and the error from those jumps falls as
+      ``1 / n**2``. So the variance is at least ``2 sum(u**2) / n``, with ``n`` the sites of each
+      stratum. The 2 is about the least factor that simulations on real frames have shown.
+
+    A stratum that is too small for a neighborhood has the terms of `IrsVariances`.
     """
 
     name = CORRECTED
@@ -141,7 +179,29 @@ class CorrectedVariances(LocalVariances):
             return self._fpc[rows]
         return self._fpc[rows] * float((1 - 1 / len(rows)) / (1 - 1 / members))
 
-    def _corrected(self, in_neighborhoods: Floats, weights: sparse.csr_array) -> Floats:
+    def local_variance(self, rows: Ints, terms: Floats, notes: list[str]) -> Floats:
+        """Return ``sum_i v_i`` for each column, or the error from jumps if that is more."""
+        group = self.sites.balanced_groups[rows]
+        from_jumps = (_JUMPS * self._multiplier[rows] / np.bincount(group)[group]) @ terms**2
+        variance: Floats = np.maximum(super().local_variance(rows, terms, notes), from_jumps)
+        return variance
+
+    def _without_neighborhoods(self, rows: Ints, notes: list[str]) -> Mask:
+        small = self._in_small_groups(rows)
+        if small.any() and not np.isnan(self.sites.xy[rows]).any():
+            notes.append(f"{self._few_sites(rows[small])}, {self._instead} there.")
+        return small
+
+    def _corrected(
+        self, in_neighborhoods: Floats, weights: sparse.csr_array, rows: Ints, squares: Floats
+    ) -> Floats:
         expected = 1 - np.add.reduceat(weights.data**2, weights.indptr[:-1])
         in_neighborhoods /= np.where(expected > 0, expected, np.nan)[:, None]
-        return in_neighborhoods
+        inner = self._inner_shares[rows, None]
+        if (inner == 1).all():
+            return in_neighborhoods
+        return inner * in_neighborhoods + (1 - inner) * squares
+
+    @cached_property
+    def _inner_shares(self) -> Floats:
+        return inner_shares(self.sites)

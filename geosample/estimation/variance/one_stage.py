@@ -12,13 +12,18 @@ import numpy as np
 from geosample._core.arrays import Floats, Ints, Mask, Objects
 from geosample.estimation.table.groups import MERGE_ADVICE
 from geosample.estimation.table.sites import Domain, Sites
-from geosample.estimation.table.sums import center
+from geosample.estimation.table.sums import center, sum_rows
 from geosample.estimation.variance.base import (
     IRS,
     ONE_SITE,
     VarianceEstimate,
     Variances,
     each_named,
+)
+from geosample.estimation.variance.collapsed_strata import (
+    collapsed_gaps,
+    nearest_strata,
+    stratum_centers,
 )
 from geosample.estimation.variance.nonresponse_terms import Chances, added_variance
 
@@ -52,17 +57,32 @@ class OneStageVariances(Variances):
         """Estimate the variance of each column's sum, with a degree of freedom lost per stratum."""
         counts = self.sites.strata.sums(domain.members & self._part)
         df = max(int(counts.sum() - np.count_nonzero(counts)), 1)
-        if note := self._too_few_sites(domain):
+        lone = self._lone_strata(domain)
+        if note := self._too_few_sites(domain, lone):
             notes.append(note)
             variance = np.full(residuals.shape[1], np.nan)
             return VarianceEstimate(variance, each_named(self.irs.estimator, variance), df)
-        variance, names = self.for_domain(domain)._estimate(residuals, domain, notes)
-        return VarianceEstimate(variance, names, df)
+        if lone.any():
+            notes.append(
+                f"There is only one site with a response in {self.sites.strata.name(lone)}, so for "
+                "the standard error it is collapsed with the nearest stratum, which errs on the "
+                f"high side. {MERGE_ADVICE}"
+            )
+        estimator = self.for_domain(domain)
+        rows, terms = estimator.terms(residuals, domain)
+        variance, names = estimator._estimate(rows, terms, residuals, domain, notes)
+        if self.as_published:
+            return VarianceEstimate(variance, names, df)
+        parts = np.sqrt(self.irs.factors(rows, domain))[:, None] * terms
+        return VarianceEstimate(variance, names, df, parts, self.sites.strata.code[rows])
 
     def terms(self, residuals: Floats, domain: Domain) -> tuple[Ints, Floats]:
         """Return the rows that enter, and their terms about the mean of each stratum."""
         rows, terms = self.uncentered_terms(residuals, domain)
-        return rows, center(terms, self.sites.strata.code[rows], np.ones(len(rows)))
+        centered = center(terms, self.sites.strata.code[rows], np.ones(len(rows)))
+        if (lone := self._lone_strata(domain)).any():
+            self._collapse(lone, rows, terms, centered)
+        return rows, centered
 
     def uncentered_terms(self, residuals: Floats, domain: Domain) -> tuple[Ints, Floats]:
         """Return the rows that enter, and their residuals, taken back through the adjustments.
@@ -89,7 +109,7 @@ class OneStageVariances(Variances):
 
     @abstractmethod
     def _estimate(
-        self, residuals: Floats, domain: Domain, notes: list[str]
+        self, rows: Ints, terms: Floats, residuals: Floats, domain: Domain, notes: list[str]
     ) -> tuple[Floats, Objects]:
         """Return the variance of each column's sum, and the name of the estimator that gave it."""
 
@@ -114,12 +134,21 @@ class OneStageVariances(Variances):
     def _chances(self) -> Chances:
         return Chances.of_sites((1 - self.sites.unevaluated_share) * self._part)
 
-    def _too_few_sites(self, domain: Domain) -> str | None:
+    def _strata_with_chance(self, domain: Domain) -> Mask:
+        """Mark the strata in which chance chose some of a domain's members."""
+        by_chance = self.sites.unsampled_share > 0
+        return self.sites.strata.sums(domain.members & self._part & by_chance) > 0
+
+    def _lone_strata(self, domain: Domain) -> Mask:
+        """Mark those of them that have one response, besides any of certain units."""
+        responses = self.sites.strata.sums(domain.answered & (self.sites.unsampled_share > 0))
+        lone: Mask = self._strata_with_chance(domain) & (responses == 1)
+        return lone
+
+    def _too_few_sites(self, domain: Domain, lone: Mask) -> str | None:
         """Say why there is no standard error, if there is none."""
-        strata, by_chance = self.sites.strata, self.sites.unsampled_share > 0
-        uncertain = strata.sums(domain.members & self._part & by_chance) > 0
-        lone = uncertain & (strata.sums(domain.answered & by_chance) == 1)
-        if lone.any():
+        strata, uncertain = self.sites.strata, self._strata_with_chance(domain)
+        if lone.any() and (self.as_published or uncertain.sum() == 1):
             has_certain_units = (lone & (strata.sums(domain.answered) > 1)).any()
             besides = ", besides those of weight 1" if has_certain_units else ""
             return (
@@ -129,6 +158,30 @@ class OneStageVariances(Variances):
         if domain.members.sum() == 1 and uncertain.any():
             return ONE_SITE
         return None
+
+    def _collapse(self, lone: Mask, rows: Ints, terms: Floats, centered: Floats) -> None:
+        """Put each lone response's gap from the nearest stratum in the place of its term.
+
+        About its own stratum's mean the term is 0, unless non-target or blank sites are there.
+        """
+        sites, count = self.sites, len(self.sites.strata)
+        stratum, weight = sites.strata.code[rows], sites.inverse_density[rows]
+        size = np.bincount(stratum, weight, minlength=count).astype(float)
+        lone = lone & (np.bincount(stratum, weight > 0, minlength=count) == 1)
+        if not lone.any() or np.count_nonzero(size) < 2:
+            return
+        neighbor = nearest_strata(stratum_centers(sites), lone, size > 0)
+        sums = sum_rows(terms, stratum)
+        gaps = collapsed_gaps(
+            sums[np.flatnonzero(lone)],
+            size=size[lone],
+            of_neighbor=sums[neighbor],
+            neighbor_size=size[neighbor],
+            spread=np.bincount(stratum, weight**2)[neighbor] / size[neighbor] ** 2,
+        )
+        responses = np.flatnonzero(lone[stratum] & (weight > 0))
+        centered[lone[stratum]] = 0
+        centered[responses[np.argsort(stratum[responses])]] = gaps
 
 
 class IrsVariances(OneStageVariances):
@@ -160,11 +213,11 @@ class IrsVariances(OneStageVariances):
     def variance(self, residuals: Floats, domain: Domain) -> Floats:
         """Return the variance of each column's sum."""
         rows, terms = self.terms(residuals, domain)
-        sampling: Floats = (self.factors(rows, domain) * self._multiplier[rows]) @ terms**2
-        return sampling + added_variance(self.losses(residuals, domain))
+        return self._estimate(rows, terms, residuals, domain, notes=[])[0]
 
     def _estimate(
-        self, residuals: Floats, domain: Domain, notes: list[str]
+        self, rows: Ints, terms: Floats, residuals: Floats, domain: Domain, notes: list[str]
     ) -> tuple[Floats, Objects]:
-        variance = self.variance(residuals, domain)
+        sampling: Floats = (self.factors(rows, domain) * self._multiplier[rows]) @ terms**2
+        variance = sampling + added_variance(self.losses(residuals, domain))
         return variance, each_named(self.estimator, variance)

@@ -18,7 +18,7 @@ from geosample._core.columns import without
 from geosample.errors import TableError, setting
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.sites import Domain, Sites
-from geosample.estimation.variance.base import IRS, VarianceEstimate, Variances
+from geosample.estimation.variance.base import IRS, VarianceEstimate, Variances, joined_names
 from geosample.estimation.variance.by_design import variances_for
 from geosample.estimation.variance.local import LocalVariances
 from geosample.estimation.variance.neighborhoods import SMALLEST_NEIGHBORHOOD
@@ -33,6 +33,7 @@ class Side:
     variances: Variances
     domain: Domain
     residuals: Floats
+    sampling: VarianceEstimate  # of its own estimate
 
 
 def variance_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -> VarianceEstimate:
@@ -40,9 +41,7 @@ def variance_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -
 
     With revisits it has the fewer of the two surveys' degrees of freedom, and else their sum.
     """
-    first, second = (
-        side.variances.estimate_variance(side.residuals, side.domain, notes) for side in sides
-    )
+    first, second = (side.sampling for side in sides)
     revisited = np.append(sides[1].domain.members, False)[partner[sides[0].domain.members]].any()
     if revisited:
         df = min(first.df, second.df)
@@ -50,10 +49,10 @@ def variance_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -
         partner, df = np.full(len(partner), -1), first.df + second.df
     variance = first.variance + second.variance
     known = ~np.isnan(variance)
+    pairs = zip(first.estimator, second.estimator, strict=True)
+    joined = np.array([joined_names(pair) for pair in pairs], dtype=object)
     if sides[0].variances.estimator != sides[1].variances.estimator:  # so nothing was revisited
-        pairs = zip(first.estimator, second.estimator, strict=True)
-        joined = [" + ".join(dict.fromkeys(pair)) for pair in pairs]
-        return VarianceEstimate(variance, np.array(joined, dtype=object), df)
+        return VarianceEstimate(variance, joined, df)
     estimators = [
         side.variances.for_domain(side.domain)
         for side in sides
@@ -64,9 +63,8 @@ def variance_of_change(sides: Sequence[Side], partner: Ints, notes: list[str]) -
             variance = np.where(known, _paired_by_design(sides, partner, notes), np.nan)
         return VarianceEstimate(variance, first.estimator, df)
 
-    names: Objects = np.where(first.estimator == second.estimator, first.estimator, IRS)
-    is_local = isinstance(estimators[0], LocalVariances)
-    local = known & (names == estimators[0].estimator) & is_local
+    names: Objects = np.where((first.estimator == IRS) | (second.estimator == IRS), IRS, joined)
+    local = known & (names != IRS) & isinstance(estimators[0], LocalVariances)
     if revisited and local.any():
         variance = _paired(sides, estimators, partner, notes)
         names = np.where(local & np.isnan(variance), IRS, names)

@@ -18,12 +18,12 @@ from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import setting
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.table.sums import center
-from geosample.estimation.variance.base import CORRECTED, LOCAL, YATES_GRUNDY, VarianceEstimate
+from geosample.estimation.variance.base import LOCAL, YATES_GRUNDY, VarianceEstimate
 from geosample.estimation.variance.local import LocalVariances
 from geosample.estimation.variance.nonresponse_terms import LossesByKind
 from geosample.estimation.variance.one_stage import IrsVariances, OneStageVariances
 
-_REMEDY = f"Use the variance {CORRECTED}."
+_REMEDY = f"Leave {setting('variance')} out."
 
 
 class _UncorrectedLocal(LocalVariances):

@@ -39,10 +39,8 @@ class Analysis:
     auxiliary: tuple[str, ...]
 
     def estimators(self, design: Design) -> tuple[str, ...]:
-        """Name the estimators that suit a design, in one order for all designs."""
-        method = method_of(design)
-        special = [name for name in method.variances if name not in ESTIMATORS]
-        suited = (*special, *(name for name in ESTIMATORS if name in method.variances))
+        """Name the estimators that suit a design. The first is the one that is used unasked."""
+        suited = method_of(design).variances
         if design.second_phase and not self.auxiliary:
             return (IRS,)
         if design.second_phase:
@@ -50,6 +48,11 @@ class Analysis:
         if self.statistic == "cdf":
             return tuple(name for name in suited if name != HANSEN_HURWITZ)
         return suited
+
+    def _asked(self, design: Design) -> list[str | None]:
+        """Return the `variance` that gives each of those, which is None for the design's own."""
+        _, *others = self.estimators(design)
+        return [None, *(name if name in ESTIMATORS else None for name in others)]
 
     def of_table(self, sites: gpd.GeoDataFrame, design: Design, prepared: Prepared) -> Floats:
         """Return a row of `NUMBERS` for each estimator, from a table of results."""
@@ -59,8 +62,7 @@ class Analysis:
         if design.second_phase and self.auxiliary:
             options["auxiliary"] = self.auxiliary
         fpc, rows = self.fpc and prepared.reading.discrete, []
-        for name in self.estimators(design):
-            variance = name if name in ESTIMATORS else None
+        for name, variance in zip(self.estimators(design), self._asked(design), strict=True):
             survey = Survey(sites, variance=variance, confidence=self.confidence, fpc=fpc)
             more = {"estimator": name} if name == HANSEN_HURWITZ else {}
             table = getattr(survey, self.statistic)(VALUE, **options, **more)
@@ -78,7 +80,8 @@ class Analysis:
             values,
             weight=1 / (places.density * prepared.unit_size),
             xy=ruler.to_space(places.xy),
-            variances=self.estimators(design),
+            variances=self._asked(design),
+            own=self.estimators(design)[0],
             stratum=places.stratum,
             stratum_names=prepared.strata if prepared.reading.stratum else (),
             statistic=self.statistic,
