@@ -9,10 +9,11 @@ import argparse
 import warnings
 from pathlib import Path
 
-from validation import comparisons, coverage, designs, fieldwork, trends
+from validation import comparisons, coverage, designs, fieldwork, intervals, trends
 from validation.populations import SHARED, frames
 
 STUDIES = {
+    "intervals": intervals.report,
     "coverage": coverage.report,
     "comparisons": comparisons.report,
     "designs": designs.report,

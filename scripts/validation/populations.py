@@ -34,11 +34,12 @@ class Population:
 
     `smooth` is a broad wave, `patchy` a field with a range of a fifteenth of the frame, `noise`
     has no pattern, `skewed` is lognormal with a log standard deviation of 1, and `rare` marks 5%
-    of the frame. Under unequal probability, features take turns at densities of 1, 2 and 4.
+    of the frame. Under unequal probability, features take turns at densities of 1, `step` and
+    its square.
     """
 
-    def __init__(self, frame: gpd.GeoDataFrame) -> None:
-        self.frame = frame.assign(amount=2.0 ** (np.arange(len(frame)) % 3))
+    def __init__(self, frame: gpd.GeoDataFrame, *, step: float = 2) -> None:
+        self.frame = frame.assign(amount=float(step) ** (np.arange(len(frame)) % 3))
         west, south, east, north = frame.total_bounds
         self._corner, self._span = np.array([west, south]), max(east - west, north - south)
         random = np.random.default_rng(1)

@@ -1,0 +1,82 @@
+"""The coverage and the width of the default intervals, on responses with no spatial pattern."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+import geosample as gs
+from geosample._core.arrays import Floats
+from validation.populations import SHARED, Population, markdown
+from validation.responses import CHOSEN_ON, HELD_OUT, Unpatterned
+
+_OTHER_FRAMES = ("florida_bay.shp", "nhdplus_new_hope.gpkg", "sf_bay_delta_water.shp")
+
+
+def trials(
+    population: Population,
+    responses: Mapping[str, Unpatterned],
+    *,
+    n: int,
+    draws: int,
+    unequal: bool,
+) -> pd.DataFrame:
+    """Return whether each default interval covers, its width, and that of the plain t interval."""
+    random = np.random.default_rng([n, unequal, len(population.frame)])
+    extent = population.measure.sum()
+    rows = []
+    for sites in population.samples(n, draws, unequal=unequal):
+        columns = {name: response.draw(random, n) for name, response in responses.items()}
+        for name, response in responses.items():
+            columns[f"in {name}"] = random.random(n) < response.share
+        table = gpd.GeoDataFrame(columns | {"weight": sites["weight"]}, geometry=sites.geometry)
+        surveys = gs.Survey(table), gs.Survey(table, interval="normal")
+        for name, response in responses.items():
+            is_total = response.statistic in ("total", "extent")
+            truth = response.mean * (extent * response.share if is_total else 1)
+            (lower, upper), plain = (_limits(survey, name, response) for survey in surveys)
+            if np.isfinite(lower):  # a subpopulation of under two sites has no interval
+                rows.append((name, lower <= truth <= upper, upper - lower, plain[1] - plain[0]))
+    return pd.DataFrame(rows, columns=["response", "covered", "width", "plain"])
+
+
+def _limits(survey: gs.Survey, name: str, response: Unpatterned) -> Floats:
+    if response.statistic == "proportion":  # a CDF has a row even for a class that no site showed
+        return 1 - survey.cdf(name, at=0)[["upper", "lower"]].to_numpy()[0]
+    estimate = survey.mean if response.statistic == "mean" else survey.total
+    if response.share == 1:
+        return estimate(name)[["lower", "upper"]].to_numpy()[0]
+    found = estimate(name, by=f"in {name}")
+    inside = found.loc[found[f"in {name}"], ["lower", "upper"]].to_numpy()
+    return inside[0] if len(inside) else np.full(2, np.nan)
+
+
+def _cells(
+    populations: list[Population], responses: Mapping[str, Unpatterned], draws: int
+) -> Iterator[pd.Series]:
+    for unequal, n in itertools.product((False, True), (30, 50, 200)):
+        found = pd.concat(
+            trials(population, responses, n=n, draws=draws, unequal=unequal)
+            for population in populations
+        ).groupby("response", sort=False)
+        covered, wider = found["covered"].mean(), found["width"].median() / found["plain"].median()
+        cells = (100 * covered).map("{:.1f}".format) + wider.map(" ({:.2f})".format)
+        yield cells.reindex(responses).rename(f"{n}, {'unequal' if unequal else 'equal'}")
+
+
+def other_frames(folder: Path = SHARED) -> list[gpd.GeoDataFrame]:
+    """Return the real frames that had no part in the choice, where they are present."""
+    return [gs.read_frame(folder / name) for name in _OTHER_FRAMES if (folder / name).exists()]
+
+
+def report(frames: dict[str, gpd.GeoDataFrame], draws: int) -> None:
+    """Print the percent covered, and in brackets the median width over the plain interval's."""
+    first = [Population(frame) for frame in frames.values()]
+    print("On the frames and responses of the choice, with weights as 1:2:4.\n")
+    print(markdown(pd.concat(_cells(first, CHOSEN_ON, draws), axis=1)))
+    others = [Population(frame, step=3) for frame in other_frames() or frames.values()]
+    print("On other frames and responses, with weights as 1:3:9.\n")
+    print(markdown(pd.concat(_cells(others, HELD_OUT, draws), axis=1)))
