@@ -85,7 +85,7 @@ def test_units_taken_with_certainty_add_no_variance(variance):
 
 def test_size_weights_match_spsurvey():
     sites = real_survey("nla_pnw.csv")
-    survey = gs.Survey(sites.assign(area=1 + np.arange(1, 97) % 7), size="area")
+    survey = gs.Survey(sites.assign(area=1 + np.arange(1, 97) % 7), size="area", variance="local")
     assert se(survey.mean("BMMI")) == pytest.approx(2.128103, rel=1e-6)
 
 

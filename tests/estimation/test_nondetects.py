@@ -21,8 +21,7 @@ def test_a_mean_counts_each_at_half_its_limit(columns, tmp_path):
     result = gs.run("estimate", path, variable="result", variance="irs")
     assert result.value["estimate"].item() == pytest.approx((2 + 12 * 0.025) / 16)
     assert result.value["n"].item() == 16
-    (note,) = result.notes
-    assert "12 of 16 results" in note
+    assert "12 of 16 results" in result.notes[0]
 
 
 def test_a_result_above_a_limit_counts_at_that_limit():

@@ -92,7 +92,10 @@ def test_neighborhood_weights():
 
 
 def test_change():
-    first, second = (gs.Survey(sites) for _, sites in real_survey("nrsa_epa7.csv").groupby("YEAR"))
+    first, second = (
+        gs.Survey(sites, variance="local")
+        for _, sites in real_survey("nrsa_epa7.csv").groupby("YEAR")
+    )
     with pytest.warns(
         gs.GeosampleWarning, match="81 sites at the same coordinates under different"
     ):
@@ -107,7 +110,7 @@ def test_change():
 
 
 def test_risks():
-    survey = gs.Survey(real_survey("nla_pnw.csv"))
+    survey = gs.Survey(real_survey("nla_pnw.csv"), variance="local")
     risks = survey.risk("BMMI_COND", "PHOS_COND").set_index("statistic")
     for name in ("relative_risk", "attributable_risk"):
         expected = one(reference(name))[["Estimate", "LCB95Pct", "UCB95Pct"]].tolist()
@@ -122,12 +125,14 @@ def test_risks():
         .eval("stressed = PHOS_COND == 'Poor'")
         .eval("poor = BMMI_COND == 'Poor'")
     )
-    apart = gs.Survey(sites).mean("poor", by="stressed")["se"]
+    apart = gs.Survey(sites, variance="local").mean("poor", by="stressed")["se"]
     assert np.hypot(*apart) == pytest.approx(expected["StdError"], rel=1e-6)
 
 
 def test_cdf_test():
-    found = gs.Survey(real_survey("nla_pnw.csv")).cdf_test("BMMI", by="STATE", test="wald")
+    found = gs.Survey(real_survey("nla_pnw.csv"), variance="local").cdf_test(
+        "BMMI", by="STATE", test="wald"
+    )
     np.testing.assert_allclose(
         found[["F", "df1", "df2", "p_value"]], reference("cdf_test").iloc[:, 4:], rtol=1e-6
     )

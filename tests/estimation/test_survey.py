@@ -181,8 +181,8 @@ def test_missing_responses_are_counted():
     ) as notes:
         table = gs.Survey(sites).mean("depth", by="zone")
     assert (len(notes), table["n"].sum()) == (2, 36)
-    assert pair(gs.Survey(sites).mean("depth")) == pytest.approx(
-        pair(gs.Survey(SITES[3:]).mean("depth"))
+    assert pair(gs.Survey(sites, variance="local").mean("depth")) == pytest.approx(
+        pair(gs.Survey(SITES[3:], variance="local").mean("depth"))
     )
 
 
@@ -195,10 +195,10 @@ def test_a_subpopulation_with_no_response_keeps_its_row():
 
 
 @pytest.mark.parametrize("method", ["mean", "total", "quantile", "standard_deviation", "cdf"])
-def test_a_stratum_of_one_site(method):
+def test_a_stratum_of_one_site_leaves_a_published_estimator_no_error(method):
     sites = SITES.assign(stratum=["lone"] + ["rest"] * 39)
     with pytest.warns(gs.GeosampleWarning, match="only one site .* stratum 'lone'"):
-        table = getattr(gs.Survey(sites, interval="wilson"), method)("depth")
+        table = getattr(gs.Survey(sites, variance="local", interval="wilson"), method)("depth")
     assert table["estimate"].notna().all()
     assert table[["se", "lower", "upper"]].isna().all(axis=None)
 
@@ -258,12 +258,12 @@ def test_results_at_a_replacement_that_has_no_weight_are_refused():
 
 
 def test_a_local_total_by_subpopulation_draws_a_warning_unless_those_are_the_strata(recwarn):
-    gs.Survey(SITES, stratum="zone").total("depth", by="zone")
-    gs.Survey(SITES).cdf_test("depth", by="kind")
-    gs.Survey(SITES, variance="local-corrected").total("depth", by="zone")
+    gs.Survey(SITES, stratum="zone", variance="local").total("depth", by="zone")
+    gs.Survey(SITES, variance="local").cdf_test("depth", by="kind")
+    gs.Survey(SITES).total("depth", by="zone")
     assert not recwarn
     with pytest.warns(gs.GeosampleWarning, match="size as known"):
-        gs.Survey(SITES).total("depth", by="zone")
+        gs.Survey(SITES, variance="local").total("depth", by="zone")
 
 
 def test_the_correction_is_refused_where_weights_are_not_counts():

@@ -234,15 +234,12 @@ def _regional_estimate(
 def _have_covering_limits(table: pd.DataFrame) -> bool:
     """Tell whether a table's counts are known, and its intervals are other than normal ones."""
     below, above = table["estimate"] - table["lower"], table["upper"] - table["estimate"]
-    is_uncut = (table["lower"] != 0) & (table["upper"] != 1)
-    is_lopsided = is_uncut & (
-        (above - below).abs() > 1e-5 * (above + below + table["estimate"].abs())
-    )
-    is_other = table["variance"].notna() & ~table["variance"].isin([LOCAL, IRS, YATES_GRUNDY])
-    is_rounded = (table["upper"] == table["upper"].round(3)).all()
-    return bool(
-        table["n"].notna().all() and (is_other.any() or (is_lopsided.any() and not is_rounded))
-    )
+    has_range = table["statistic"].map(_SCALES).isin([Scale.PROPORTION, Scale.EXTENT])
+    is_cut_off = has_range & ((table["lower"] == 0) | (table["upper"] == 1))
+    is_lopsided = (above - below).abs() > 1e-5 * (above + below + table["estimate"].abs())
+    is_published = table["variance"].isna() | table["variance"].isin([LOCAL, IRS, YATES_GRUNDY])
+    is_other = ~is_published | (is_lopsided & ~is_cut_off)
+    return bool(table["n"].notna().all() and is_other.any())
 
 
 def _covering_limits(

@@ -11,7 +11,7 @@ from geosample._core.arrays import Floats
 from geosample.errors import setting
 from geosample.estimation.estimators.known_sizes import ROUNDING
 from geosample.estimation.estimators.shape import Shape, kish_size
-from geosample.estimation.estimators.statistics import Scale, Statistic
+from geosample.estimation.estimators.statistics import PROPORTION, Scale, Statistic
 from geosample.estimation.table.responses import Response
 from geosample.estimation.table.sites import Domain
 from geosample.estimation.variance.base import VarianceEstimate, Variances
@@ -22,6 +22,8 @@ _FEW_SITES = 5
 _MANY_SITES = 10
 #: Above this skewness of an estimate, a symmetric interval covers under about 90%.
 _SKEWED = 0.4
+#: A class with fewer sites than this is rare enough for a normal interval to fail.
+_RARE = 3
 
 _LINEAR = (Scale.MEAN, Scale.TOTAL)
 
@@ -69,6 +71,7 @@ def about(
     found: Evaluated,
     *,
     variances: Variances,
+    is_normal: bool,
 ) -> list[str]:
     """Return the notes on one subpopulation's intervals."""
     name = f"{statistic.name} of {response.name!r}"
@@ -77,6 +80,8 @@ def about(
     if not np.isfinite(found.se).any():
         return []
     if found.shape is None:
+        if statistic is PROPORTION and not is_normal:
+            return []
         return _about_plain_limits(name, statistic, domain, found, variances=variances)
 
     notes = []
@@ -152,6 +157,10 @@ def _about_plain_limits(
         if not (np.abs(skew) > _SKEWED).any():
             return []
         cause = "the response is very skewed"
+    elif statistic is PROPORTION and len(residuals) >= _MANY_SITES:
+        if ((residuals > 0).sum(axis=0) >= _RARE).all():
+            return []
+        cause = f"a class has fewer than {_RARE} sites"
     else:
         return []
     return [

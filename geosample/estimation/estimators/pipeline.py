@@ -22,7 +22,7 @@ from geosample._core.columns import find_columns, name_rows
 from geosample.errors import TableError, listing, warn
 from geosample.estimation.estimators import doubts
 from geosample.estimation.estimators.doubts import Evaluated
-from geosample.estimation.estimators.intervals import WILSON, Intervals
+from geosample.estimation.estimators.intervals import NORMAL, WILSON, Intervals
 from geosample.estimation.estimators.known_sizes import KnownSizes
 from geosample.estimation.estimators.shape import Shape, spread_of
 from geosample.estimation.estimators.statistics import MEAN, TOTAL, Linearized, Scale, Statistic
@@ -168,7 +168,10 @@ def estimate_block(
     lower, upper = found.limits
     if intervals.shaped:
         upper = np.where(doubts.is_unbounded(statistic, response, domain, found), np.nan, upper)
-    notes += doubts.about(statistic, response, domain, found, variances=variances)
+    is_normal = intervals.for_proportions == NORMAL
+    notes += doubts.about(
+        statistic, response, domain, found, variances=variances, is_normal=is_normal
+    )
     return {
         "estimate": found.estimate,
         "se": found.se,

@@ -134,11 +134,12 @@ def _tail_df(parts: Floats, most: Floats) -> Floats:
 
 
 def _skew(errors: Floats, weight: Floats) -> Floats:
-    """Return ``k = sum(e^3) / sum(e^2)^1.5``, brought toward 0 by ``sqrt(6) / n``.
+    """Return ``k = sum(e^3) / sum(e^2)^1.5``, brought toward 0 by ``1.5 sqrt(6) / n``.
 
-    That is the standard error of ``k`` for ``n`` normal terms, with Kish's size as ``n``.
+    That is 1.5 standard errors of ``k`` for ``n`` normal terms, with Kish's size as ``n``.
     """
     scaled = errors / np.sqrt((errors**2).sum(axis=0))
     skew = np.nan_to_num((scaled * scaled**2).sum(axis=0))
-    excess: Floats = np.sign(skew) * np.maximum(np.abs(skew) - np.sqrt(6) / kish_size(weight), 0)
+    by_chance = 1.5 * np.sqrt(6) / kish_size(weight)
+    excess: Floats = np.sign(skew) * np.maximum(np.abs(skew) - by_chance, 0)
     return excess

@@ -309,7 +309,7 @@ class Sites:
     def units(self) -> Ints:
         """The primary unit of each row. A site that was not drawn in a cluster is its own."""
         if (column := optional_column(self.table, col.PRIMARY_ID)) is None:
-            return np.arange(len(self.table))
+            return np.arange(len(self.weight))
         clustered = has_stages(self.table) & (encode(self.table[column])[0] >= 0)
         return primary_codes(self.table, self.strata, clustered)
 

@@ -29,6 +29,8 @@ def inner_shares(sites: Sites) -> Floats:
         return shares
     on_grid = drawn_where(table, lambda method: method.adjusts_count) & ~in_hexagons(table)
     on_grid &= table[count_adj].notna().to_numpy() & ~np.isnan(sites.xy[:, 0])
+    if not on_grid.any():
+        return shares
     columns = [optional_column(table, name) for name in (col.STRATUM, col.CATEGORY)]
     filled = [name for name in columns if name is not None and table[name].notna().any()]
     grids = Groups.of(table, filled, on_grid)

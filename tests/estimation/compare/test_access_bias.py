@@ -62,7 +62,7 @@ def test_each_survey_keeps_its_own_variance():
     sites = gs.adjust_weights(gs.datasets.coho())
     surveys = gs.Survey(sites, variance="irs"), gs.Survey(sites)
     row = access_bias(*surveys, "density").iloc[0]
-    assert row["variance"] == "irs + local"
+    assert row["variance"] == "irs + local-corrected"
     assert row["se"] ** 2 == pytest.approx(sum(s.mean("density")["se"][0] ** 2 for s in surveys))
 
 

@@ -45,7 +45,9 @@ def test_the_same_ids_at_other_places_are_not_revisits():
     other = scattered(seed=5)
     with pytest.warns(gs.GeosampleWarning, match="at different places"):
         row = one(change(BEFORE, other))
-    apart = [one(gs.Survey(sites).mean("depth"))["se"] for sites in (BEFORE, other)]
+    apart = [
+        one(gs.Survey(sites, variance="local").mean("depth"))["se"] for sites in (BEFORE, other)
+    ]
     assert (row["n"], row["se"]) == (80, pytest.approx(np.hypot(*apart)))
 
 

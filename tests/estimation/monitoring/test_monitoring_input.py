@@ -91,7 +91,7 @@ def test_adjusted_years_keep_their_weights():
     monitoring = gs.Monitoring(visits, variance="local")
     found = monitoring.status("density", statistic="total").iloc[0]
     assert found["estimate"] == pytest.approx(2069.19, abs=0.1)  # the report's own figure
-    assert found["se"] == pytest.approx(gs.Survey(year).total("density")["se"][0])
+    assert found["se"] == pytest.approx(gs.Survey(year, variance="local").total("density")["se"][0])
     trend = monitoring.trend("density").iloc[0]
     assert [trend["estimate"], trend["se"] ** 2] == pytest.approx([1, 0])
     assert gs.Survey(monitoring.weighted(1999)).extent()["estimate"][0] == pytest.approx(820, abs=1)

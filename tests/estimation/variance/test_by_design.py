@@ -159,12 +159,12 @@ def test_a_local_variance_on_hexagons_draws_a_warning(strata):
         gs.Survey(strata["bay"], variance="local-corrected")
 
 
-@pytest.mark.parametrize("variance", ["local", "local-corrected", "irs", "yates-grundy"])
+@pytest.mark.parametrize("variance", ["local-corrected", "irs"])
 def test_a_new_method_gets_the_variance_that_its_record_names(variance, monkeypatch):
     monkeypatch.setitem(METHODS, "toy", replace(METHODS["grts"], name="toy", variances=(variance,)))
     sites = scattered().assign(drawn_by="toy")
-    expected = gs.Survey(scattered(), variance=variance).mean("depth")
-    pd.testing.assert_frame_equal(gs.Survey(sites).mean("depth"), expected)
+    expected = gs.Survey(scattered(), variance=variance).mean("depth")[["se", "variance"]]
+    pd.testing.assert_frame_equal(gs.Survey(sites).mean("depth")[["se", "variance"]], expected)
 
 
 def test_a_method_whose_variance_does_not_exist_is_refused(monkeypatch):

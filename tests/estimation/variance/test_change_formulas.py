@@ -21,7 +21,7 @@ AFTER = np.array([2.0, 5, 3, 9, 8, 9, 4, 16, 7, 11, 10, 19])
 
 def survey(y, ids):
     sites = in_groups(4, y=y, site_id=ids, weight=3.0)
-    return gs.Survey(sites, variance="local-corrected")
+    return gs.Survey(sites, interval="normal")
 
 
 def test_separate_surveys_add_their_variances_and_their_degrees_of_freedom():

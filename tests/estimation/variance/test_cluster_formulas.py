@@ -19,7 +19,7 @@ def lakes(y, **columns):
 
 
 def test_a_census_of_lakes_has_the_degrees_of_freedom_within_them():
-    row = one(gs.Survey(lakes(Y, weight=5.0, primary_wt=1.0)).total("y"))
+    row = one(gs.Survey(lakes(Y, weight=5.0, primary_wt=1.0), interval="normal").total("y"))
     assert_t_interval(row, sum(irs_variance(5 * lake) for lake in Y), freedom=3 * (4 - 1))
 
 
@@ -67,6 +67,6 @@ def test_a_class_of_nonresponse_adds_its_term_for_the_share_of_each_list_that_wa
 def test_an_adaptive_sample_that_added_no_cell_has_the_interval_of_a_simple_random_one(estimator):
     y = np.array([11.0, 12, 13, 17, 14])
     cells = pd.DataFrame({"y": y, "weight": 4.0, "design_wt": 4.0, "network_id": np.arange(5)})
-    survey = gs.Survey(cells.assign(drawn_by="adaptive", site_use="base"))
+    survey = gs.Survey(cells.assign(drawn_by="adaptive", site_use="base"), interval="normal")
     row = one(survey.mean("y", estimator=estimator))
     assert_t_interval(row, (1 - 5 / 20) * y.var(ddof=1) / 5, freedom=4)

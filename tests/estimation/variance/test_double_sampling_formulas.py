@@ -45,7 +45,7 @@ def test_a_regressions_errors_are_scaled_for_leverage_and_by_their_g_weights():
     g_weight = 5 * line.mean(axis=0) @ to_coefficients
     errors = g_weight * (Y - values)[SECOND] / np.sqrt(1 - leverage)
     values[SECOND] += 12 / 5 * (errors - errors.mean())
-    survey = gs.Survey(in_groups(4, x=X, y=Y, weight=4.0), variance="local-corrected")
+    survey = gs.Survey(in_groups(4, x=X, y=Y, weight=4.0), interval="normal")
     row = one(survey.mean("y", auxiliary="x"))
     assert row["estimate"] == pytest.approx(mean)
     assert_t_interval(row, local_terms(values / 12, 4).sum(), freedom=5 - 2)

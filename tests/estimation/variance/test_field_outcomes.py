@@ -238,7 +238,7 @@ def test_a_years_total_keeps_the_scaling_of_its_weights():
 def test_the_local_variance_of_a_scaled_total_outlasts_a_dry_region():
     sites = surveyed("grts").query("stratum == 0")
     sites.loc[xy(sites)[:, 0] < ORIGIN[0], ["status", "y"]] = "Non-target", np.nan
-    found = gs.Survey(gs.adjust_weights(sites, frame_extents=AREA)).total("y")
+    found = gs.Survey(gs.adjust_weights(sites, frame_extents=AREA), variance="local").total("y")
     assert found["variance"].item() == "local"
 
 

@@ -43,8 +43,9 @@ def test_the_local_variances_follow_their_formulas(sites):
         (sites["weight"] * sites["depth"]).to_numpy(),
     )
     squares = (weights * (terms - (weights @ terms)[:, None]) ** 2).sum(axis=1)
-    assert one(gs.Survey(sites).total("depth"))["se"] ** 2 == pytest.approx(squares.sum())
-    row = one(gs.Survey(sites, variance="local-corrected").total("depth"))
+    row = one(gs.Survey(sites, variance="local").total("depth"))
+    assert row["se"] ** 2 == pytest.approx(squares.sum())
+    row = one(gs.Survey(sites, interval="normal").total("depth"))
     assert row["se"] ** 2 == pytest.approx(np.sum(squares / (1 - (weights**2).sum(axis=1))))
     assert row["upper"] - row["estimate"] == pytest.approx(
         stats.t.ppf(0.975, len(sites) - 1) * row["se"]
@@ -107,7 +108,7 @@ def negative_case():
 )
 def test_fallbacks(make, message):
     with pytest.warns(gs.GeosampleWarning, match=f"{message}.* irs variance is used"):
-        table = gs.Survey(make()).total("depth")
+        table = gs.Survey(make(), variance="local").total("depth")
     pd.testing.assert_frame_equal(table, gs.Survey(make(), variance="irs").total("depth"))
 
 
@@ -123,9 +124,8 @@ def test_estimates_are_unbiased_and_corrected_intervals_cover(unequal):
     results = results[results["response"] != "median"]
     errors = (results["estimate"] - results["truth"]).to_numpy().reshape(300, -1)
     assert_mean(errors, 0)
-    for response, rows in results.groupby("response"):
-        if response != "skewed":  # which falls short: see docs/validation.md
-            assert_covers(rows["covered"])
+    for _, rows in results.groupby("response"):
+        assert_covers(rows["covered"])
 
 
 def test_the_correction_removes_the_low_bias_on_pure_noise():

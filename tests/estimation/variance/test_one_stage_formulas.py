@@ -30,7 +30,7 @@ def test_the_mean_of_a_small_subpopulation_allows_for_its_own_degree_of_freedom(
     """
     y = np.r_[1, 2, 3, 5, 9, np.arange(45)]
     sites = in_groups(5, y=y, weight=3.0, small=np.arange(50) < 5)
-    table = gs.Survey(sites, variance="local-corrected").mean("y", by="small")
+    table = gs.Survey(sites, interval="normal").mean("y", by="small")
     row = one(table[table["n"] == 5])
     assert (row["estimate"], row["variance"]) == (pytest.approx(4), "local-corrected")
     assert_t_interval(row, 10 / 5 * (49 / 50) / (4 / 5), freedom=4)
@@ -38,7 +38,7 @@ def test_the_mean_of_a_small_subpopulation_allows_for_its_own_degree_of_freedom(
 
 def test_each_stratum_costs_a_degree_of_freedom():
     sites = in_groups(4, y=Y, weight=3.0, stratum=np.repeat(list("abc"), 4))
-    row = one(gs.Survey(sites, variance="local-corrected").total("y"))
+    row = one(gs.Survey(sites, interval="normal").total("y"))
     assert_t_interval(row, local_terms(3 * Y, 4).sum(), freedom=12 - 3)
 
 
@@ -50,7 +50,7 @@ def test_pooled_designs_combine_their_degrees_of_freedom_by_satterthwaites_rule(
     random = pd.DataFrame({"y": [1, 1, 3, 3], "weight": 10.0, "drawn_by": "random"})
     lines = pd.DataFrame({"y": np.arange(8), "weight": 2.0, "drawn_by": "transect"})
     lines = lines.assign(primary_id=np.arange(8), primary_wt=2.0)
-    row = one(gs.Survey(gs.pool({"random": random, "lines": lines})).total("y"))
+    row = one(gs.Survey(gs.pool({"random": random, "lines": lines}), interval="normal").total("y"))
     assert row["estimate"] == pytest.approx(136)
     assert_t_interval(row, 4 * 400 / 3 + 8 * 24, freedom=5)
 
@@ -79,7 +79,9 @@ def test_blank_values_are_lost_only_among_the_units_that_responded():
 
 def test_a_total_of_hexagons_has_the_variance_of_their_chances_and_that_within_them():
     variance = (1 - HEX_SHARE) @ (3 * Y) ** 2 + HEX_SHARE @ local_terms(3 * Y, 4)
-    assert_t_interval(one(gs.Survey(hexagons()).total("y")), variance, freedom=11)
+    assert_t_interval(
+        one(gs.Survey(hexagons(), interval="normal").total("y")), variance, freedom=11
+    )
 
 
 def test_hexagons_with_no_coordinates_vary_within_as_a_random_sample():
@@ -96,5 +98,5 @@ def test_a_mean_of_hexagons_allows_for_its_degree_of_freedom_in_both_terms(size)
     residuals = inside * (Y - Y[:size].mean()) / size
     of_chances = size / (size - 1) * (1 - HEX_SHARE) @ residuals**2
     within = (1 - 1 / 12) / (1 - 1 / size) * HEX_SHARE @ local_terms(residuals, 4)
-    table = gs.Survey(hexagons(inside=inside)).mean("y", by="inside")
+    table = gs.Survey(hexagons(inside=inside), interval="normal").mean("y", by="inside")
     assert_t_interval(one(table[table["n"] == size]), of_chances + within, freedom=size - 1)

@@ -162,8 +162,8 @@ def test_classes_mean_the_same_before_and_after_pooling():
 def test_a_share_of_an_overlap_counts_as_part_of_the_response():
     sites, share = gs.adjust_weights(survey()), np.tile([1, 0.5], 24)
     shared = sites.assign(weight=sites["weight"] * share, eval_wt=10 * share, pool_share=share)
-    expected = gs.Survey(sites.assign(y=sites["y"] * share)).total("y")
-    pd.testing.assert_frame_equal(gs.Survey(shared).total("y"), expected)
+    expected = gs.Survey(sites.assign(y=sites["y"] * share), interval="normal").total("y")
+    pd.testing.assert_frame_equal(gs.Survey(shared, interval="normal").total("y"), expected)
 
 
 def test_years_with_no_panels_are_not_grouped_by_who_responded():

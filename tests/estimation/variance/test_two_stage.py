@@ -64,7 +64,7 @@ def test_maias_ratio_estimator_and_its_mean_squared_error(systems, known):
     share = areas @ values.mean(axis=1) / areas.sum()
     between = 12**2 / 5 * (1 - 5 / 12) * (areas**2 @ (values.mean(axis=1) - share) ** 2) / 4
     within = 12 / 5 * areas**2 @ values.var(axis=1, ddof=1) / 2
-    row = gs.Survey(sites, extents=known).mean("y").iloc[0]
+    row = gs.Survey(sites, extents=known, interval="normal").mean("y").iloc[0]
     assert (row["estimate"], row["variance"]) == (pytest.approx(share), "two-stage")
     assert row["se"] ** 2 == pytest.approx((between + within) / (known or areas.sum() * 2.4) ** 2)
     assert (row["upper"] - share) / row["se"] == pytest.approx(2.776, abs=1e-3)  # t, for 4
