@@ -36,14 +36,27 @@ def _fold(text: str) -> str:
     return re.sub(r"[\s_.\-]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+@functools.lru_cache(maxsize=32)
+def _by_fold(columns: tuple[Any, ...], types: tuple[type, ...]) -> dict[str, list[Any]]:
+    """Group column names by their folded form. `types` keeps apart 1, 1.0 and True."""
+    groups: dict[str, list[Any]] = {}
+    for column in columns:
+        groups.setdefault(fold(column), []).append(column)
+    return groups
+
+
 def optional_column(table: pd.DataFrame, *names: object) -> Any:
     """Return the table's own spelling of the first of these columns that it has, or None."""
-    columns = table.columns.tolist()
+    columns = tuple(table.columns.tolist())
+    by_fold = _by_fold(columns, tuple(map(type, columns)))
     for name in names:
         if not isinstance(name, Hashable):
             raise TableError(values_for_name("A column", name))
-        alike = [column for column in columns if column == name]
-        alike = alike or [column for column in columns if fold(column) == fold(name)]
+        folded = by_fold.get(fold(name), [])
+        alike = [
+            column for column in (folded if isinstance(name, str) else columns) if column == name
+        ]
+        alike = alike or folded
         if len(alike) > 1:
             spellings = " and ".join(map(repr, alike))
             raise TableError(f"The columns {spellings} could each be {name!r}. Rename one.")

@@ -46,8 +46,10 @@ class KnownSizes:
             return cls(weight, groups.code, groups.sums(weight))
         if sites.size is not None:
             return cls(weight, strata.code, np.full(len(strata), np.inf))
-        weight = sites.inverse_density
-        return cls(weight, *(_from_frame(sites) or _from_weights(sites)))
+        cell, size = _from_weights(sites)
+        if not np.isfinite(size).all():
+            cell, size = _from_frame(sites) or (cell, size)
+        return cls(sites.inverse_density, cell, size)
 
     def whole(self, members: Mask, partitions: Sequence[Ints], in_level: Mask) -> Whole:
         """Return the whole of a subpopulation, of whose members `in_level` marks each level's.

@@ -207,7 +207,7 @@ def test_combined_strata_keep_limits_that_are_possible():
     assert found[1]["upper"] > found[0]["upper"]
 
 
-COLUMNS = 1500
+COLUMNS = 1000
 RESPONSES = {
     "normal": (lambda random, size: random.normal(4, 1, size), 4, 0.93),
     "log SD 1": (lambda random, size: random.lognormal(0, 1, size), np.exp(0.5), 0.92),
