@@ -140,6 +140,9 @@ def sites_by_period(sites: Sites, by: Names | None, *, is_total: bool) -> Sites:
     parted = sites.reweighted(
         table, weight=weight, strata=[PERIOD_OF_STRATUM, *sites.strata.columns]
     )
+    if sites.frame_extents is not None:  # each period stands for the whole frame
+        periods = table.loc[parted.weight > 0, [PERIOD_OF_STRATUM]].drop_duplicates()
+        parted = replace(parted, frame_extents=periods.merge(sites.frame_extents, how="cross"))
     if cells is None:
         return parted
     plain = parted.poststratified_weight
