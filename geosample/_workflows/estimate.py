@@ -19,7 +19,7 @@ from geosample._workflows.results import read_with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
-from geosample.errors import TableError, setting
+from geosample.errors import TableError
 from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.lost_strata import LEFT_OUT

@@ -96,8 +96,8 @@ class Survey:
     >>> import geosample as gs
     >>> survey = gs.Survey(gs.adjust_weights(gs.datasets.coho()))
     >>> survey.total("density")[["n", "estimate", "se", "variance"]].round()
-         n  estimate     se variance
-    0  118    2069.0  284.0    local
+         n  estimate     se         variance
+    0  118    2069.0  342.0  local-corrected
     """
 
     def __init__(
@@ -496,19 +496,18 @@ class Survey:
         estimator: str | None,
     ) -> pd.DataFrame:
         """Estimate a mean or a total, for which some designs have estimators of their own."""
-        if auxiliary and (parted := self._parted(by, is_total=statistic.is_total)) is not self:
+        names = as_list(auxiliary)
+        if names and (parted := self._parted(by, is_total=statistic.is_total)) is not self:
             return parted._linear(
                 statistic, variable, by=by, auxiliary=auxiliary, estimator=estimator
             )
-        special = routing.special_estimator(
-            self._variances, statistic, by, as_list(auxiliary), estimator
-        )
+        special = routing.special_estimator(self._variances, statistic, by, names, estimator)
         if special is None:
             return self._estimate(statistic, numeric, variable, by)
         variances, statistic, reader = special
         found = self._read(reader, as_list(variable), by, is_total=statistic.is_total)
         table = estimate(variances, replace(self._intervals, student=True), statistic, found, by)
-        if names := as_list(auxiliary):
+        if names:
             assisted = {"estimator": estimator or REGRESSION, "auxiliary": names}
             table = table_history.with_estimation(table, table_history.estimation(table) | assisted)
         return table

@@ -29,10 +29,11 @@ def trials(
     extent = population.measure.sum()
     rows = []
     for sites in population.samples(n, draws, unequal=unequal):
-        columns = {name: response.draw(random, n) for name, response in responses.items()}
+        columns: dict[str, object] = {"weight": sites["weight"]}
         for name, response in responses.items():
+            columns[name] = response.draw(random, n)
             columns[f"in {name}"] = random.random(n) < response.share
-        table = gpd.GeoDataFrame(columns | {"weight": sites["weight"]}, geometry=sites.geometry)
+        table = gpd.GeoDataFrame(columns, geometry=sites.geometry)
         surveys = gs.Survey(table), gs.Survey(table, interval="normal")
         for name, response in responses.items():
             is_total = response.statistic in ("total", "extent")
@@ -45,10 +46,10 @@ def trials(
 
 def _limits(survey: gs.Survey, name: str, response: Unpatterned) -> Floats:
     if response.statistic == "proportion":  # a CDF has a row even for a class that no site showed
-        return 1 - survey.cdf(name, at=0)[["upper", "lower"]].to_numpy()[0]
+        return 1 - np.ravel(survey.cdf(name, at=0)[["upper", "lower"]])
     estimate = survey.mean if response.statistic == "mean" else survey.total
     if response.share == 1:
-        return estimate(name)[["lower", "upper"]].to_numpy()[0]
+        return np.ravel(estimate(name)[["lower", "upper"]])
     found = estimate(name, by=f"in {name}")
     inside = found.loc[found[f"in {name}"], ["lower", "upper"]].to_numpy()
     return inside[0] if len(inside) else np.full(2, np.nan)

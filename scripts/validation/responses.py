@@ -28,7 +28,7 @@ def _lognormal(log_sd: float) -> Unpatterned:
 
 
 def _class(share: float, statistic: str = "proportion") -> Unpatterned:
-    return Unpatterned(lambda random, n: 1.0 * (random.random(n) < share), share, statistic)
+    return Unpatterned(lambda random, n: (random.random(n) < share).astype(float), share, statistic)
 
 
 #: The responses on which the form of the intervals was chosen.
@@ -40,7 +40,7 @@ CHOSEN_ON = {
     "log SD 1": _lognormal(1),
     "log SD 1.4": _lognormal(1.4),
     "60% zeros": Unpatterned(
-        lambda random, n: (random.random(n) < 0.4) * random.geometric(0.2, n) * 1.0, 2
+        lambda random, n: np.where(random.random(n) < 0.4, random.geometric(0.2, n), 0.0), 2
     ),
     "total of a third": Unpatterned(_normal(4), 4, "total", share=1 / 3),
     "mean of 15%": Unpatterned(_normal(4), 4, share=0.15),
@@ -55,7 +55,8 @@ HELD_OUT = {
     ),
     "percent near 100": Unpatterned(lambda random, n: 100 * random.beta(5, 1, n), 500 / 6),
     "clumped counts": Unpatterned(
-        lambda random, n: 1.0 * random.poisson(random.lognormal(-0.9, 1.2, n)), np.exp(-0.18)
+        lambda random, n: random.poisson(random.lognormal(-0.9, 1.2, n)).astype(float),
+        np.exp(-0.18),
     ),
     "Pareto, index 3": Unpatterned(lambda random, n: random.pareto(3, n), 0.5),
     "extent of 10%": _class(0.1, "extent"),

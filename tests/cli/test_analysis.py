@@ -46,13 +46,13 @@ def test_from_a_field_sheet_to_estimates(run, sample):
     for name in ("w.gpkg", "w.csv", "w.xlsx"):
         found = table(run(f"estimate {name} --var depth --stat mean,total"))
         assert found["estimate"].tolist() == pytest.approx([3, 3 * target])
-        assert set(found["variance"]) == {"local"}
+        assert set(found["variance"]) == {"local-corrected"}
         assert table(run(f"estimate {name} --stat extent"))["estimate"][0] == pytest.approx(target)
 
 
 def test_the_coho_table_needs_only_its_weight(run):
     run("weights --weight 6.075 -o w.csv", gs.datasets.path("coho_north_coast_1998.csv"))
-    row = table(run("estimate w.csv --stat extent")).iloc[0]
+    row = table(run("estimate w.csv --stat extent --variance local")).iloc[0]
     assert (row["estimate"], row["se"] ** 2) == pytest.approx((820, 435.6), rel=0.005)
 
 
@@ -136,10 +136,14 @@ def test_change_between_two_files(run):
 
 
 def test_tables_from_spsurvey_designs(run):
-    found = table(run("estimate --var IBI_score", shared("data/surveys/sc_estuaries.csv")))
+    found = table(
+        run("estimate --var IBI_score --variance local", shared("data/surveys/sc_estuaries.csv"))
+    )
     expected = reference("status").query("file == 'sc_estuaries.csv' and statistic == 'mean'")
     np.testing.assert_allclose(found[["estimate", "se"]], expected[["estimate", "se"]], rtol=1e-6)
-    found = table(run("change --var BMMI --time YEAR", shared("data/surveys/nrsa_epa7.csv")))
+    found = table(
+        run("change --var BMMI --variance local --time YEAR", shared("data/surveys/nrsa_epa7.csv"))
+    )
     np.testing.assert_allclose(
         found[["estimate", "se"]], reference("change_mean").iloc[:, -2:], rtol=1e-6
     )

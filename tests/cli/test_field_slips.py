@@ -31,7 +31,10 @@ def test_a_weighted_table_in_a_geopackage_can_be_read_back(run):
     filled("s.xlsx", ["Sampled"] * 8).to_csv("t.csv", index=False)
     run("weights t.csv -o w.gpkg")
     found = table(run("estimate w.gpkg --var depth"))
-    assert (found["estimate"].item(), found["variance"].item()) == (pytest.approx(3.5), "local")
+    assert (found["estimate"].item(), found["variance"].item()) == (
+        pytest.approx(3.5),
+        "local-corrected",
+    )
     assert "is an input" in run("weights w.gpkg -o w.gpkg --overwrite", code=1).stderr
 
 

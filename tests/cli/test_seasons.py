@@ -127,9 +127,10 @@ def test_a_record_is_extended_from_its_own_frame(run):
     pd.testing.assert_frame_equal(own, named)
 
 
-def test_the_default_variance_is_said_to_be_short(run):
-    assert "--variance local-corrected" in run("estimate w_2025.gpkg --var depth").stderr
-    assert "too short" not in run("estimate w_2025.gpkg --var depth --variance local").stderr
+def test_the_default_variance_needs_no_advice(run):
+    result = run("estimate w_2025.gpkg --var depth")
+    assert "local-corrected" in result.stdout
+    assert "--variance" not in result.stderr
 
 
 def test_old_stations_in_a_table_keep_their_names(run):

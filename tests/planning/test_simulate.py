@@ -74,7 +74,7 @@ def test_a_replicate_is_the_draw_and_the_estimate_of_its_seed(kind, crs, design,
     sample = gs.draw(frame, design, seed=rows["seed"].iloc[0])
     settings = {name: options[name] for name in ("fpc", "confidence") if name in options}
     for row in rows.itertuples():
-        own = row.variance in ("hexagon", "two-stage")
+        own = row.variance == rows["variance"].iloc[0]
         survey = gs.Survey(sample, variance=None if own else row.variance, **settings)
         more = {"at": options["at"]} if "at" in options else {}
         expected = getattr(survey, options.get("statistic", "mean"))("amount", **more)

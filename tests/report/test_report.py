@@ -110,7 +110,7 @@ def test_methods_of_a_random_design_that_leaves_a_category_out():
 
 
 def test_methods_claim_only_what_is_recorded(estimated):
-    claims = ("36 sites were evaluated, including 6 replacements", "(local)")
+    claims = ("36 sites were evaluated, including 6 replacements", "(local-corrected)")
     recorded = ("planned to evaluated", "sampled sites within each stratum", "90% level")
     assert all(claim in told(estimated) for claim in claims + recorded)
     sites, estimates = estimated.sites.copy(), estimated.estimates.iloc[:2].copy()

@@ -99,8 +99,9 @@ def about(
         and kish_size(variances.sites.weight[domain.members]) < _FEW_SITES - ROUNDING
     ):
         notes.append(
-            f"The {name} rests on fewer than {_FEW_SITES} sites, or on a few heavy ones. Its "
-            "interval can be far too short if the response is skewed. Use wider groups."
+            f"An estimate rests on fewer than {_FEW_SITES} sites (see the column n), or on a few "
+            "heavy ones. Its interval can be far too short if the response is skewed. Use wider "
+            "groups."
         )
     whole = found.shape.whole
     if whole is not None and (over := found.estimate > whole.ceiling * (1 + ROUNDING)).any():

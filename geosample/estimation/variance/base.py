@@ -37,7 +37,7 @@ class VarianceEstimate:
     #: A row for each independent unit: the centered terms whose squares make up the variance, or
     #: are in proportion to it. They show how sure the variance is.
     parts: Floats | None = None
-    #: The stratum of each of those units, from 0.
+    #: The stratum, or other group with a mean of its own, of each of those units, from 0.
     strata: Ints | None = None
 
 

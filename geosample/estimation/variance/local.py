@@ -120,7 +120,8 @@ class LocalVariances(OneStageVariances):
         """Begin a note on such rows."""
         sites = self.sites
         small = np.isin(np.arange(len(sites.strata)), sites.strata.code[rows])
-        panel = "" if sites.balanced_groups is sites.strata.code else "a panel of "
+        is_whole = len(rows) == np.isin(sites.strata.code, sites.strata.code[rows]).sum()
+        panel = "" if is_whole or sites.balanced_groups is sites.strata.code else "a panel of "
         return (
             f"An estimate rests on fewer than {SMALLEST_NEIGHBORHOOD} sites in {panel}"
             f"{sites.strata.name(small)}"

@@ -74,7 +74,7 @@ class OneStageVariances(Variances):
         if self.as_published:
             return VarianceEstimate(variance, names, df)
         parts = np.sqrt(self.irs.factors(rows, domain))[:, None] * terms
-        return VarianceEstimate(variance, names, df, parts, self.sites.strata.code[rows])
+        return VarianceEstimate(variance, names, df, parts, self._cells(rows))
 
     def terms(self, residuals: Floats, domain: Domain) -> tuple[Ints, Floats]:
         """Return the rows that enter, and their terms about the mean of each stratum."""
@@ -133,6 +133,18 @@ class OneStageVariances(Variances):
 
     def _chances(self) -> Chances:
         return Chances.of_sites((1 - self.sites.unevaluated_share) * self._part)
+
+    def _cells(self, rows: Ints) -> Ints:
+        """Number the groups whose means were taken out of the terms, which costs each a freedom."""
+        sites = self.sites
+        stratum = sites.strata.code[rows]
+        cell = sites.poststrata.code if sites.poststrata else sites.scaled
+        if cell is None or cell.max() + 1 < len(sites.strata):
+            return stratum
+        cells: Ints = np.unique(
+            np.where(cell[rows] >= 0, cell[rows], -1 - stratum), return_inverse=True
+        )[1]
+        return cells
 
     def _strata_with_chance(self, domain: Domain) -> Mask:
         """Mark the strata in which chance chose some of a domain's members."""

@@ -157,7 +157,7 @@ def test_two_strata_of_one_site_have_cochrans_collapsed_variance():
 
 
 def test_a_mean_of_few_sites_says_so():
-    with pytest.warns(gs.GeosampleWarning, match="in a subpopulation rests on fewer than 5 sites"):
+    with pytest.warns(gs.GeosampleWarning, match="An estimate rests on fewer than 5 sites"):
         gs.Survey(scattered().assign(few=np.arange(40) < 3)).mean("depth", by="few")
 
 
