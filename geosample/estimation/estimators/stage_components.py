@@ -70,8 +70,8 @@ def _between_and_within(
     _, residuals = linearize(
         variances.sites, statistics.MEAN, response, block=slice(1), members=domain.members
     )
-    whole, within, _ = variances.components(residuals, domain, notes)
-    between = whole - within
+    whole, within = variances.components(residuals, domain, notes)
+    between = whole.variance - within
     if between[0] < 0:
         notes.append(
             "A component between primary units is negative, as it can be by chance where the true "

@@ -84,6 +84,8 @@ class NetworkVariances:
         sums = sum_rows(terms[rows], self._network[rows])
         met = np.unique(self._network[domain.members])
         is_subpopulation = (domain.answered & ~domain.members).any()
+        # Each first cell has an equal share of its network's sum.
+        each = np.repeat(sums / np.maximum(self._hits, 1)[:, None], self._hits, axis=0)
         if drawn < 2:
             notes.append("A first sample of one cell has no standard error.")
             variance = np.full(terms.shape[1], np.nan)
@@ -91,11 +93,11 @@ class NetworkVariances:
             notes.append("A subpopulation within one network has no standard error.")
             variance = np.full(terms.shape[1], np.nan)
         elif self.estimator == HANSEN_HURWITZ:
-            each = np.repeat(sums / np.maximum(self._hits, 1)[:, None], self._hits, axis=0)
             variance = (1 - drawn / self.cells) * drawn * each.var(axis=0, ddof=1)
         else:
             variance = self._horvitz_thompson(sums, notes)
-        return VarianceEstimate(variance, each_named(self.estimator, variance), max(drawn - 1, 1))
+        names, parts = each_named(self.estimator, variance), each - each.mean(axis=0)
+        return VarianceEstimate(variance, names, df=max(drawn - 1, 1), parts=parts)
 
     def _horvitz_thompson(self, sums: Floats, notes: list[str]) -> Floats:
         """Sum over pairs of networks, whose joint probability depends on their sizes alone."""

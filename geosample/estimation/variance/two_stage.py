@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import setting
-from geosample.estimation.table.design_columns import Stages, one_of_each
+from geosample.estimation.table.design_columns import Stages, design_numbers, one_of_each
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.table.sums import center, sum_rows
 from geosample.estimation.variance.base import IRS, ONE_SITE, VarianceEstimate, each_named
@@ -17,6 +18,7 @@ from geosample.estimation.variance.collapsed_strata import (
     nearest_strata,
     stratum_centers,
 )
+from geosample.estimation.variance.leverage import jackknife_factors, unit_shares
 from geosample.estimation.variance.nonresponse_terms import (
     Chances,
     added_variance,
@@ -30,7 +32,7 @@ TWO_STAGE = "two-stage"
 
 #: Above this share of the primary units, leaving out their correction is worth a note.
 _LARGE_SHARE = 0.1
-#: Known extents that differ from the estimated ones by more than this factor are not divided by.
+#: Known extents that differ from the estimated ones by more than this factor get a note.
 _FAR = 2
 
 
@@ -55,6 +57,22 @@ class _Units:
         return np.bincount(self.of_row, values[self.rows]).astype(float)
 
 
+def _parts(terms: Floats, units: _Units, of_units: Floats, certain: Mask) -> tuple[Floats, Ints]:
+    """Return the independent terms of a variance, and their strata.
+
+    A unit is one such term, but a certain unit is a stratum, whose variance its sites share.
+    """
+    gaps = center(terms, units.of_row, np.ones(len(terms)))
+    squares = sum_rows(gaps**2, units.of_row)
+    divided = certain & (np.bincount(units.of_row) > 1)
+    scale = np.abs(of_units) / np.sqrt(np.where(squares > 0, squares, 1))
+    rows = divided[units.of_row]
+    parts = np.vstack([of_units[~divided], (gaps * scale[units.of_row])[rows]])
+    stratum = np.where(certain, units.stratum.max() + 1 + np.arange(len(certain)), units.stratum)
+    strata = np.append(stratum[~divided], stratum[units.of_row][rows])
+    return parts, np.unique(strata, return_inverse=True)[1]
+
+
 class StageVariances:
     """Cochran's (1977) estimator 11.24, on the sums of the terms ``u`` by primary unit.
 
@@ -63,6 +81,7 @@ class StageVariances:
     variance of a unit's sum, given that it was drawn, is
     ``v = (1 - g) m / (m - 1) sum((u - mean u)**2)``, over ``m`` sites that are a share ``g`` of its
     list. On lines and polygons ``g`` is 0, and so is ``f`` for units drawn with replacement.
+    In a ratio, each ``T - mean T`` has the jackknife's factor, from leverage.py.
 
     Sites and units that gave nothing are left out, as if fewer had been drawn: a missed site's
     weight stays in its unit. Where weight was passed on in named classes, they count with the
@@ -79,28 +98,68 @@ class StageVariances:
         self._part = (part & (sites.inverse_density > 0)) | self._in_classes
         self._stages = Stages.read(sites.table, sites.strata, self._part)
         self._adjustments = RecordedAdjustments(sites, linearize_nonresponse=self._in_classes)
+        self._big_share = design_numbers(sites.table, col.BIG_SHARE, self._part, default=0, high=1)
 
     def estimate_variance(
         self, residuals: Floats, domain: Domain, notes: list[str]
     ) -> VarianceEstimate:
         """Estimate the variance of each column's sum."""
-        variance, _, df = self.components(residuals, domain, notes)
-        return VarianceEstimate(variance, each_named(TWO_STAGE, variance), df)
+        self._note_giants(domain, notes)
+        return self.components(residuals, domain, notes)[0]
 
     def components(
         self, residuals: Floats, domain: Domain, notes: list[str]
-    ) -> tuple[Floats, Floats, int]:
-        """Return the variance, its part within units, ``sum(v)``, and its degrees of freedom."""
+    ) -> tuple[VarianceEstimate, Floats]:
+        """Return the variance, and its part within units, ``sum(v)``."""
         sites = self.sites
         missing = np.full(residuals.shape[1], np.nan)
+        names = each_named(TWO_STAGE, missing)
         rows, terms = self._terms(residuals, domain, notes)
         units = _Units.of(rows, self._stages.unit, sites.strata.code)
         within, known = self._within_units(terms, units)
         chance = self._first_stage_chances(units, known, notes)
-        by_chance = chance < 1
-
-        involved = sites.strata.sums(domain.members & self._part) > 0
         blank = (sites.weight > 0) & ~domain.answered & (not domain.is_total)
+        between = self._between_units(terms, units, chance < 1, domain, blank=blank, notes=notes)
+        if between is None:
+            return VarianceEstimate(missing, names, df=1), missing
+
+        gaps, df = between
+        of_units = (1 - chance)[:, None] * gaps**2 + chance[:, None] * within
+        variance = of_units.sum(axis=0)
+        if self._in_classes.any():
+            chances = self.chances(self._in_classes)
+            variance += added_variance(losses_to_nonresponse(sites, residuals, domain, chances))
+        if blank.any():
+            chances = self.chances(self._part)
+            variance += added_variance(losses_to_blanks(sites, residuals, domain, chances))
+
+        # The sites of certain units give degrees of freedom too.
+        df += int(np.maximum(units.sums(domain.members)[chance == 1] - 1, 0).sum())
+        if not domain.is_total and (note := self._too_few_units(domain.members)):
+            notes.append(note)
+            variance = missing
+        parts, strata = _parts(
+            terms, units, np.copysign(np.sqrt(np.abs(of_units)), gaps), chance == 1
+        )
+        estimate = VarianceEstimate(variance, names, df=max(df, 1), parts=parts, strata=strata)
+        return estimate, within.sum(axis=0) if known.all() else missing
+
+    def _between_units(
+        self,
+        terms: Floats,
+        units: _Units,
+        by_chance: Mask,
+        domain: Domain,
+        *,
+        blank: Mask,
+        notes: list[str],
+    ) -> tuple[Floats, int] | None:
+        """Return each unit's ``T - mean T`` with its factors, and their degrees of freedom.
+
+        There are none if the estimate rests on one unit that was drawn by chance.
+        """
+        sites = self.sites
+        involved = sites.strata.sums(domain.members & self._part) > 0
         responded = by_chance & (units.sums(sites.inverse_density * ~blank) > 0)
         responding = np.bincount(units.stratum[responded], minlength=len(involved))
         lone = involved & (responding == 1)
@@ -109,13 +168,15 @@ class StageVariances:
                 f"Only one primary unit has a response in {sites.strata.name(lone)}, so the "
                 "standard error of an estimate that rests on that unit alone is missing."
             )
-            return missing, missing, 1
+            return None
 
         stratum, sums = units.stratum[by_chance], sum_rows(terms, units.of_row)
         count = np.bincount(stratum, units.sums(~blank)[by_chance] > 0, minlength=len(involved))
+        shares = unit_shares(sites, domain, units.rows, units.of_row)[by_chance]
+        factors = np.sqrt(np.maximum(count / np.maximum(count - 1, 1), 1))[stratum]
+        factors *= jackknife_factors(shares, stratum, count.astype(float))
         gaps = np.zeros_like(sums)
-        gaps[by_chance] = center(sums[by_chance], stratum, np.ones(len(stratum)))
-        gaps *= np.sqrt(np.maximum(count / np.maximum(count - 1, 1), 1))[units.stratum, None]
+        gaps[by_chance] = factors[:, None] * center(sums[by_chance], stratum, np.ones(len(stratum)))
         if lone.any():
             notes.append(
                 f"Only one primary unit has a response in {sites.strata.name(lone)}. For the "
@@ -127,23 +188,21 @@ class StageVariances:
             gaps[alone & responded] = self._collapsed(
                 sums, units, responded & involved[units.stratum], is_total=domain.is_total
             )
-        variance = (1 - chance) @ gaps**2 + chance @ within
-        if self._in_classes.any():
-            chances = self.chances(self._in_classes)
-            variance += added_variance(losses_to_nonresponse(sites, residuals, domain, chances))
-        if blank.any():
-            chances = self.chances(self._part)
-            variance += added_variance(losses_to_blanks(sites, residuals, domain, chances))
+        with_members = np.count_nonzero(units.sums(domain.members)[by_chance])
+        df = with_members - np.count_nonzero(involved & (count > 0))
+        return gaps, int(df + (lone.sum() + 1) // 2)  # at worst, lone strata are compared in pairs
 
-        # Units drawn by chance each give a degree of freedom, and so do the sites of certain ones.
-        members = units.sums(domain.members)
-        df = np.count_nonzero(members[by_chance]) - np.count_nonzero(involved & (count > 0))
-        df += (int(lone.sum()) + 1) // 2  # lone strata are compared in pairs, at the worst
-        df += int(np.maximum(members[chance == 1] - 1, 0).sum())
-        if not domain.is_total and (note := self._too_few_units(domain.members)):
-            notes.append(note)
-            variance = missing
-        return variance, within.sum(axis=0) if known.all() else missing, max(int(df), 1)
+    def _note_giants(self, domain: Domain, notes: list[str]) -> None:
+        """Pass on what the draw knew: that a few units, left to chance, dominate a stratum."""
+        share, strata = self._big_share, self.sites.strata
+        if share[domain.members].any():
+            where = strata.name(strata.sums(share) > 0) if len(strata) > 1 else "the frame"
+            notes.append(
+                f"A few primary units hold most of {where} (one alone has {share.max():.0%}), and "
+                "chance decided whether they were drawn. Estimates can be far off, with intervals "
+                "that are far too short. Survey the largest units as a stratum of their own, or "
+                f"draw again with {setting('primary_probability')} set to proportional."
+            )
 
     def chances(self, among: Mask) -> Chances:
         """Return the probabilities of some rows as they were evaluated, and 0 for the others."""
@@ -159,15 +218,14 @@ class StageVariances:
         rows = np.flatnonzero(sites.drawn_weight > 0)
         terms = self._adjustments.calibrated_terms(residuals, domain.members, rows)
         if sites.poststrata:
-            # The papers divide by the known extent, and do not rescale the residuals to it.
             factor = sites.calibration
             far = (sites.weight > 0) & self._part & ((factor > _FAR) | (factor < 1 / _FAR))
             if far.any():
                 notes.append(
-                    f"A known extent is {factor[far][0]:.3g} times what the weights estimate, so "
-                    "the two-stage variance is scaled as the weights are. Check its units."
+                    f"A known extent is {factor[far][0]:.3g} times what the weights estimate. "
+                    "Check its units. If they are right, the sample's primary units are far from "
+                    "the usual size, and the interval may be too short."
                 )
-            terms /= np.where(far | (sites.weight == 0), 1, factor)[rows, None]
         terms = linearize_steps(self._adjustments.fieldwork, terms, rows)
         entering = domain.answered | (sites.weight == 0) | self._in_classes | (not domain.is_total)
         if sites.scaled is not None:

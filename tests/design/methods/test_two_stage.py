@@ -124,12 +124,24 @@ def test_a_bad_design_is_refused(kind, options, message):
         gs.draw(basins(kind), gs.Design(3, **options), seed=1)
 
 
+def test_what_the_draw_knows_of_a_giant_unit_reaches_the_estimate(tmp_path):
+    frame = example("polygons")
+    with pytest.warns(gs.GeosampleWarning, match="A few primary units hold most of the frame"):
+        gs.write(gs.draw(frame, gs.Design(8, secondary=2), seed=1), tmp_path / "sites.csv")
+    share = frame.area.max() / frame.area.sum()
+    sites = gs.read_table(tmp_path / "sites.csv")
+    np.testing.assert_allclose(sites["big_share"], share, rtol=1e-4)
+    with pytest.warns(gs.GeosampleWarning, match=f"one alone has {share:.0%}.*proportional"):
+        gs.Survey(sites).mean("lon")
+
+
 def test_a_giant_unit_draws_a_warning_unless_probability_follows_extent():
     frame = example("polygons")
     with pytest.warns(gs.GeosampleWarning, match="A few primary units hold most of the frame"):
         gs.draw(frame, gs.Design(8, secondary=2), seed=1)
     sample = gs.draw(frame, gs.Design(8, secondary=2, primary_probability="proportional"), seed=1)
     assert not sample.notes
+    assert "big_share" not in sample.sites
     assert sample.sites.groupby("frame_id")["primary_wt"].first().tolist() == pytest.approx(
         [1] + [24 / 7] * 7
     )

@@ -58,16 +58,47 @@ def systems():
     return sites.assign(weight=np.repeat(areas, 2) * 12 / 5 / 2, primary_wt=12 / 5), areas, values
 
 
-@pytest.mark.parametrize("known", [None, 60])
-def test_maias_ratio_estimator_and_its_mean_squared_error(systems, known):
+def test_maias_mean_squared_error_is_that_of_the_total_of_the_gaps_from_the_mean(systems):
     sites, areas, values = systems
     share = areas @ values.mean(axis=1) / areas.sum()
     between = 12**2 / 5 * (1 - 5 / 12) * (areas**2 @ (values.mean(axis=1) - share) ** 2) / 4
     within = 12 / 5 * areas**2 @ values.var(axis=1, ddof=1) / 2
-    row = gs.Survey(sites, extents=known, interval="normal").mean("y").iloc[0]
+    row = gs.Survey(sites, interval="normal").mean("y").iloc[0]
     assert (row["estimate"], row["variance"]) == (pytest.approx(share), "two-stage")
-    assert row["se"] ** 2 == pytest.approx((between + within) / (known or areas.sum() * 2.4) ** 2)
     assert (row["upper"] - share) / row["se"] == pytest.approx(2.776, abs=1e-3)  # t, for 4
+    of_gaps = gs.Survey(sites.assign(gap=sites["y"] - share)).total("gap")
+    assert of_gaps["se"][0] ** 2 == pytest.approx(between + within)
+
+
+def jackknife(numerators, denominators):
+    """Return the variance of a ratio of sums, from leaving out each unit in turn."""
+    ratio = numerators.sum() / denominators.sum()
+    without = (numerators.sum() - numerators) / (denominators.sum() - denominators)
+    return (len(without) - 1) * np.mean((without - ratio) ** 2)
+
+
+@pytest.mark.parametrize("known", [None, 60])
+def test_a_mean_has_the_jackknifes_variance_between_units(systems, known):
+    sites, areas, values = systems
+    between = (1 - 5 / 12) * jackknife(areas * values.mean(axis=1), areas)
+    within = 5 / 12 * areas**2 @ values.var(axis=1, ddof=1) / 2 / areas.sum() ** 2
+    survey = gs.Survey(sites, extents=known)
+    assert survey.mean("y")["se"][0] ** 2 == pytest.approx(between + within)
+    if known:
+        assert survey.total("y")["se"][0] ** 2 == pytest.approx(known**2 * (between + within))
+
+
+def test_a_ratios_jackknife_follows_its_own_denominator(systems):
+    sites, areas, values = systems
+    x = np.array([2.0, 30, 1, 0.5, 4])
+    sites = sites.drop(columns="primary_wt").assign(drawn_by="transect", x=x.repeat(2))
+    expected = jackknife(areas * values.mean(axis=1), areas * x)
+    assert gs.Survey(sites).ratio("y", "x")["se"][0] ** 2 == pytest.approx(expected)
+
+
+def test_a_known_extent_far_from_the_estimated_one_is_noted(systems):
+    with pytest.warns(gs.GeosampleWarning, match="21.9 times what the weights estimate"):
+        gs.Survey(systems[0], extents=1000).mean("y")
 
 
 def test_the_components_add_up_and_the_inner_one_is_the_sum_of_each_units_own(systems):

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Bits, Floats, Ints, Objects, expand, ranks
+from geosample._core.arrays import Bits, Floats, Ints, Mask, Objects, expand, ranks
 from geosample._core.keyed_random import derive_key, keyed, uniform
 from geosample._core.option_checks import MOST_SITES
 from geosample.design.methods import method_of
@@ -70,32 +70,44 @@ def select_in_stages(request: Request) -> Selected:
         columns[col.WITHIN_WT] = 1 / within
     elif prepared.reading.dimension == 2 and not (design.hexagon_area or design.primary):
         columns[col.PRIMARY_SZ] = primaries.measure[unit[owner]] / prepared.unit_size
+    if (big_share := _big_shares(request, primaries, chance)).any():
+        columns[col.BIG_SHARE] = np.where(big_share > 0, big_share, np.nan)[stratum[owner]]
     notes = [*first.notes, *single_unit_notes(request, first, "primary unit")]
     return Selected(
         places=places,
         roles=Roles.in_turn(stratum[owner], first.roles.use[owner]),
         expected=np.bincount(primaries.group, chance * planned, len(prepared.groups)).astype(float),
-        notes=[*notes, *primaries.notes, *_dominant_unit_notes(request, primaries, chance)],
+        notes=[*notes, *primaries.notes, *_dominant_unit_notes(request, big_share > 0)],
         last_round=int(counts[: first.last_round].sum()),
         columns=columns,
         primary_units=_unit_layer(request, primaries, first),
     )
 
 
-def _dominant_unit_notes(request: Request, primaries: PrimaryUnits, chance: Floats) -> list[str]:
-    """Note the strata that a few unlikely units dominate.
+def _big_shares(request: Request, primaries: PrimaryUnits, chance: Floats) -> Floats:
+    """Return each stratum's share in its largest uncertain unit, or 0 unless a few dominate it.
 
     For units of extent ``M_i`` and probability ``p_i``, Kish's effective number of units is about
     ``(sum M_i)**2 / sum(M_i**2 / p_i)``, with certain units left out of the second sum. A stratum
-    is noted if that is below both 5 and a quarter of the units drawn.
+    is dominated if that is below both 5 and a quarter of the units drawn.
     """
     stratum, strata = request.prepared.stratum_of[primaries.group], request.prepared.strata
     measure = primaries.measure * (chance > 0)
     uncertain = measure**2 / np.where(chance > 0, chance, 1) * (chance < 1)
-    whole, squares, drawn = (np.bincount(stratum, each) for each in (measure, uncertain, chance))
-    if not (dominated := whole**2 < squares * np.minimum(drawn / 4, 5)).any():
+    whole, squares, drawn = (
+        np.bincount(stratum, each, minlength=len(strata)) for each in (measure, uncertain, chance)
+    )
+    largest = np.zeros(len(strata))
+    np.maximum.at(largest, stratum, measure * (chance < 1))
+    dominated = whole**2 < squares * np.minimum(drawn / 4, 5)
+    return np.where(dominated, largest / np.where(dominated, whole, 1), 0)
+
+
+def _dominant_unit_notes(request: Request, dominated: Mask) -> list[str]:
+    """Note the strata that a few unlikely units dominate."""
+    if not dominated.any():
         return []
-    names = np.array(strata)[dominated]
+    names = np.array(request.prepared.strata)[dominated]
     return [
         f"A few primary units hold most of {listing(names) if names[0] else 'the frame'}. A sample "
         "that misses them gives wrong estimates, with standard errors that cannot show it. Set "
