@@ -53,6 +53,7 @@ PRIMARY_ID = "primary_id"
 PRIMARY_WT = "primary_wt"
 PRIMARY_SZ = "primary_sz"
 WITHIN_WT = "within_wt"
+BIG_SHARE = "big_share"
 
 # Hexagons, double sampling and adaptive sampling.
 HEX_SHARE = "hex_share"
@@ -154,6 +155,7 @@ DESIGN_COLUMNS = (
     PRIMARY_WT,
     PRIMARY_SZ,
     WITHIN_WT,
+    BIG_SHARE,
     HEX_SHARE,
     CANDIDATE,
     DRAW_PHASE,

@@ -124,6 +124,7 @@ def estimate(
                     members,
                     response.answered,
                     is_total=statistic.is_total,
+                    denominator=response.values[:, 1] if statistic.columns == 2 else None,
                     conditional=conditional,
                     group=groups.code,
                     partitions=subpopulations.partitions,

@@ -64,6 +64,8 @@ class Domain:
     members: Mask  # those of the subpopulation that have a response
     answered: Mask  # those of the whole sample that have one
     is_total: bool
+    #: In a ratio of two variables, the denominator at every site.
+    denominator: Floats | None = None
     #: Whether the local estimator keeps to the members, as if their number were fixed.
     conditional: bool = True
     #: The subpopulation of every site, blank or not; -1 where it has none.
