@@ -145,3 +145,22 @@ def test_each_turn_of_a_round_has_the_designs_probabilities():
     sample = gs.extend(gs.adopt(design(frame, capped(frame))), frame, over=1600, seed=1)
     counts = sample.sites[16:].geometry.to_wkt().value_counts()
     np.testing.assert_allclose(counts[frame.geometry.to_wkt()], 100 * capped(frame), atol=1)
+
+
+def test_a_stratum_with_no_site_is_noted_and_gets_none():
+    sample = gs.adopt(stratified().query("stratum == 'North'"))
+    with pytest.warns(gs.GeosampleWarning, match="'South', where the design has no site"):
+        longer = gs.extend(sample, streams(), over=3, seed=1)
+    assert set(longer.sites["stratum"]) == {"North"}
+    with pytest.raises(gs.DesignError, match="no base site in 'South'"):
+        gs.extend(sample, streams(), over={"South": 3})
+
+
+def test_sites_with_no_crs_take_that_of_the_frame():
+    table = design(streams(), 0.25)
+    flat = pd.DataFrame(table.drop(columns="geometry"))
+    flat = flat.assign(xcoord=table.geometry.x, ycoord=table.geometry.y)
+    with pytest.warns(gs.GeosampleWarning, match="taken to be in the frame's"):
+        sites = gs.extend(gs.adopt(flat), streams(), over=2, seed=1).sites
+    np.testing.assert_allclose(sites["lon"], sites.to_crs(4326).geometry.x)
+    np.testing.assert_allclose(sites["xcoord"], sites.geometry.x)

@@ -100,7 +100,7 @@ class Fit:
         extents = np.where(self.counts > 0, self.extents(units), np.nan)
         weight = np.where(self.base, self.weight, 0)
         sums, squares = (self.by_stratum(weight**power, self.group) for power in (1, 2))
-        counts = np.maximum(self.counts, 1)
+        counts, sums = np.maximum(self.counts, 1), np.where(sums > 0, sums, np.nan)
         # One site's weight is added to the spread, for any category that by chance has none.
         error = np.sqrt(np.maximum(squares - sums**2 / counts, 0) + (sums / counts) ** 2)
         expected = self.expected(units)
