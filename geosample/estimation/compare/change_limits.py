@@ -34,7 +34,9 @@ def limits_of_change(
         return covering.difference(estimates, limits, _correlation(sides, found, se)) + 0 * se
     terms, weight = _differences(sides, partner)
     shape = Shape.of_terms(terms, weight, df=_degrees_of_freedom(sides, found, partner))
-    return covering.skewed(second.estimate - first.estimate, se, shape, probability=probability)
+    widening = np.fmax(*(1 if each.shape is None else each.shape.widening for each in found))
+    change = second.estimate - first.estimate
+    return covering.skewed(change, se * widening, shape, probability=probability)
 
 
 def _correlation(sides: Sequence[Side], found: Sequence[Evaluated], se: Floats) -> Floats:

@@ -71,6 +71,7 @@ class Intervals:
         if shape is None or not self.shaped:
             return self._plain(scale, estimate, se, df=df, weight=weight)
         probability, is_wilson = self.probability, self.for_proportions == WILSON
+        se = se * shape.widening
         if scale in (Scale.MEAN, Scale.TOTAL):
             return covering.skewed(estimate, se, shape, probability=probability)
         if scale is Scale.PROPORTION and is_wilson:

@@ -33,6 +33,8 @@ class Shape:
     squares: Floats | None = None
     #: The mean finite population correction, which is 0 in a census.
     unsampled: float = 1
+    #: The factor on the standard error, where the limits rest on a safer variance.
+    widening: Floats | float = 1
     #: For an extent, the part of the frame that holds it.
     whole: Whole | None = None
 
@@ -67,6 +69,7 @@ class Shape:
             df=df,
             tail_df=_tail_df(parts, df),
             skew=_skew(errors, np.bincount(unit, weight).astype(float)),
+            widening=sampling.widening,
             squares=(residuals**2).sum(axis=0),
             unsampled=float(np.average(sites.unevaluated_share[members], weights=weight**2)),
         )

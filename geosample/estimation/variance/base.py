@@ -39,6 +39,18 @@ class VarianceEstimate:
     parts: Floats | None = None
     #: The stratum, or other group with a mean of its own, of each of those units, from 0.
     strata: Ints | None = None
+    #: The variance on which the limits rest, where that of a source paper is known to run low.
+    for_limits: Floats | None = None
+
+    @property
+    def behind_limits(self) -> Floats:
+        """The variance on which the limits rest."""
+        return self.variance if self.for_limits is None else self.for_limits
+
+    @property
+    def widening(self) -> Floats:
+        """The factor by which that lengthens the standard error."""
+        return np.sqrt(np.where(self.variance > 0, self.behind_limits / self.variance, 1))
 
 
 def each_named(estimator: str, variance: Floats) -> Objects:

@@ -65,12 +65,15 @@ class Mixture(Variances):
         ]
         if len(of_parts) == 1:
             return of_parts[0]
+        parts, strata = _all_units(of_parts)
         names = zip(*(each.estimator for each in of_parts), strict=True)
         return VarianceEstimate(
             np.sum([each.variance for each in of_parts], axis=0),
             np.array([joined_names(of_column) for of_column in names], dtype=object),
             _satterthwaite(of_parts),
-            *_all_units(of_parts),
+            parts=parts,
+            strata=strata,
+            for_limits=np.sum([each.behind_limits for each in of_parts], axis=0),
         )
 
     def _chances(self) -> Chances:

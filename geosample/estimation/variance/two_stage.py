@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,7 +81,8 @@ class StageVariances:
     variance of a unit's sum, given that it was drawn, is
     ``v = (1 - g) m / (m - 1) sum((u - mean u)**2)``, over ``m`` sites that are a share ``g`` of its
     list. On lines and polygons ``g`` is 0, and so is ``f`` for units drawn with replacement.
-    In a ratio, each ``T - mean T`` has the jackknife's factor, from leverage.py.
+    That runs low for a ratio over units of unequal size, so its limits rest on the variance in
+    which each ``T - mean T`` has the jackknife's factor, from leverage.py.
 
     Sites and units that gave nothing are left out, as if fewer had been drawn: a missed site's
     weight stays in its unit. Where weight was passed on in named classes, they count with the
@@ -103,23 +104,29 @@ class StageVariances:
     def estimate_variance(
         self, residuals: Floats, domain: Domain, notes: list[str]
     ) -> VarianceEstimate:
-        """Estimate the variance of each column's sum."""
+        """Estimate the variance of each column's sum, and for a ratio the jackknife's too."""
         self._note_giants(domain, notes)
-        return self.components(residuals, domain, notes)[0]
+        printed, _ = self.components(residuals, domain, notes)
+        if domain.is_total and not self.sites.poststrata and self.sites.scaled is None:
+            return printed
+        safer, _ = self.components(residuals, domain, notes=[], jackknife=True)
+        return replace(safer, variance=printed.variance, for_limits=safer.variance)
 
     def components(
-        self, residuals: Floats, domain: Domain, notes: list[str]
+        self, residuals: Floats, domain: Domain, notes: list[str], *, jackknife: bool = False
     ) -> tuple[VarianceEstimate, Floats]:
         """Return the variance, and its part within units, ``sum(v)``."""
         sites = self.sites
         missing = np.full(residuals.shape[1], np.nan)
         names = each_named(TWO_STAGE, missing)
-        rows, terms = self._terms(residuals, domain, notes)
+        rows, terms = self._terms(residuals, domain, notes, jackknife=jackknife)
         units = _Units.of(rows, self._stages.unit, sites.strata.code)
         within, known = self._within_units(terms, units)
         chance = self._first_stage_chances(units, known, notes)
         blank = (sites.weight > 0) & ~domain.answered & (not domain.is_total)
-        between = self._between_units(terms, units, chance < 1, domain, blank=blank, notes=notes)
+        between = self._between_units(
+            terms, units, chance < 1, domain, blank=blank, jackknife=jackknife, notes=notes
+        )
         if between is None:
             return VarianceEstimate(missing, names, df=1), missing
 
@@ -152,6 +159,7 @@ class StageVariances:
         domain: Domain,
         *,
         blank: Mask,
+        jackknife: bool,
         notes: list[str],
     ) -> tuple[Floats, int] | None:
         """Return each unit's ``T - mean T`` with its factors, and their degrees of freedom.
@@ -172,9 +180,10 @@ class StageVariances:
 
         stratum, sums = units.stratum[by_chance], sum_rows(terms, units.of_row)
         count = np.bincount(stratum, units.sums(~blank)[by_chance] > 0, minlength=len(involved))
-        shares = unit_shares(sites, domain, units.rows, units.of_row)[by_chance]
         factors = np.sqrt(np.maximum(count / np.maximum(count - 1, 1), 1))[stratum]
-        factors *= jackknife_factors(shares, stratum, count.astype(float))
+        if jackknife:
+            shares = unit_shares(sites, domain, units.rows, units.of_row)[by_chance]
+            factors *= jackknife_factors(shares, stratum, count.astype(float))
         gaps = np.zeros_like(sums)
         gaps[by_chance] = factors[:, None] * center(sums[by_chance], stratum, np.ones(len(stratum)))
         if lone.any():
@@ -212,7 +221,9 @@ class StageVariances:
         of_list = (np.bincount(stages.unit, evaluated) / np.bincount(stages.unit))[stages.unit]
         return Chances(stages.unit, first=first * among, second=stages.second * of_list)
 
-    def _terms(self, residuals: Floats, domain: Domain, notes: list[str]) -> tuple[Ints, Floats]:
+    def _terms(
+        self, residuals: Floats, domain: Domain, notes: list[str], *, jackknife: bool
+    ) -> tuple[Ints, Floats]:
         """Return the rows that enter, with zeros for those outside the domain or the target."""
         sites = self.sites
         rows = np.flatnonzero(sites.drawn_weight > 0)
@@ -226,6 +237,8 @@ class StageVariances:
                     "Check its units. If they are right, the sample's primary units are far from "
                     "the usual size, and the interval may be too short."
                 )
+            if not jackknife:  # the papers divide by the known extent, and do not rescale to it
+                terms /= np.where(far | (sites.weight == 0), 1, factor)[rows, None]
         terms = linearize_steps(self._adjustments.fieldwork, terms, rows)
         entering = domain.answered | (sites.weight == 0) | self._in_classes | (not domain.is_total)
         if sites.scaled is not None:

@@ -90,30 +90,14 @@ def test_a_site_that_was_scaled_alone_keeps_an_error():
     assert gs.Survey(sites).mean("y")["se"].item() == pytest.approx(table["y"].sem())
 
 
-def jackknife_shares(sites, is_mean, extents):
-    """Return each unit's share of a mean's weight, or of its scaled stratum's if that is more."""
-    shares = (
-        is_mean * sites["weight"].to_numpy().reshape(2, 8, 3).sum(axis=2) / sites["weight"].sum()
-    )
-    if not extents:
-        return shares
-    scaled = sites["weight"].mask(sites["status"] == "Non-target", sites["eval_wt"])
-    scaled = scaled.to_numpy().reshape(2, 8, 3).sum(axis=2)
-    return np.maximum(shares, scaled / scaled.sum(axis=1, keepdims=True))
-
-
 @pytest.mark.parametrize("extents", [None, EXTENTS])
 @pytest.mark.parametrize("statistic", ["mean", "total"])
 def test_two_stages_sum_the_residuals_of_the_classes_by_unit(statistic, extents):
     table = uneven().assign(primary_id=np.arange(48) // 3, drawn_by="transect")
     table.loc[3:5, ["status", "y"]] = "Denied", np.nan
     residuals = derivatives(table, lambda w: by_hand(table, w, statistic, extents))
+    expected = error_of(residuals.groupby(table["primary_id"]).sum(), table["stratum"][::3])
     sites = gs.adjust_weights(table, classes="owner", frame_extents=extents)
-    sums = residuals.groupby(table["primary_id"]).sum().to_numpy().reshape(2, 8)
-    gaps = sums - sums.mean(axis=1, keepdims=True)
-    shares = jackknife_shares(sites, statistic == "mean", extents)
-    gaps /= 1 - 8 / 7 * (shares - shares.mean(axis=1, keepdims=True))
-    expected = np.sqrt(8 / 7 * (gaps**2).sum())
     found = getattr(gs.Survey(sites), statistic)("y")
     assert found["se"].item() == pytest.approx(expected, rel=1e-5)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import geosample as gs
+from geosample.estimation.estimators import covering
 
 LAKES = [[1.0, 4, 6], [2.0, 2, 9, 3], [7.0, 8], [0.0, 5, 1]]
 
@@ -58,16 +59,29 @@ def systems():
     return sites.assign(weight=np.repeat(areas, 2) * 12 / 5 / 2, primary_wt=12 / 5), areas, values
 
 
-def test_maias_mean_squared_error_is_that_of_the_total_of_the_gaps_from_the_mean(systems):
+@pytest.mark.parametrize("known", [None, 60])
+def test_maias_ratio_estimator_and_its_mean_squared_error(systems, known):
     sites, areas, values = systems
     share = areas @ values.mean(axis=1) / areas.sum()
     between = 12**2 / 5 * (1 - 5 / 12) * (areas**2 @ (values.mean(axis=1) - share) ** 2) / 4
     within = 12 / 5 * areas**2 @ values.var(axis=1, ddof=1) / 2
-    row = gs.Survey(sites, interval="normal").mean("y").iloc[0]
+    row = gs.Survey(sites, extents=known, interval="normal").mean("y").iloc[0]
     assert (row["estimate"], row["variance"]) == (pytest.approx(share), "two-stage")
+    assert row["se"] ** 2 == pytest.approx((between + within) / (known or areas.sum() * 2.4) ** 2)
     assert (row["upper"] - share) / row["se"] == pytest.approx(2.776, abs=1e-3)  # t, for 4
-    of_gaps = gs.Survey(sites.assign(gap=sites["y"] - share)).total("gap")
-    assert of_gaps["se"][0] ** 2 == pytest.approx(between + within)
+
+
+@pytest.fixture
+def behind_limits(monkeypatch):
+    """Return the variance from which an estimate's limits were formed."""
+    errors, skewed = [], covering.skewed
+
+    def spy(estimate, se, *others, **options):
+        errors.append(se)
+        return skewed(estimate, se, *others, **options)
+
+    monkeypatch.setattr(covering, "skewed", spy)
+    return lambda table: errors[-1][0] ** 2
 
 
 def jackknife(numerators, denominators):
@@ -78,22 +92,22 @@ def jackknife(numerators, denominators):
 
 
 @pytest.mark.parametrize("known", [None, 60])
-def test_a_mean_has_the_jackknifes_variance_between_units(systems, known):
+def test_a_means_limits_have_the_jackknifes_variance_between_units(systems, known, behind_limits):
     sites, areas, values = systems
     between = (1 - 5 / 12) * jackknife(areas * values.mean(axis=1), areas)
     within = 5 / 12 * areas**2 @ values.var(axis=1, ddof=1) / 2 / areas.sum() ** 2
-    survey = gs.Survey(sites, extents=known)
-    assert survey.mean("y")["se"][0] ** 2 == pytest.approx(between + within)
+    survey = gs.Survey(sites.assign(y=sites["y"] + 2), extents=known)
+    assert behind_limits(survey.mean("y")) == pytest.approx(between + within)
     if known:
-        assert survey.total("y")["se"][0] ** 2 == pytest.approx(known**2 * (between + within))
+        assert behind_limits(survey.total("y")) == pytest.approx(known**2 * (between + within))
 
 
-def test_a_ratios_jackknife_follows_its_own_denominator(systems):
+def test_a_ratios_jackknife_follows_its_own_denominator(systems, behind_limits):
     sites, areas, values = systems
     x = np.array([2.0, 30, 1, 0.5, 4])
     sites = sites.drop(columns="primary_wt").assign(drawn_by="transect", x=x.repeat(2))
     expected = jackknife(areas * values.mean(axis=1), areas * x)
-    assert gs.Survey(sites).ratio("y", "x")["se"][0] ** 2 == pytest.approx(expected)
+    assert behind_limits(gs.Survey(sites).ratio("y", "x")) == pytest.approx(expected)
 
 
 def test_a_known_extent_far_from_the_estimated_one_is_noted(systems):
