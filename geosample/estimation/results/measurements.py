@@ -26,8 +26,8 @@ from geosample.estimation.results.units import read_unit
 
 #: Words by which a laboratory's column ``status`` is told from the crew's.
 _REVIEW_WORDS = ("final", "accepted", "approved", "validated", "preliminary", "provisional")
-#: Flags that do not suggest that a blank result was a non-detect.
-_NO_RESULT = ("", "nr", "ns", "notreported", "notanalyzed", "historical", *_REVIEW_WORDS)
+#: Flags that say that there is no result.
+_NO_RESULT = ("nr", "ns", "notreported", "notanalyzed", "notsampled")
 
 
 def of_long(
@@ -57,7 +57,7 @@ def of_long(
         unit=as_words(described, ["unit", "basis"]),
     )
     is_blank = ~is_usable(rows) & ~reading.rejected & np.isfinite(limits).any(axis=0)
-    _note_unknown_flags(rows[is_blank], [flag[is_blank] for flag in flags], account)
+    _note_blanks(rows[is_blank], [flag[is_blank] for flag in flags], account)
     nameless = (rows["analyte"] == "").to_numpy()
     if (lost := nameless & is_usable(rows)).any():
         account.problems.append(
@@ -67,17 +67,17 @@ def of_long(
     return rows[~nameless] if nameless.any() else rows
 
 
-def _note_unknown_flags(blanks: pd.DataFrame, flags: Sequence[pd.Series], account: Account) -> None:
-    """Warn of blank results that have a limit and a flag, and so may be non-detects."""
-    flagged, found = np.zeros(len(blanks), dtype=bool), set()
+def _note_blanks(blanks: pd.DataFrame, flags: Sequence[pd.Series], account: Account) -> None:
+    """Warn of blank results that have a limit, and so may be non-detects with no known flag."""
+    in_doubt = np.ones(len(blanks), dtype=bool)
     for flag in flags:
-        is_unknown = each_text(flag, lambda text: fold(text) not in _NO_RESULT, bool)
-        flagged |= is_unknown
-        found |= set(flag[is_unknown].astype("str"))
-    if flagged.any():
+        in_doubt &= each_text(flag, lambda text: fold(text) not in _NO_RESULT, bool)
+    if in_doubt.any():
+        found = sorted({text for flag in flags for text in flag[in_doubt].dropna().astype("str")})
+        beside = f" and the flags {listing(found)}" if found else ""
         warn(
-            f"The results are blank, and so missing, in {account.cite(blanks[flagged])}, where the "
-            f"flag is {listing(sorted(found))}. If that marks a non-detect, replace it with U."
+            f"The results are missing in {account.cite(blanks[in_doubt])}, which are blank but "
+            f"have a limit{beside}. If they are non-detects, write ND in each."
         )
 
 

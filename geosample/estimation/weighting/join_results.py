@@ -15,21 +15,12 @@ from geosample._core.arrays import Ints, Mask
 from geosample._core.columns import find_column, fold, name_rows, optional_column, without
 from geosample._core.qualifiers import companions
 from geosample.errors import TableError, listing, raise_any, setting, warn
-from geosample.estimation.table.checks import check_ids, check_table
 from geosample.frame.labels import encode, label
 
 
 def join(sites: pd.DataFrame, results: pd.DataFrame, ids: Any = col.SITE_ID) -> pd.DataFrame:
     """Return the sites, whose IDs are in the column `ids`, with the sheet's columns."""
-    for table in (sites, results):
-        check_table(table)
-    check_ids(sites)
-    results = without_copies(results)
-    if (key := optional_column(results, *col.SITE_ID_NAMES)) is None:
-        raise TableError(
-            f"The results have no column site_id, only {listing(results.columns, 30)}. "
-            "Rename the one that names the sites."
-        )
+    key = find_column(results, col.SITE_ID)
     geometry = getattr(results, "active_geometry_name", None)
     sheet = pd.DataFrame(results).drop(columns=[geometry] if geometry else [])
     sheet = without(sheet, col.HISTORY).dropna(how="all")

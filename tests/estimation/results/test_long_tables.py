@@ -275,8 +275,8 @@ def test_the_help_names_every_role_and_rule():
 
 
 def test_a_blank_beside_an_unknown_flag_is_noted():
-    text = "site_id,analyte,result,flag,mdl\nA,TP,,K,1\nB,TP,,NR,1\nA,TN,2,K,1"
-    with pytest.warns(gs.GeosampleWarning, match="label 0 of the table, where the flag is 'K'"):
+    text = "site_id,analyte,result,flag,mdl\nA,TP,,K,1\nB,TP,,NR,1\nA,TN,2,K,1\nB,TN,,,1"
+    with pytest.warns(gs.GeosampleWarning, match="labels 0, 3 of the table.*flags 'K'"):
         joined(text)
 
 
