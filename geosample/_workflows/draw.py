@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, ParamSpec
@@ -22,8 +23,10 @@ from geosample._workflows.inputs import (
     MOST_FEATURES,
     Frame,
     if_small,
+    is_paths,
     load_other,
     load_whole,
+    unrolled,
     with_frame,
 )
 from geosample._workflows.open_frame import Opened, opened_frame
@@ -40,7 +43,7 @@ from geosample.design.prepare.stream_inputs import (
 )
 from geosample.design.sample import Sample
 from geosample.design.spec.design import Design
-from geosample.errors import DesignError, FrameError, plain, setting, warn
+from geosample.errors import DesignError, FileError, FrameError, plain, setting, warn
 from geosample.frame.batches import Batches
 from geosample.io.record.record import is_record, read_sample
 
@@ -166,7 +169,7 @@ def extend(
     access
         The roads or bridges of the draw, if it had any.
     layer, where, crs, client
-        As in `draw`.
+        As in `draw`. By default `where` is that of the draw.
 
     Examples
     --------
@@ -190,8 +193,19 @@ def extend(
             f"The sample goes on with the seed of its draw, {sample.seed}. Leave out "
             f"{setting('seed')}."
         )
-    access = load_other(access, "access")
-    with opened_frame(frame, layer=layer, where=where, crs=crs, client=client) as opened:
+    access, frame = load_other(access, "access"), unrolled(frame)
+    reading = {"layer": layer, "crs": crs, "client": client}
+    if where is None and sample._provenance.where and is_paths(frame):
+        with suppress(FileError, FrameError):  # the file may hold only what passed the filter
+            remembered = sample._provenance.where
+            return _extend_drawn(sample, frame, over, access, where=remembered, **reading)
+    return _extend_drawn(sample, frame, over, access, where=where, **reading)
+
+
+def _extend_drawn(
+    sample: Sample, frame: Frame, over: int | Mapping[Any, int], access: Any, **reading: Any
+) -> Sample:
+    with opened_frame(frame, **reading) as opened:
         inputs = (*opened.inputs, *_inputs(access))
 
         def extended(frame: object) -> Sample:

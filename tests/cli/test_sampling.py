@@ -47,7 +47,8 @@ def test_every_flag_reaches_the_design_and_overrides_the_file(run):
 
 def test_extend_and_legacy(run):
     run("draw f.gpkg -n 4 --where 'amount > 1' --seed 1 -o s.gpkg")
-    assert "same layer and filter" in run("extend s.gpkg f.gpkg --over 2 -o t.gpkg", code=1).stderr
+    other = run("extend s.gpkg f.gpkg --where 'amount > 0' --over 2 -o t.gpkg", code=1)
+    assert "same layer and filter" in other.stderr
     assert (
         table(run("extend s.gpkg f.gpkg --where 'amount > 1' --over 2 -o t.gpkg"))["over"][0] == 2
     )
@@ -139,3 +140,14 @@ def test_stream_flags(run):
 def test_a_flag_of_one_value_is_not_taken_twice(run):
     result = run("draw frame.gpkg -n 5 --stratum a --stratum b -o s.gpkg -o s.gpx", code=2)
     assert "--stratum is given more than once" in result.output
+
+
+def test_extend_remembers_the_filter_of_the_draw(run):
+    gs.datasets.streams().to_file("all.gpkg")
+    gs.datasets.streams().query("flow == 'Perennial'").drop(columns="flow").to_file("some.gpkg")
+    run("draw all.gpkg -n 6 --seed 1 -o s.gpkg --where", "flow = 'Perennial'")
+    run("extend s.gpkg --over 4 -o own.gpkg")
+    for name in ("all", "some"):
+        run(f"extend s.gpkg {name}.gpkg --over 4 -o from_{name}.gpkg")
+        found, expected = (gs.read_sample(path).sites for path in (f"from_{name}.gpkg", "own.gpkg"))
+        assert found.geometry.equals(expected.geometry)
