@@ -42,6 +42,8 @@ Table = TypeVar("Table", bound=pd.DataFrame)
 SOURCES = "geosample_sources"
 #: The most characters that a spreadsheet holds in a cell.
 _LONGEST_CELL = 32_767
+#: One row in this many holds the account of the results.
+_FULL_EVERY = 100
 
 
 def frame_columns(sites: pd.DataFrame) -> list[str]:
@@ -160,7 +162,8 @@ def as_stored(table: Table) -> Table:
     """Return a table as it goes into a file: if it is weighted, with its history in a last column.
 
     Every row has the same text, so that sorting, filtering and stacking in a spreadsheet lose
-    nothing. The table that is given is not changed.
+    nothing. Only the long account of the results, on which no number depends, is in few rows. The
+    table that is given is not changed.
 
     >>> sites = pd.DataFrame({"basin": ["North"], "eval_wt": [2.0], "weight": [2.0]})
     >>> as_stored(with_frame_columns(sites, ["basin"]))["gs_history"].tolist()
@@ -188,7 +191,9 @@ def as_stored(table: Table) -> Table:
     if not text:
         return table
     stored: Table = table.drop(columns=stored_columns(table))
-    stored[col.HISTORY] = text
+    brief = as_text(history | {RESULTS: None}) if RESULTS in history else text
+    brief = min(brief, text, key=len)
+    stored[col.HISTORY] = [brief if row % _FULL_EVERY else text for row in range(len(table))]
     return stored
 
 

@@ -69,7 +69,6 @@ def study(population: Population, case: Case, draws: int) -> dict[str, str]:
         [np.average(census["y"], weights=measure), measure @ census["y"], measure.sum()]
     )
     setup, random = Setup.of(population.frame, case.design, None, None), np.random.default_rng(1)
-    variance = "local-corrected" if case.design.method == "grts" else None
     rows = []
     for seed in range(draws):
         request = setup.request(seed)
@@ -77,7 +76,7 @@ def study(population: Population, case: Case, draws: int) -> dict[str, str]:
         found = derive(population.responses(sample.sites.get_coordinates().to_numpy()))
         sites = visit(sample.sites, found, random.random(len(found)) < case.denied)
         sites = gs.adjust_weights(sites, frame_extents=sample.extent if case.scaled else None)
-        survey = gs.Survey(sites, variance=variance)
+        survey = gs.Survey(sites)
         table = pd.concat([survey.mean("y"), survey.total("y"), survey.extent()])
         rows.append(table[["estimate", "se", "lower", "upper"]].to_numpy())
     estimate, se, lower, upper = np.array(rows).transpose(2, 0, 1)

@@ -306,3 +306,13 @@ def test_an_analyte_named_like_a_column_of_the_design():
     sites = joined(header + "B,weight,0.03,kg", sites)
     assert (values(sites, "weight"), values(sites, "weight_1")) == ([10] * 3, [20, 30, None])
     assert quality_table(sites)["analyte"].tolist() == ["pH", "weight_1"]
+
+
+def test_a_weighted_file_does_not_repeat_the_account_of_its_results_in_every_row(tmp_path):
+    sites = pd.DataFrame({"site_id": list("ABCD"), "weight": 2.0, "status": "sampled"})
+    lab = sites[["site_id"]].assign(analyte="TP", result=[1.0, 2, 3, 4], unit="ug/L")
+    gs.write(gs.adjust_weights(gs.join_results(sites, lab)), tmp_path / "w.csv")
+    stored = pd.read_csv(tmp_path / "w.csv")
+    assert stored["gs_history"].str.contains("/L").tolist() == [True, False, False, False]
+    stored[::-1].to_csv(tmp_path / "sorted.csv", index=False)
+    assert "/L" in str(gs.read_table(tmp_path / "sorted.csv").attrs)
