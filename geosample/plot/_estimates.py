@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from geosample._core.arrays import Floats
+from geosample._core.class_colors import usual_colors
 from geosample._core.columns import numbers
 from geosample.errors import TableError, listing
 from geosample.plot._groups import WHOLE_POPULATION, best_first, cell_texts, subpopulation_names
+from geosample.plot._intervals import draw_intervals
 from geosample.plot._style import (
     COLORS,
+    GRAY,
+    GRID,
     INK,
     LITERAL_TEXT,
     LegendEntry,
     add_legend,
     axes_or_new,
     label_axes,
+    line_color,
     palette,
     tick_formatter,
     wrapped,
@@ -27,7 +36,7 @@ from geosample.plot._style import (
 
 CDF_STATISTICS = ("cdf", "cdf_extent")
 
-#: The statistics that bars can show, each with the title of its axis.
+#: The statistics that `categories` can show, each with the title of its axis.
 BAR_STATISTICS = {
     "proportion": "Percent of the population",
     "extent": "Extent",
@@ -38,6 +47,8 @@ BAR_STATISTICS = {
     "standard_deviation": "Standard deviation of {}",
     "population_variance": "Variance of {}",
 }
+#: Those that are amounts, which bars show from zero. The others are points.
+_AMOUNTS = ("proportion", "extent", "total", "mass")
 _NEEDED = ("variable", "statistic", "level", "estimate", "lower", "upper")
 _DASHES = ("-", "--", "-.", ":")
 
@@ -45,6 +56,7 @@ _DASHES = ("-", "--", "-.", ":")
 def cdf(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw a cumulative distribution as steps in a confidence band, for each subpopulation.
 
+    Several bands are drawn as outlines, so that none hides another.
     `estimates` is a table from `Survey.cdf`, for one variable. Other statistics are passed over.
 
     Examples
@@ -63,7 +75,7 @@ def cdf(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     entries = []
     for number, name in enumerate(names):
-        color = INK if by and name == WHOLE_POPULATION else next(colors)
+        color = INK if by and name == WHOLE_POPULATION else line_color(next(colors))
         curve = rows[group == name].sort_values("level")
         dash = _DASHES[number % len(_DASHES)]
         entries.append(_draw_curve(ax, curve, name, color=color, dash=dash, among=len(names)))
@@ -72,18 +84,60 @@ def cdf(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.02 if percent else None)
     ax.xaxis.set_major_formatter(tick_formatter())
     ax.yaxis.set_major_formatter(tick_formatter(percent=percent))
-    ax.grid(color="#E4E6E8", linewidth=0.6)
+    ax.grid(color=GRID, linewidth=0.6)
     add_legend(ax, entries if by else [], by[0] if len(by) == 1 else "")
     return ax
+
+
+def cdf_panels(rows: pd.DataFrame, *, x: str, y: str) -> Axes:
+    """Draw each subpopulation's CDF and band in a panel of its own. Return the first panel.
+
+    `x` and `y` are the titles of the axes. The whole population's percent is gray behind each.
+    """
+    group = subpopulation_names(rows)[0]
+    rows = rows.assign(level=numbers(rows, "level")).sort_values("level", kind="stable")
+    names, percent = group.unique().tolist(), rows["statistic"].iloc[0] == "cdf"
+    across = 2 if len(names) == 4 else min(len(names), 3)
+    down = math.ceil(len(names) / across)
+    width, height = 5.6, (2.7 if len(names) == 1 else 2.0 * down - 0.3)
+    figure = Figure(figsize=(width, height))
+    FigureCanvasAgg(figure)
+    edges = {"left": 0, "right": 1, "bottom": 0, "top": 1, "wspace": 0.14, "hspace": 0.42}
+    panels = figure.subplots(
+        down, across, sharex=True, sharey=True, squeeze=False, gridspec_kw=edges
+    )
+    whole = rows[group[rows.index] == WHOLE_POPULATION]
+    for ax, name in zip(panels.flat, names, strict=False):
+        if percent and name != WHOLE_POPULATION:
+            ax.step(whole["level"], whole["estimate"], where="post", color=GRAY, linewidth=0.8)
+        _draw_curve(ax, rows[group[rows.index] == name], name, color=COLORS[0], dash="-", among=1)
+        if names != [WHOLE_POPULATION]:
+            ax.set_title(wrapped(name, 72 // across), fontsize=9, loc="left", pad=3, **LITERAL_TEXT)
+        label_axes(ax, "", "")
+        ax.tick_params(labelsize=9, labelbottom=True)
+        ax.grid(color=GRID, linewidth=0.6)
+    for ax in panels.flat[len(names) :]:
+        ax.remove()
+    first: Axes = panels[0, 0]
+    first.set_ylim(0, 1.02 if percent else None)
+    first.locator_params(nbins=5)
+    first.locator_params(axis="x", nbins=1 + 7 // across)
+    first.xaxis.set_major_formatter(tick_formatter())
+    first.yaxis.set_major_formatter(tick_formatter(percent=percent))
+    figure.supxlabel(wrapped(x, 70), y=-0.3 / height, va="top", fontsize=10, **LITERAL_TEXT)
+    left = figure.get_tightbbox().x0 / width - 0.01
+    figure.supylabel(wrapped(y, int(14 * height)), x=left, ha="right", fontsize=10, **LITERAL_TEXT)
+    return first
 
 
 def _draw_curve(
     ax: Axes, rows: pd.DataFrame, name: str, *, color: str, dash: str, among: int
 ) -> LegendEntry:
     x, (estimate, lower, upper) = rows["level"].to_numpy(), estimates_and_limits(rows)
-    alpha = 0.22 if among == 1 else 0.13
-    ax.fill_between(x, lower, upper, step="post", color=color, alpha=alpha, linewidth=0)
-    (line,) = ax.plot(x, estimate, drawstyle="steps-post", color=color, linestyle=dash, lw=1.5)
+    band = ax.fill_between(x, lower, upper, step="post", color=color, alpha=0.22, linewidth=0)
+    if among > 1:
+        band.set(facecolor="none", linewidth=0.6, linestyle=dash, alpha=0.7)
+    (line,) = ax.plot(x, estimate, drawstyle="steps-post", color=color, linestyle=dash, lw=1.7)
     line.set_zorder(3 if name == WHOLE_POPULATION else 2)
     if len(x) <= 10:  # between so few points, the steps are only a lower bound
         line.set(marker="o", markersize=4)
@@ -92,10 +146,11 @@ def _draw_curve(
 
 
 def categories(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw estimates as bars with confidence intervals, grouped by subpopulation.
+    """Draw estimates with their confidence intervals, grouped by subpopulation.
 
-    `estimates` holds one statistic of one variable: the proportion or extent of each category,
-    or a mean, total, ratio, standard deviation or variance. CDFs and quantiles are passed over.
+    `estimates` holds one statistic of one variable. Proportions, extents and totals are bars.
+    Means, ratios, standard deviations and variances are points. CDFs and quantiles are passed
+    over. An interval that has no upper limit ends in an arrow.
 
     Examples
     --------
@@ -121,14 +176,16 @@ def categories(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if not by and level.any():
         group, level, title = level, pd.Series([""] * len(rows)), variable
     ax = axes_or_new(ax, (7, bar_chart_height(len(rows))))
-    entries = _draw_bars(ax, estimates_and_limits(rows), group, level)
+    entries = _draw_rows(
+        ax, estimates_and_limits(rows), group, level, as_bars=statistic in _AMOUNTS
+    )
     words = BAR_STATISTICS[statistic].format(variable)
     label_axes(
         ax, "Target extent" if (variable, statistic) == ("target", "extent") else words, title
     )
     ax.xaxis.set_major_formatter(tick_formatter(percent=statistic == "proportion"))
     ax.locator_params(axis="x", nbins=6)
-    ax.grid(axis="x", color="#E4E6E8", linewidth=0.6)
+    ax.grid(axis="x", color=GRID, linewidth=0.6)
     add_legend(ax, entries if level.any() else [], variable)
     return ax
 
@@ -138,22 +195,26 @@ def bar_chart_height(bars: int) -> float:
     return min(1.1 + 0.22 * bars, 9.0)
 
 
-def _draw_bars(ax: Axes, values: Floats, group: pd.Series, level: pd.Series) -> list[LegendEntry]:
-    """Draw a row of bars for each group, in a color for each level."""
+def _draw_rows(
+    ax: Axes, values: Floats, group: pd.Series, level: pd.Series, *, as_bars: bool
+) -> list[LegendEntry]:
+    """Draw a row of bars or points for each group, in a color for each level."""
     (row, names), (slot, levels) = pd.factorize(group), pd.factorize(level)
     thickness = 0.76 / len(levels)
     y = row + (slot - (len(levels) - 1) / 2) * thickness
     estimate, lower, upper = values
     entries: list[LegendEntry] = []
-    colors = palette(list(levels)) if len(levels) > 1 else [COLORS[4]]
+    colors = palette(list(levels)) if len(levels) > 1 else [COLORS[4 if as_bars else 0]]
     for number, color in enumerate(colors):
-        at_level = slot == number
-        bars = ax.barh(
-            y[at_level], estimate[at_level], thickness, color=color, edgecolor="white", lw=0.5
-        )
-        entries.append((bars[0], levels[number]))
-    ax.hlines(y, lower, upper, color=INK, linewidth=1, gid="intervals", zorder=3)
-    ax.plot(np.append(lower, upper), np.tile(y, 2), "|", color=INK, markersize=4, zorder=3)
+        at = slot == number
+        if as_bars:
+            fill = (usual_colors(list(names)) if len(levels) == 1 else None) or color
+            key: Artist = ax.barh(y[at], estimate[at], thickness, color=fill, ec=INK, lw=0.4)[0]
+        else:
+            (key,) = ax.plot(estimate[at], y[at], "o", color=color, mec=INK, mew=0.4, zorder=4)
+            key.set_gid("estimates")
+        entries.append((key, levels[number]))
+    draw_intervals(ax, y, lower, upper)
     ax.set_yticks(range(len(names)), [wrapped(name) for name in names], **LITERAL_TEXT)
     ax.set_ylim(len(names) - 0.45, -0.55)
     ax.tick_params(axis="y", length=0)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.arrays import Ints
+from geosample._core.class_colors import usual_order
 from geosample.estimation.estimators.pipeline import COLUMNS
 from geosample.frame.labels import encode, natural_order
-from geosample.plot._style import RATINGS
 
 WHOLE_POPULATION = "Whole population"
 
@@ -18,10 +18,8 @@ def legend_classes(column: pd.Series) -> tuple[Ints, list[str]]:
     code, names = encode(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         listed = [name for name in encode(pd.Series(column.cat.categories))[1] if name in names]
-    elif _are_ratings(names):
-        listed = sorted(names, key=_rating)
     else:
-        listed = sorted(names, key=natural_order)
+        listed = usual_order(names) or sorted(names, key=natural_order)
     place = {name: number for number, name in enumerate(listed)}
     return np.array([*map(place.get, names), -1])[code], listed
 
@@ -29,18 +27,11 @@ def legend_classes(column: pd.Series) -> tuple[Ints, list[str]]:
 def best_first(estimates: pd.DataFrame) -> pd.DataFrame:
     """Put levels such as Good, Fair and Poor in that order within each subpopulation."""
     levels = cell_texts(estimates["level"])
-    if not _are_ratings(levels):
+    if (ordered := usual_order(list(dict.fromkeys(levels)))) is None:
         return estimates
     group = pd.factorize(subpopulation_names(estimates)[0])[0]
-    return estimates.iloc[np.lexsort([list(map(_rating, levels)), group])].reset_index(drop=True)
-
-
-def _are_ratings(names: list[str]) -> bool:
-    return all(name.lower() in RATINGS for name in names)
-
-
-def _rating(name: str) -> int:
-    return list(RATINGS).index(name.lower())
+    places = [ordered.index(level) for level in levels]
+    return estimates.iloc[np.lexsort([places, group])].reset_index(drop=True)
 
 
 def subpopulation_names(estimates: pd.DataFrame) -> tuple[pd.Series, list[str]]:

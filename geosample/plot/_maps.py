@@ -17,7 +17,8 @@ from geosample.errors import DesignError
 from geosample.plot._backdrop import draw_frame, draw_outlines
 from geosample.plot._geometry import Scene, as_table
 from geosample.plot._groups import cell_texts, legend_classes
-from geosample.plot._markers import color_bar, colors_of, draw_labels, draw_sites
+from geosample.plot._labels import draw_labels
+from geosample.plot._markers import color_bar, colors_of, draw_sites
 from geosample.plot._style import INK, LegendEntry, add_legend, axes_or_new
 from geosample.plot._view import set_view
 

@@ -1,4 +1,4 @@
-"""The symbols and labels of sites."""
+"""The symbols of sites."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
-from scipy.spatial import KDTree
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask
@@ -105,35 +103,3 @@ def color_bar(ax: Axes, values: Floats, title: str) -> Floats:
     strip.tick_params(labelsize=8)
     strip.locator_params(nbins=5)
     return np.asarray(scale.to_rgba(values), dtype=float)
-
-
-def draw_labels(ax: Axes, xy: Floats, words: list[str]) -> None:
-    """Write beside each site, on the side away from its nearest neighbors."""
-    rows = np.flatnonzero(~np.isnan(xy[:, 0]))
-    seen = xy[rows] * [1, float(ax.get_aspect())]
-    halo = [withStroke(linewidth=1.8, foreground="white")]
-    for row, (east, north) in zip(rows, _open_sides(seen).tolist(), strict=True):
-        if words[row]:
-            ax.annotate(
-                words[row],
-                (xy[row, 0], xy[row, 1]),
-                (3 * east, 2 * north),
-                textcoords="offset points",
-                ha="left" if east > 0 else "right",
-                va="bottom" if north > 0 else "top",
-                fontsize=7,
-                color=INK,
-                path_effects=halo,
-                zorder=4,
-                in_layout=len(rows) <= 200,
-                **LITERAL_TEXT,
-            )
-
-
-def _open_sides(xy: Floats) -> Floats:
-    """Return the signs of x and y in which each point has the most room."""
-    nearest = KDTree(xy).query(xy, k=list(range(1, min(len(xy), 5) + 1)))[1]
-    away = xy[:, None] - xy[nearest]
-    squared = (away**2).sum(axis=2, keepdims=True)
-    push = (away / np.where(squared > 0, squared, 1) ** 1.5).sum(axis=1)
-    return np.where(push < 0, -1.0, 1.0)

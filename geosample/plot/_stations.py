@@ -23,7 +23,7 @@ from geosample.pilot.internal import check_selection
 from geosample.plot._backdrop import draw_frame, paler, polygon_paths
 from geosample.plot._files import MOST_LABELS, blank_axes, save_figure
 from geosample.plot._geometry import Scene, single_parts
-from geosample.plot._markers import draw_labels
+from geosample.plot._labels import draw_labels
 from geosample.plot._style import (
     COLORS,
     GRAY,

@@ -11,17 +11,15 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.ticker import FuncFormatter
 
+from geosample._core.class_colors import usual_colors
 from geosample.errors import GeosampleError, setting
 
 #: Okabe and Ito's colors, which color-blind readers can tell apart.
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
-INK, GRAY = "#222222", "#8A8F94"
-
-#: The usual classes of condition, from best to worst, in colors that do not belie them.
-RATINGS = {"excellent": COLORS[2], "good": COLORS[0], "fair": COLORS[6], "poor": COLORS[5]}
+INK, GRAY, GRID = "#222222", "#8A8F94", "#E4E6E8"
 
 #: Keeps matplotlib from reading a user's text as mathematics.
 LITERAL_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -33,13 +31,20 @@ LegendEntry = tuple[Artist, str]
 
 def palette(names: Sequence[str]) -> list[str]:
     """Return a color for each of some categories."""
-    lowered = [name.lower() for name in names]
-    if all(name in RATINGS for name in lowered) and len(set(lowered)) == len(lowered):
-        return [RATINGS[name] for name in lowered]
+    if usual := usual_colors(names):
+        return usual
     count = len(names)
     if count <= len(COLORS):
         return list(COLORS[:count])
     return [to_hex(color) for color in colormaps["viridis"](np.linspace(0, 1, count))]
+
+
+def line_color(color: str) -> str:
+    """Darken a color that suits a bar, but is too pale for a line or a point."""
+    red, green, blue = to_rgb(color)
+    lightness = 0.3 * red + 0.59 * green + 0.11 * blue
+    factor = 0.7 / max(lightness, 0.7)
+    return to_hex((factor * red, factor * green, factor * blue)) if lightness > 0.75 else color
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 4)) -> Axes:

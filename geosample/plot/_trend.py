@@ -14,13 +14,14 @@ from geosample.estimation.monitoring.periods import Periods, periods_named
 from geosample.estimation.monitoring.site_by_period import PERIOD, STATISTICS
 from geosample.plot._estimates import estimates_and_limits, select_rows
 from geosample.plot._groups import WHOLE_POPULATION, best_first, cell_texts, subpopulation_names
+from geosample.plot._intervals import draw_intervals
 from geosample.plot._style import (
-    COLORS,
     INK,
     LegendEntry,
     add_legend,
     axes_or_new,
     label_axes,
+    line_color,
     palette,
     tick_formatter,
 )
@@ -102,9 +103,7 @@ def series_names(rows: pd.DataFrame, kind: str) -> pd.Series:
 
 
 def _colors(names: list[str]) -> list[str]:
-    colors = palette(names)
-    if COLORS[1] not in colors:  # yellow suits a bar, but is too pale for a line
-        colors = [COLORS[1] if color == COLORS[6] else color for color in colors]
+    colors = map(line_color, palette(names))
     return [
         INK if n == WHOLE_POPULATION and len(names) > 1 else c
         for n, c in zip(names, colors, strict=True)
@@ -151,7 +150,7 @@ def _draw_series(
     marker: str,
 ) -> LegendEntry:
     estimate, lower, upper = values
-    ax.vlines(time, lower, upper, color=color, linewidth=1, gid="intervals")
+    draw_intervals(ax, time, lower, upper, color=color, upright=True)
     size = 4.5 if len(time) <= 40 else 2.5
     (points,) = ax.plot(
         time, estimate, marker, color=color, markersize=size, gid="status", zorder=3

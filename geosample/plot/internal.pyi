@@ -1,4 +1,4 @@
-from ._estimates import BAR_STATISTICS, CDF_STATISTICS, bar_chart_height
+from ._estimates import BAR_STATISTICS, CDF_STATISTICS, bar_chart_height, cdf_panels
 from ._files import MOST_LABELS, blank_axes, save_figure, write_map
 from ._groups import WHOLE_POPULATION, best_first, cell_texts, legend_classes, subpopulation_names
 from ._schedule import MOST_MARKS
@@ -18,6 +18,7 @@ __all__ = [
     "bar_chart_height",
     "best_first",
     "blank_axes",
+    "cdf_panels",
     "cell_texts",
     "legend_classes",
     "save_figure",

@@ -14,10 +14,9 @@ from geosample.design.wording import series
 from geosample.errors import counted
 from geosample.plot.internal import cell_texts, legend_classes
 from geosample.report._adopted import adopted_facts, size_clause
+from geosample.report._document import MOST_ROWS, Table
 from geosample.report._format import (
     MISSING,
-    MOST_ROWS,
-    Table,
     column,
     fixed,
     in_units,

@@ -9,7 +9,8 @@ from geosample.design.sample import Sample
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.weighting.adjust import response_table
 from geosample.plot.internal import cell_texts
-from geosample.report._format import Table, column, in_units, percent
+from geosample.report._document import Table
+from geosample.report._format import column, in_units, percent
 
 OUTCOMES = {SAMPLED: "Sampled", NONRESPONSE: "Non-response", NONTARGET: "Non-target"}
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import base64
 import io
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,21 +17,14 @@ from geosample.plot.internal import (
     MOST_MARKS,
     bar_chart_height,
     blank_axes,
+    cdf_panels,
     save_figure,
 )
+from geosample.report._document import Image
 from geosample.report._fieldwork import OUTCOMES, is_adjusted
 
 _DPI = 170
 _MOST_PERIODS = 120
-
-
-@dataclass(frozen=True)
-class Image:
-    """A picture as a data URL."""
-
-    url: str
-    width: int  # in CSS pixels
-    caption: str
 
 
 def site_map(sample: Sample) -> Image | None:
@@ -53,25 +45,31 @@ def site_map(sample: Sample) -> Image | None:
     return as_image(ax, caption + (". The frame was not at hand." if sample.frame is None else "."))
 
 
-def curves(rows: pd.DataFrame, caption: str, extent: str) -> Image:
-    """Chart a CDF. `extent` is the unit of extents."""
-    ax = plot.cdf(rows, ax=blank_axes(4.9, 2.7))
-    if rows["statistic"].iloc[0] == "cdf_extent":
-        ax.set_ylabel(f"Extent at or below ({extent})" if extent else "Extent at or below")
+def curves(rows: pd.DataFrame, caption: str, *, units: str, extent: str) -> Image:
+    """Chart a CDF, in a panel for each subpopulation. `extent` is the unit of extents."""
+    is_extent = rows["statistic"].iloc[0] == "cdf_extent"
+    variable = str(rows["variable"].iloc[0])
+    whole = _with_units("Extent", extent) if is_extent else "Percent of the population"
+    ax = cdf_panels(rows, x=_with_units(variable, units), y=f"{whole} at or below")
     return as_image(ax, caption)
 
 
 def bars(rows: pd.DataFrame, caption: str, units: str) -> Image:
-    """Chart estimates as bars."""
+    """Chart estimates as bars or points, with their intervals."""
     ax = plot.categories(rows, ax=blank_axes(4.4, min(bar_chart_height(len(rows)) - 0.7, 7.0)))
-    if units:
-        ax.set_xlabel(f"{ax.get_xlabel()} ({units})")
+    ax.xaxis.label.set_text(_with_units(ax.get_xlabel(), units))
     return as_image(ax, caption)
 
 
-def over_time(status: pd.DataFrame, trend: pd.DataFrame | None, caption: str) -> Image:
+def over_time(status: pd.DataFrame, trend: pd.DataFrame | None, caption: str, units: str) -> Image:
     """Chart each period's estimate, and the trend."""
-    return as_image(plot.trend(status, trend, ax=blank_axes(4.9, 2.7)), caption)
+    ax = plot.trend(status, trend, ax=blank_axes(4.9, 2.7))
+    ax.yaxis.label.set_text(_with_units(ax.get_ylabel(), units))
+    return as_image(ax, caption)
+
+
+def _with_units(words: str, units: str) -> str:
+    return f"{words} ({units})" if units else words
 
 
 def schedule_chart(sample: Sample) -> Image | None:
@@ -93,5 +91,4 @@ def as_image(ax: Axes, caption: str) -> Image:
     """Render a figure for the page."""
     buffer = io.BytesIO()
     inches, _ = save_figure(ax, buffer, ".png", _DPI)
-    data = base64.b64encode(buffer.getvalue()).decode("ascii")
-    return Image(f"data:image/png;base64,{data}", round(96 * inches), caption)
+    return Image(buffer.getvalue(), inches, caption)

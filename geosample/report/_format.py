@@ -1,48 +1,11 @@
-"""Numbers, units and tables as the report writes them."""
+"""Numbers and units as the report writes them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 MISSING = "\N{EN DASH}"
-MOST_ROWS = 200
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells of text, under their headings."""
-
-    head: list[str]
-    rows: list[Sequence[str]]
-    numeric: list[bool]  # of each column
-    total: Sequence[str] = ()
-    note: str = ""
-
-    @classmethod
-    def of(
-        cls,
-        words: Mapping[str, Sequence[str]],
-        figures: Mapping[str, Sequence[str]],
-        *,
-        totals: bool = False,
-        note: str = "",
-    ) -> Table:
-        """Set columns of words before columns of figures, and cut a long table short.
-
-        With `totals`, each column of figures ends in one more cell, for all the rows together.
-        """
-        cells = [texts[:-1] if totals else texts for texts in figures.values()]
-        rows: list[Sequence[str]] = list(zip(*words.values(), *cells, strict=True))
-        total = [texts[-1] for texts in figures.values()] if totals else []
-        if len(rows) > MOST_ROWS:
-            note = f"The first {MOST_ROWS} of {len(rows):,} rows are shown. {note}".strip()
-        numeric = [False] * len(words) + [True] * len(figures)
-        foot = ["All", *[""] * (len(words) - 1), *total] if total and len(rows) > 1 else []
-        return cls(
-            head=[*words, *figures], rows=rows[:MOST_ROWS], numeric=numeric, total=foot, note=note
-        )
 
 
 def decimals(value: float, digits: int) -> int:
@@ -83,6 +46,17 @@ def column(values: Iterable[float]) -> list[str]:
         return [fixed(value, 0) for value in values]
     places = decimals(max(map(abs, values)), 4)
     return [fixed(value, max(places, decimals(value, 2))) for value in values]
+
+
+def interval_text(lower: str, upper: str, ending: str = "") -> str:
+    """Join two written limits, either of which may be missing.
+
+    >>> interval_text("28", "41", "%"), interval_text("801", MISSING)
+    ('28 to 41%', 'at least 801')
+    """
+    if lower == MISSING:
+        return MISSING if upper == MISSING else f"at most {upper}{ending}"
+    return f"at least {lower}{ending}" if upper == MISSING else f"{lower} to {upper}{ending}"
 
 
 def percent(share: float) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from geosample.estimation.results.quality import quality_table
-from geosample.report._format import Table, column, number
+from geosample.report._document import Table
+from geosample.report._format import column, number
 
 
 def result_quality(sites: pd.DataFrame) -> Table | None:
@@ -29,4 +30,4 @@ def result_quality(sites: pd.DataFrame) -> Table | None:
             "The difference is the median for pairs of duplicates, as a percent of a pair's mean. "
             "Signal to noise is the variance among sites over that between the visits to a site."
         ),
-    )
+    ).titled("The results that were read for each analyte.")

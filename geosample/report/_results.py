@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats
 from geosample._core.columns import numbers
 from geosample.design.sample import Sample
+from geosample.estimation.results.quality import quality_table
 from geosample.plot.internal import (
     BAR_STATISTICS,
     CDF_STATISTICS,
@@ -19,8 +21,9 @@ from geosample.plot.internal import (
     cell_texts,
     subpopulation_names,
 )
-from geosample.report._figures import Image, bars, curves
-from geosample.report._format import MISSING, Table, decimals, fixed, number, unit
+from geosample.report._document import Image, Section, Table, section
+from geosample.report._figures import bars, curves
+from geosample.report._format import MISSING, decimals, fixed, interval_text, number, unit
 
 #: Each statistic's heading, and that of its levels.
 _NAMES = {
@@ -35,16 +38,9 @@ _NAMES = {
     "cdf_trend": ("Trend", "At or below"),
 }
 _PERCENTS = ("proportion", "cdf", "attributable_risk", "risk_difference")
+#: The statistics that are in the units of their variable.
+_LIKE_THE_VARIABLE = ("mean", "median", "quantile", "standard_deviation")
 _MOST_BARS, _MOST_CURVES, _MOST_POINTS = 48, 9, 12
-
-
-@dataclass(frozen=True)
-class Result:
-    """One statistic of one variable."""
-
-    heading: str
-    figure: Image | None
-    table: Table | None
 
 
 @dataclass(frozen=True)
@@ -53,36 +49,43 @@ class Terms:
 
     extent: str
     interval: str
+    #: The units of each variable whose results stated any.
+    variables: Mapping[str, str]
 
 
-def terms_of(estimates: pd.DataFrame, units: str) -> Terms:
+def terms_of(estimates: pd.DataFrame, units: str, sites: pd.DataFrame | None = None) -> Terms:
     """Return what some estimates are given in. `units` are those of the weights, if known."""
+    analytes = quality_table(estimates if sites is None else sites)
     settings = table_history.estimation(estimates)
     extent = unit(units)
     if size := settings.get("size"):
         extent = size if units == "count" else f"{extent} \N{MULTIPLICATION SIGN} {size}"
     level = f"{100 * settings['confidence']:g}% " if "confidence" in settings else ""
-    return Terms(extent, f"{level}confidence")
+    stated = dict(zip(analytes["analyte"], analytes["unit"], strict=True))
+    return Terms(extent, f"{level}confidence", stated)
 
 
-def results(sample: Sample) -> list[tuple[str, list[Result]]]:
-    """Return each variable's name and results."""
+def results(sample: Sample) -> list[Section]:
+    """Return a section for each variable."""
     if (estimates := sample.estimates) is None:
         return []
-    terms = terms_of(estimates, sample.units)
+    terms = terms_of(estimates, sample.units, sample.sites)
     return [
-        ("Target population" if _is_target(rows) else str(name), of_variable(rows, terms))
+        section("Target population", of_variable(rows, terms))
+        if is_target(rows)
+        else section(str(name), of_variable(rows, terms), indicator=str(name))
         for name, rows in estimates.reset_index(drop=True).groupby("variable", sort=False)
     ]
 
 
-def _is_target(rows: pd.DataFrame) -> bool:
+def is_target(rows: pd.DataFrame) -> bool:
+    """Tell whether some estimates are of the extent of the target population."""
     named = (rows["variable"] == "target") & (rows["statistic"] == "extent")
     return bool((named & rows["level"].isna()).all())
 
 
-def of_variable(rows: pd.DataFrame, terms: Terms) -> list[Result]:
-    """Return a result for each statistic of one variable."""
+def of_variable(rows: pd.DataFrame, terms: Terms) -> list[Section]:
+    """Return a section for each statistic of one variable."""
     found = []
     for statistic, of_statistic in rows.groupby("statistic", sort=False):
         of_statistic, heading = best_first(of_statistic), names_of(statistic)[0]
@@ -92,7 +95,7 @@ def of_variable(rows: pd.DataFrame, terms: Terms) -> list[Result]:
         is_curve = statistic in CDF_STATISTICS and figure is not None
         long = is_curve and of_statistic["level"].nunique() > _MOST_POINTS
         table = None if long else estimate_table(of_statistic, statistic, terms)
-        found.append(Result(f"{heading} ({units})" if units else heading, figure, table))
+        found.append(section(f"{heading} ({units})" if units else heading, [figure, table]))
     return found
 
 
@@ -104,10 +107,12 @@ def names_of(statistic: str) -> tuple[str, str]:
 
 
 def units_of(statistic: str, variable: str, terms: Terms) -> str:
-    """Return the unit of a total or an extent."""
+    """Return the unit of a statistic, as far as it is known."""
     kind = statistic.removesuffix("_change")
+    if kind in _LIKE_THE_VARIABLE:
+        return terms.variables.get(variable, "")
     if kind == "total" and terms.extent not in ("units", ""):
-        return f"{variable} \N{MULTIPLICATION SIGN} {terms.extent}"
+        return f"{terms.variables.get(variable) or variable} \N{MULTIPLICATION SIGN} {terms.extent}"
     return terms.extent if kind in ("extent", "cdf_extent") else ""
 
 
@@ -118,7 +123,7 @@ def _figure(rows: pd.DataFrame, statistic: str, terms: Terms) -> Image | None:
         or rows.assign(group=group).duplicated(["group", "level"]).any()
     ):
         return None
-    subject = f"{names_of(statistic)[0]}: {rows['variable'].iloc[0]}."
+    subject, variable = _subject(rows, statistic), str(rows["variable"].iloc[0])
     if statistic in CDF_STATISTICS:
         caption = f"{subject} Shading shows the {terms.interval} interval at each value."
         if group.nunique() > _MOST_CURVES:
@@ -127,11 +132,17 @@ def _figure(rows: pd.DataFrame, statistic: str, terms: Terms) -> Image | None:
                 "to draw."
             )
             rows = rows[group == WHOLE_POPULATION]
-        return curves(rows, caption, terms.extent) if len(rows) else None
-    if statistic in BAR_STATISTICS and 1 < len(rows) <= _MOST_BARS and not _is_target(rows):
+        units = units_of("mean", variable, terms)
+        return curves(rows, caption, units=units, extent=terms.extent) if len(rows) else None
+    if statistic in BAR_STATISTICS and 1 < len(rows) <= _MOST_BARS and not is_target(rows):
         caption = f"{subject} Lines show {terms.interval} intervals."
-        return bars(rows, caption, terms.extent if statistic == "extent" else "")
+        return bars(rows, caption, units_of(statistic, variable, terms))
     return None
+
+
+def _subject(rows: pd.DataFrame, statistic: str) -> str:
+    variable = "the target population" if is_target(rows) else rows["variable"].iloc[0]
+    return f"{names_of(statistic)[0]}: {variable}."
 
 
 def estimate_table(
@@ -153,15 +164,15 @@ def estimate_table(
         "Sites": list(map(number, numbers(rows, "n"))),
         "Estimate": estimate,
         "Standard error": se,
-        f"{terms.interval.capitalize()} interval": [
-            MISSING if low == high == MISSING else f"{low} to {high}"
-            for low, high in zip(lower, upper, strict=True)
-        ],
+        f"{terms.interval.capitalize()} interval": list(map(interval_text, lower, upper)),
     }
     estimators = [name or MISSING for name in cell_texts(rows["variance"])]
     if len(set(estimators)) > 1:
-        return Table.of(words, {**figures, "Variance estimator": estimators})
-    return Table.of(words, figures, note=f"Variance estimator: {estimators[0]}.")
+        table = Table.of(words, {**figures, "Variance estimator": estimators})
+    else:
+        table = Table.of(words, figures, note=f"Variance estimator: {estimators[0]}.")
+    groups = ["" if name == WHOLE_POPULATION else name for name in group]
+    return replace(table, caption=_subject(rows, statistic), groups=groups)
 
 
 def _levels(rows: pd.DataFrame, statistic: str) -> list[str]:

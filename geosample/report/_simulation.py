@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
 from geosample import plot
 from geosample._core import site_schema as col
 from geosample.planning import Audit, Simulation
 from geosample.plot.internal import SIMULATION_MEASURES, blank_axes
-from geosample.report._figures import Image, as_image
-from geosample.report._format import MISSING, Table, decimals, fixed, number, percent
-from geosample.report._results import Result
+from geosample.report._document import Bullets, Document, Facts, Image, Section, Table, section
+from geosample.report._figures import as_image
+from geosample.report._format import MISSING, decimals, fixed, number, percent
 
 _ERRORS = "The figure after ± is the Monte Carlo error, which more replicates would shrink."
 _COMPARED = (
@@ -33,22 +31,26 @@ _AUDITED = (
 )
 
 
-def about_simulation(result: Simulation | Audit) -> dict[str, Any]:
-    """Return the parts of the page."""
+def about_simulation(result: Simulation | Audit) -> Document:
+    """Return the report."""
     if isinstance(result, Audit):
         title, designs, method = "Audit of a design", {"Design": result.design}, _AUDITED
-        sections = [("Inclusion probabilities", _audited(result))]
+        parts = [section("Inclusion probabilities", _audited(result))]
     else:
         title, designs, method = "Comparison of designs", dict(result.designs), _COMPARED
-        sections = [("Estimates", _estimates(result)), ("Intervals", _intervals(result))]
+        parts = [
+            section("Estimates", [_estimates(result)]),
+            section("Intervals", [_intervals(result)]),
+        ]
         if result.needed is not None:
-            sections.insert(0, ("Sample size", [_needed(result, result.needed)]))
-    return {
-        "title": title,
-        "headline": result.description,
-        "simulation": {"designs": designs, "notes": result.notes, "sections": sections},
-        "methods": [method],
-    }
+            parts.insert(0, section("Sample size", [_needed(result, result.needed)]))
+    stated = Facts({name: str(design) for name, design in designs.items()})
+    notes = section("Notes from the simulation", [Bullets(result.notes)])
+    sections = [
+        section("Simulation", [stated, *parts, notes], anchor="simulation"),
+        section("Methods", [method], anchor="methods"),
+    ]
+    return Document(title, result.description, sections)
 
 
 def _with_errors(rows: pd.DataFrame, name: str, *, scale: float = 1, sign: str = "") -> list[str]:
@@ -68,7 +70,7 @@ def _chart(result: Simulation, measure: str) -> Image:
     )
 
 
-def _estimates(result: Simulation) -> list[Result]:
+def _estimates(result: Simulation) -> Section:
     rows = result.table.drop_duplicates(["design", "n", "rmse"])
     words = {"Design": rows["design"].tolist()}
     if rows.duplicated(["design", "n"]).any():
@@ -79,10 +81,11 @@ def _estimates(result: Simulation) -> list[Result]:
         "Measured": [number(sites, 3) for sites in rows["sites"]],
         "True value": [number(truth) for truth in rows["truth"]],
     } | {head: _with_errors(rows, name) for head, name in names.items()}
-    return [Result("Precision", _chart(result, "rmse"), Table.of(words, figures, note=_ERRORS))]
+    table = Table.of(words, figures, note=_ERRORS).titled("The estimates of each design.")
+    return section("Precision", [_chart(result, "rmse"), table])
 
 
-def _intervals(result: Simulation) -> list[Result]:
+def _intervals(result: Simulation) -> Section:
     rows = result.table
     words = {"Design": rows["design"].tolist(), "Variance": rows["variance"].tolist()}
     figures = {
@@ -92,15 +95,17 @@ def _intervals(result: Simulation) -> list[Result]:
         "True margin": _with_errors(rows, "true_margin"),
     }
     heading = f"Width and true coverage of {100 * result.confidence:g}% intervals"
-    return [Result(heading, _chart(result, "coverage"), Table.of(words, figures, note=_ERRORS))]
+    table = Table.of(words, figures, note=_ERRORS).titled("The intervals of each design.")
+    return section(heading, [_chart(result, "coverage"), table])
 
 
-def _needed(result: Simulation, rows: pd.DataFrame) -> Result:
+def _needed(result: Simulation, rows: pd.DataFrame) -> Section:
     sizes = [_size(n, se) for n, se in zip(rows["n"], rows["n_se"], strict=True)]
     words = {"Design": rows["design"].tolist(), "Variance": rows["variance"].tolist()}
     note = "Both half the mean width of the interval and the true margin must meet it. " + _ERRORS
     heading = f"The smallest n for a margin of {rows['margin'].iloc[0]:g}"
-    return Result(heading, _chart(result, "true_margin"), Table.of(words, {"n": sizes}, note=note))
+    table = Table.of(words, {"n": sizes}, note=note).titled("The sites that each design needs.")
+    return section(heading, [_chart(result, "true_margin"), table])
 
 
 def _size(n: int, se: float) -> str:
@@ -109,7 +114,7 @@ def _size(n: int, se: float) -> str:
     return f"{n:,} ± {max(se, 1):,.0f}" if se > 0 else f"{n:,}"
 
 
-def _audited(result: Audit) -> list[Result]:
+def _audited(result: Audit) -> list[Section]:
     rows = result.table
     words = {
         "Sites": rows[col.SITE_USE].tolist(),
@@ -123,10 +128,11 @@ def _audited(result: Audit) -> list[Result]:
         "p-value": ["< 0.001" if p < 0.001 else fixed(p, 3) for p in rows["p_value"]],
     }
     note = "Where the sites passed, these figures and the colors of the map are within chance."
-    results = [Result("Realized against stated", None, Table.of(words, figures, note=note))]
+    table = Table.of(words, figures, note=note).titled("The audit of each use of sites.")
+    results = [section("Realized against stated", [table])]
     for use in rows[col.SITE_USE]:
         ax = plot.audit(result, site_use=use, ax=blank_axes(5.8, 4.6))
         results.append(
-            Result(f"Where {use} sites fall", as_image(ax, "Each dot is a unit or region."), None)
+            section(f"Where {use} sites fall", [as_image(ax, "Each dot is a unit or region.")])
         )
     return results

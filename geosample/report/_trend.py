@@ -13,9 +13,9 @@ from geosample.estimation.monitoring.periods import periods_named
 from geosample.estimation.monitoring.site_by_period import PERIOD
 from geosample.estimation.monitoring.site_slopes import SLOPES
 from geosample.plot.internal import STATUS_STATISTICS, best_first, cell_texts, series_names
-from geosample.report._figures import Image, over_time
-from geosample.report._format import Table
-from geosample.report._results import Result, Terms, estimate_table, names_of, of_variable, units_of
+from geosample.report._document import Image, Section, Table, section
+from geosample.report._figures import over_time
+from geosample.report._results import Terms, estimate_table, names_of, of_variable, units_of
 
 _MOST_SERIES = 9
 _OF_SLOPES = tuple(f"{name} of " for name in SLOPES.values())
@@ -50,24 +50,25 @@ def _are_periods(labels: pd.Series) -> bool:
     return True
 
 
-def trends(estimates: pd.DataFrame, terms: Terms) -> list[tuple[str, list[Result]]]:
-    """Return each variable's name and results."""
+def trends(estimates: pd.DataFrame, terms: Terms) -> list[Section]:
+    """Return a section for each variable."""
     found = []
     for name, rows in estimates.groupby("variable", sort=False):
         if _of_slopes(rows).all():
             heading = f"Site trends: {name}, per year"
-            found.append((heading, of_variable(rows.drop(columns=PERIOD, errors="ignore"), terms)))
+            slopes = rows.drop(columns=PERIOD, errors="ignore")
+            found.append(section(heading, of_variable(slopes, terms)))
         else:
-            found.append((str(name), list(_over_time(rows, terms))))
+            found.append(section(str(name), _over_time(rows, terms), indicator=str(name)))
     return found
 
 
-def _over_time(rows: pd.DataFrame, terms: Terms) -> Iterator[Result]:
+def _over_time(rows: pd.DataFrame, terms: Terms) -> Iterator[Section]:
     """Yield for each statistic its figure and its trend, and then its table of periods."""
     kinds = rows["statistic"].str.removesuffix("_trend").str.removesuffix("_composite")
     for kind, of_kind in rows.groupby(kinds, sort=False):
         if kind == COMPONENT:
-            yield Result(names_of(kind)[0], None, _table(of_kind, kind, terms))
+            yield section(names_of(kind)[0], [_table(of_kind, kind, terms)])
             continue
         units = units_of(kind, str(of_kind["variable"].iloc[0]), terms)
         heading = names_of(kind)[0] + (f" ({units})" if units else "")
@@ -79,19 +80,19 @@ def _over_time(rows: pd.DataFrame, terms: Terms) -> Iterator[Result]:
             yield _change(trend, kind, terms, heading=heading, figure=figure)
         for (statistic, status), figure in zip(statuses.items(), figures, strict=False):
             ending = " in each period" if statistic == kind else ": composite estimates"
-            yield Result(heading + ending, figure, _table(status, kind, terms))
+            yield section(heading + ending, [figure, _table(status, kind, terms)])
 
 
 def _change(
     rows: pd.DataFrame, kind: str, terms: Terms, *, heading: str, figure: Image | None
-) -> Result:
+) -> Section:
     heading += ": change per year"
     if kind in ("proportion", "cdf"):  # a yearly change may be far under a tenth of a percent
         heading += ", in percentage points"
         rows = rows.assign(
             **{name: 100 * rows[name] for name in ("estimate", "se", "lower", "upper")}
         )
-    return Result(heading, figure, _table(rows, f"{kind}_trend", terms))
+    return section(heading, [figure, _table(rows, f"{kind}_trend", terms)])
 
 
 def _table(rows: pd.DataFrame, statistic: str, terms: Terms) -> Table:
@@ -110,7 +111,8 @@ def _figure(status: pd.DataFrame, trend: pd.DataFrame, kind: str, terms: Terms) 
         f"{names_of(kind)[0]}: {status['variable'].iloc[0]}. Vertical lines show "
         f"{terms.interval} intervals.{' Sloping lines show the trend.' if len(trend) else ''}"
     )
-    return over_time(status, trend if len(trend) else None, caption)
+    units = units_of(kind, str(status["variable"].iloc[0]), terms)
+    return over_time(status, trend if len(trend) else None, caption, units)
 
 
 def trend_methods(estimates: pd.DataFrame) -> str:

@@ -1,9 +1,13 @@
+from itertools import combinations
+
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
 
 import geosample as gs
+from geosample._core.class_colors import graded_colors
 from geosample.plot._files import blank_axes
 
 NORTH, SOUTH = "_north", r"$\south{$"
@@ -64,11 +68,18 @@ def test_bars_and_intervals_lie_at_their_subpopulations(survey, ax):
             assert limits[round(y, 6)] == (row["lower"], row["upper"])
 
 
+def points(ax):
+    (line,) = [line for line in ax.lines if line.get_gid() == "estimates"]
+    return line.get_xdata().tolist()
+
+
 @pytest.mark.parametrize("statistic", ["mean", "total"])
-def test_bars_serve_means_and_totals(survey, ax, statistic):
+def test_means_are_points_and_totals_are_bars(survey, ax, statistic):
     table = getattr(survey, statistic)("density", by="half")
     gs.plot.categories(table, ax=ax)
-    assert [bar.get_width() for bar in ax.patches] == table["estimate"].tolist()
+    drawn = points(ax) if statistic == "mean" else [bar.get_width() for bar in ax.patches]
+    assert drawn == table["estimate"].tolist()
+    assert len(ax.patches) == (0 if statistic == "mean" else 2)
     np.testing.assert_array_equal(intervals(ax)[:, :, 0], table[["lower", "upper"]])
     assert ax.get_xlabel() == f"{statistic.title()} of density"
 
@@ -76,7 +87,42 @@ def test_bars_serve_means_and_totals(survey, ax, statistic):
 def test_missing_estimates_leave_gaps(survey, ax):
     table = survey.mean("density", by="half").assign(estimate=[1, None], lower=None, upper=None)
     gs.plot.categories(table, ax=ax).figure.canvas.draw()
-    assert ax.patches[0].get_width() == 1
+    np.testing.assert_array_equal(points(ax), [1, np.nan])
+
+
+def test_an_open_interval_ends_in_an_arrow_and_an_estimate_may_pass_its_limit(survey, ax):
+    table = survey.total("density", by="half")
+    table = table.assign(estimate=[5.0, 9.0], lower=[4.0, 2.0], upper=[np.nan, 8.0])
+    gs.plot.categories(table, ax=ax).figure.canvas.draw()
+    (start, end), closed = intervals(ax)[:, :, 0]
+    assert (start, closed.tolist()) == (4, [2, 8])
+    assert 9 < end < ax.get_xlim()[1]
+    (arrow,) = [line for line in ax.lines if line.get_marker() == ">"]
+    assert arrow.get_xydata().tolist() == [[end, 0]]
+
+
+def test_several_bands_are_outlines(survey, ax):
+    gs.plot.cdf(survey.cdf("density", by="half"), ax=ax)
+    assert [len(band.get_facecolor()) for band in ax.collections] == [0, 0]
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5])
+def test_the_colors_of_classes_stay_apart_in_gray(count):
+    channels = np.array([to_rgb(color) for color in graded_colors(count)])
+    linear = np.where(channels > 0.04045, ((channels + 0.055) / 1.055) ** 2.4, channels / 12.92)
+    lightness = 116 * (linear @ [0.2126, 0.7152, 0.0722]) ** (1 / 3) - 16  # CIE L* of sRGB
+    assert np.diff(np.sort(lightness)).min() >= 14
+
+
+@pytest.mark.parametrize("size", [(5, 5), (3.5, 3.5)])
+def test_the_labels_of_a_map_do_not_collide(size):
+    sample = gs.draw(gs.datasets.streams(), gs.Design(50, method="random"), seed=1)
+    ax = gs.plot.sites(sample, labels=True, ax=blank_axes(6, 6))
+    ax.figure.set_size_inches(size)
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts if text.get_gid() != "scale-label"]
+    assert len(boxes) == 50
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
 def test_a_variogram_shows_its_classes_and_model(ax):

@@ -118,7 +118,7 @@ def test_methods_claim_only_what_is_recorded(estimated):
     bare = replace(estimated, sites=sites, estimates=estimates, _earlier_sites=None)
     assert all(claim in told(bare) for claim in claims)
     assert not any(claim in told(bare) for claim in recorded)
-    assert "Confidence interval" in results(bare)[0][1][0].table.head
+    assert "Confidence interval" in results(bare)[0].blocks[0].blocks[0].head
 
 
 def test_methods_tell_of_fallbacks_and_options(weighted):
@@ -129,9 +129,9 @@ def test_methods_tell_of_fallbacks_and_options(weighted):
     assert "(irs) for 2 estimates" in text
     assert "fallback" in text
     assert "multiplied by “elevation”" in text
-    (result,) = results(sample)[0][1]
+    (result,) = results(sample)[0].blocks
     assert result.heading == "Extent (km \N{MULTIPLICATION SIGN} elevation)"
-    assert {row[-1] for row in result.table.rows} == {"irs", "local"}
+    assert {row[-1] for row in result.blocks[-1].rows} == {"irs", "local"}
 
 
 def test_imputation_replaces_the_non_response_adjustment(weighted):
@@ -148,7 +148,7 @@ def test_rounding_follows_the_standard_error(weighted):
     table = table.assign(variable=[*"abc"], statistic="mean", level=None, variance="irs")
     table = table.assign(lower=table["estimate"] - table["se"], upper=None)
     found = results(replace(weighted, estimates=table))
-    assert [result.table.rows[0][1:3] for _, (result,) in found] == [
+    assert [variable.blocks[0].blocks[0].rows[0][1:3] for variable in found] == [
         ("2,069", "284"),
         ("0.00123", "0.00012"),
         ("3.142", "\N{EN DASH}"),

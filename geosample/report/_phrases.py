@@ -1,0 +1,187 @@
+"""Estimates as they stand in a sentence or a cell, with no more digits than they can bear."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from geosample.report._document import Cell, Ranged
+from geosample.report._format import MISSING, decimals, fixed, interval_text
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate and its limits, any of which may be missing."""
+
+    value: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    #: The number of sites behind it.
+    n: int = 0
+    #: Whether those are too few to rely on.
+    is_thin: bool = False
+
+    @classmethod
+    def of(cls, row: Any) -> Estimate:
+        """Take the figures from a row of a table of estimates, as `itertuples` gives it."""
+        value, lower, upper, n = (_finite(x) for x in (row.estimate, row.lower, row.upper, row.n))
+        return cls(value, lower, upper, 0 if math.isnan(n) else int(n))
+
+    @property
+    def is_known(self) -> bool:
+        """Whether there is an estimate."""
+        return not math.isnan(self.value)
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether there is an interval, which may lack one end."""
+        return not (math.isnan(self.lower) and math.isnan(self.upper))
+
+    def side_of(self, value: float) -> int:
+        """Return 1 if the interval is wholly above a value, -1 if wholly below, and else 0.
+
+        An interval of no width shows only that the sample did not vary, and so gives 0.
+        """
+        if not self.is_known or self.lower == self.upper:
+            return 0
+        return int(self.lower > value) - int(self.upper < value)
+
+    def is_above(self, other: Estimate) -> bool:
+        """Tell whether this interval lies wholly above another, and neither rests on few sites."""
+        if self.is_thin or other.is_thin or other.lower == other.upper:
+            return False
+        return self.side_of(other.upper) > 0 and self.value > other.value
+
+
+def _finite(value: Any) -> float:
+    try:
+        return float(value) if math.isfinite(value) else math.nan
+    except TypeError:
+        return math.nan
+
+
+@dataclass(frozen=True)
+class Written:
+    """An estimate and its interval, as text."""
+
+    value: str
+    interval: str
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.interval})" if self.interval else self.value
+
+    def of(self, whole: str, more: str = "") -> str:
+        """Write a share of some whole, with any more after its interval.
+
+        >>> Written("34%", "28 to 41%").of("the streams", "8,200 km")
+        '34% of the streams (28 to 41%; 8,200 km)'
+        """
+        value = f"{self.value} of {whole}" if whole else self.value
+        return str(Written(value, "; ".join(filter(None, [self.interval, more]))))
+
+    def cell(self, mark: str = "") -> Cell:
+        """Return a cell of a table, with any mark after the estimate."""
+        return Ranged(self.value + mark, self.interval) if self.interval else self.value + mark
+
+
+def _interval(lower: str, upper: str, ending: str) -> str:
+    return "" if lower == upper == MISSING else interval_text(lower, upper, ending)
+
+
+def share(estimate: Estimate) -> Written:
+    """Write a proportion in whole percents, and never as none or all unless it is.
+
+    >>> print(share(Estimate(0.342, 0.281, 0.409)), share(Estimate(0.003, 0, 0.02)))
+    34% (28 to 41%) 0.3% (0 to 2%)
+    """
+    if not estimate.is_known:
+        return Written(MISSING, "")
+    value, lower, upper = map(_percent, (estimate.value, estimate.lower, estimate.upper))
+    return Written(f"{value}%", _interval(lower, upper, "%"))
+
+
+def _percent(proportion: float) -> str:
+    value = round(100 * proportion, 9)
+    gap = min(abs(value), abs(100 - value))
+    return fixed(value, min(decimals(gap, 1), 3) if gap < 0.95 else 0)
+
+
+def points(estimate: Estimate) -> Written:
+    """Write a change of a proportion in percentage points, with its sign.
+
+    >>> print(points(Estimate(0.052, -0.003, 0.11)))
+    +5 (-0.3 to +11)
+    """
+    if not estimate.is_known:
+        return Written(MISSING, "")
+    value, lower, upper = (
+        ("+" if round(x, 11) > 0 else "") + _percent(x)
+        for x in (estimate.value, estimate.lower, estimate.upper)
+    )
+    return Written(value, _interval(lower, upper, ""))
+
+
+def amount(estimate: Estimate, units: str = "") -> Written:
+    """Write a quantity to the digit that gives the width of its interval two.
+
+    >>> print(amount(Estimate(8231.4, 6712.9, 9905.2), "km"), amount(Estimate(7.123, 6.98, 7.31)))
+    8,200 km (6,700 to 9,900) 7.12 (6.98 to 7.31)
+    >>> print(amount(Estimate(1234.5, 801.2)), amount(Estimate(802.93, 802.93, 802.93)))
+    1,230 (at least 801) 802.9
+    """
+    if not estimate.is_known:
+        return Written(MISSING, "")
+    ending = f" {units}" if units else ""
+    width = estimate.upper - estimate.lower
+    if width <= 1e-9 * abs(estimate.value):
+        is_whole = round(estimate.value, 6).is_integer()
+        places = 0 if is_whole else decimals(estimate.value, 4)
+        return Written(fixed(estimate.value, places) + ending, "")
+    figures = (estimate.value, estimate.lower, estimate.upper)
+    if math.isnan(width):
+        value, lower, upper = (_rounded(x, _place(x, 3)) for x in figures)
+    else:
+        place = max(_place(width, 2), _place(estimate.value, 2) if estimate.value else -99)
+        value, lower, upper = (_rounded(x, place) for x in figures)
+    return Written(value + ending, _interval(lower, upper, ""))
+
+
+def ratio(estimate: Estimate) -> Written:
+    """Write a relative risk, with a limit near 1 to as many digits as show its side.
+
+    >>> print(ratio(Estimate(2.14, 1.004, 4.56)))
+    2.1 (1.004 to 4.6)
+    """
+    if not estimate.is_known:
+        return Written(MISSING, "")
+
+    def written(value: float) -> str:
+        gap = min(abs(value), abs(value - 1))
+        return fixed(value, min(decimals(gap, 1), 4) if 0 < gap < 0.095 else int(value < 9.95))
+
+    return Written(
+        written(estimate.value), _interval(written(estimate.lower), written(estimate.upper), "")
+    )
+
+
+def _place(value: float, digits: int) -> int:
+    """Return the decimal place of a number's last significant digit, negative for tens and up."""
+    return digits - 1 - math.floor(math.log10(abs(value))) if abs(value) > 0 else 0
+
+
+def _rounded(value: float, place: int) -> str:
+    """Round to a place, but not so far that a value becomes zero."""
+    if math.isnan(value):
+        return MISSING
+    if value and not round(value, place):
+        place = _place(value, 1)
+    return fixed(round(value, place), max(place, 0))
+
+
+def how_to_read(interval: str) -> str:
+    """Say what the parentheses hold. `interval` is such as ``95% confidence``."""
+    return (
+        "Each figure is an estimate from a sample of sites. The range in parentheses is its "
+        f"{interval} interval, which shows how far the true figure may be from it."
+    )
