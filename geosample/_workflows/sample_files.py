@@ -14,6 +14,7 @@ from typing import Any
 from geosample._core import site_schema as col
 from geosample._workflows.commands.shared import (
     FIGURES,
+    REPORTS,
     SAMPLE_FORMATS,
     SHEETS,
     SITE_LISTS,
@@ -107,7 +108,7 @@ def plan_sample(
         elif suffix(path) in FIGURES:
             mapped = listed(with_unplaced=may_lack_degrees and sample.sites.crs is None).sites
             jobs += plan_files("sample", replace(sample, sites=mapped), [path])
-        elif suffix(path) == ".html":
+        elif suffix(path) in REPORTS:
             jobs += _plan_report(sample, path, estimate_notes, usual_estimates=usual_estimates)
         elif suffix(path) == ".gpkg":
             jobs += plan_files("sample", sample, [path], variables=options.variables)
@@ -129,7 +130,7 @@ def _check_options(sample: Sample, paths: Sequence[Path], options: ListOptions) 
             f"{setting('max_waypoints')} applies to GPX files. Add a .gpx, or leave it out."
         )
     is_adopted = sample._provenance.adoption is not None  # whose frame is often not to be had
-    if sample.frame is None and not is_adopted and ending_in(paths, (".qgz", ".html", *FIGURES)):
+    if sample.frame is None and not is_adopted and ending_in(paths, (".qgz", *REPORTS, *FIGURES)):
         warn(
             "The sample holds no frame, so maps show the sites alone. "
             f"Give {setting('frame', ...)}."

@@ -12,7 +12,13 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.cluster import connect
 from geosample._workflows.commands import plan
-from geosample._workflows.commands.shared import FIGURES, FRAME_READING, SHEETS, TABLE_READING
+from geosample._workflows.commands.shared import (
+    FIGURES,
+    FRAME_READING,
+    REPORTS,
+    SHEETS,
+    TABLE_READING,
+)
 from geosample._workflows.given import Given
 from geosample._workflows.given_design import design_from, stated_design
 from geosample._workflows.inputs import as_points, load_other, read_sites
@@ -54,7 +60,7 @@ def run_simulate(given: Given) -> Outcome:
 
 def plan_study(study: Simulation | Audit, paths: list[Path]) -> list[Job]:
     """Plan a study's table, figure and report."""
-    check_outputs(paths, (".html", *SHEETS, *FIGURES), [], overwrite=True)
+    check_outputs(paths, (*REPORTS, *SHEETS, *FIGURES), [], overwrite=True)
     sheets = ending_in(paths, SHEETS)
     jobs = plan_files("table", _all_figures(study), sheets) if sheets else []
     return jobs + plan_files("study", study, [path for path in paths if path not in sheets])

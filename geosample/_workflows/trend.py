@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosample._core import table_history
 from geosample._core.columns import optional_column
-from geosample._workflows.commands.shared import SHEETS, STATUS_MEANINGS
+from geosample._workflows.commands.shared import REPORTS, SHEETS, STATUS_MEANINGS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import as_points, read_sites
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
@@ -52,7 +52,7 @@ def run_trend(given: Given) -> Outcome:
     jobs += plan_files(
         "trend",
         estimates,
-        ending_in(paths, [".html"]),
+        ending_in(paths, REPORTS),
         sample=sites if isinstance(sites, Sample) else None,
         summary=f"{monitoring._summary()}.",
         notes=notes,

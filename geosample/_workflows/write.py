@@ -50,12 +50,12 @@ def write(
     ----------
     sample
         A `Sample`; or a table, which can go to ``.csv``, ``.xlsx`` or ``.gpkg``; or the result
-        of `simulate` or `audit`, which can go to ``.html``, ``.csv``, ``.xlsx`` or a picture.
+        of `simulate` or `audit`, which can go to a report, ``.csv``, ``.xlsx`` or a picture.
     path
         A path or a list of them. ``.gpkg`` is the record, which `read_sample` reads back;
-        ``.qgz`` a QGIS project; ``.html`` the report; ``.png``, ``.pdf`` or ``.svg`` a map.
-        The site lists are ``.gpx``, ``.kml``, ``.kmz``, ``.csv``, ``.xlsx`` (the field sheet),
-        ``.shp`` and ``.geojson``.
+        ``.qgz`` a QGIS project; ``.html`` or ``.docx`` the report; ``.png``, ``.pdf`` or ``.svg``
+        a map. The site lists are ``.gpx``, ``.kml``, ``.kmz``, ``.csv``, ``.xlsx`` (the field
+        sheet), ``.shp`` and ``.geojson``.
     overwrite
         Whether to replace an existing file. The frame's own file is never replaced, and one
         that holds field results which the new file lacks is kept as ``NAME_replaced``.

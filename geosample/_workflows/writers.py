@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from geosample._core.table_history import as_stored
-from geosample._workflows.commands.shared import FIGURES
+from geosample._workflows.commands.shared import FIGURES, REPORTS
 from geosample.io.atomic import Job, check_outputs, write_all
 from geosample.io.export.field_sheet import write_field_sheet
 from geosample.io.export.gpx import write_gpx
@@ -86,11 +86,11 @@ WRITERS: dict[Kind, dict[str, Writer]] = {
     "sample": {
         ".gpkg": write_record,
         ".qgz": write_project,
-        ".html": _sample_report,
+        **dict.fromkeys(REPORTS, _sample_report),
         **_figure("write_map"),
     },
-    "trend": {".html": _trend_report},
-    "study": {".html": _study_report, **_figure("write_simulation_figure")},
+    "trend": dict.fromkeys(REPORTS, _trend_report),
+    "study": {**dict.fromkeys(REPORTS, _study_report), **_figure("write_simulation_figure")},
     "zones": _figure("write_stations_figure"),
     "transect": _figure("write_transect_figure"),
     "bytes": dict.fromkeys((".gpkg", ".toml", ".txt"), _bytes),

@@ -143,7 +143,7 @@ ESTIMATE = Command(
         *shared.coordinates("sites"),
         *shared.TABLE_READING,
         shared.OUTPUT.but(
-            help="Write the table here too. A .gpkg, .qgz or .html holds a record's sites as well.",
+            help="Write the table here too. A .gpkg, .qgz or report holds a record's sites too.",
             formats=(*shared.SHEETS, *shared.WHOLE_SAMPLE),
         ),
         shared.OVERWRITE,
@@ -239,7 +239,7 @@ COMBINE = Command(
 
 REPORT = Command(
     "report",
-    "Write an HTML report of the design and any estimates.",
+    "Write a report of the estimates and the design, as HTML or for Word.",
     module="report",
     example="weighted.gpkg -o report.html",
     rows=(
@@ -256,7 +256,7 @@ REPORT = Command(
         *shared.TABLE_READING,
         shared.OUTPUT.but(
             help="Write the report here.",
-            formats=(".html",),
+            formats=shared.REPORTS,
             many=False,
             default=Path("report.html"),
             preset=True,

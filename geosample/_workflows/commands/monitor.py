@@ -230,7 +230,7 @@ TREND = Command(
         *shared.coordinates("visits"),
         *shared.TABLE_READING,
         shared.OUTPUT.but(
-            help="Write the table here too, or a report.", formats=(*shared.SHEETS, ".html")
+            help="Write the table here too, or a report.", formats=(*shared.SHEETS, *shared.REPORTS)
         ),
         shared.OVERWRITE,
     ),

@@ -131,7 +131,7 @@ SIMULATE = Command(
             help="Write the table here too, or a report or a figure.",
             details="Of an audit, a table has every unit or region, and a .gpkg is the audited "
             "record with the column audit_wt.",
-            formats=(*shared.SHEETS, *shared.FIGURES, ".html", ".gpkg"),
+            formats=(*shared.SHEETS, *shared.FIGURES, *shared.REPORTS, ".gpkg"),
         ),
         shared.OVERWRITE,
     ),

@@ -6,9 +6,10 @@ from geosample._core.setting import Setting
 from geosample.errors import setting
 
 SHEETS = (".csv", ".xlsx")
+REPORTS = (".html", ".docx")
 FIGURES = (".png", ".pdf", ".svg")
 #: The formats that hold a whole sample, and those that list some or all of its sites.
-WHOLE_SAMPLE = (".gpkg", ".qgz", ".html")
+WHOLE_SAMPLE = (".gpkg", ".qgz", *REPORTS)
 SITE_LISTS = (".gpx", ".kml", ".kmz", ".csv", ".xlsx", ".shp", ".geojson")
 SAMPLE_FORMATS = (*WHOLE_SAMPLE, *SITE_LISTS, *FIGURES)
 
@@ -225,8 +226,8 @@ OUTPUT = Setting(
 )
 SAMPLE_OUTPUT = OUTPUT.but(
     help="Write the record (.gpkg), waypoints (.gpx), field sheet (.xlsx) or more.",
-    details="A .qgz is a QGIS project, an .html file the report, and a .png, .pdf or .svg a map. "
-    "The other formats list the sites.",
+    details="A .qgz is a QGIS project, an .html or .docx file the report, and a .png, .pdf or "
+    ".svg a map. The other formats list the sites.",
     formats=SAMPLE_FORMATS,
     required=True,
     if_missing=nowhere_to_put("the sites", "sites.gpkg"),
