@@ -59,3 +59,18 @@ def area_size(text: str | None) -> float:
 def dimension_of(name: str) -> int:
     """Return 0, 1 or 2 for the standard name of a count, a length or an area."""
     return next(dimension for dimension, sizes in enumerate(_SIZES) if name in sizes)
+
+
+def conversion(old: str, new: str) -> float:
+    """Return the factor that brings an extent from one standard unit to another.
+
+    >>> conversion("km2", "ha")
+    100.0
+    """
+    sizes = _SIZES[dimension_of(old)]
+    if new not in sizes:
+        raise DesignError(
+            f"Extents in {old} cannot be given in {new}. For {setting('units')}, choose from "
+            f"{', '.join(sizes)}."
+        )
+    return sizes[old] / sizes[new]

@@ -1,0 +1,232 @@
+"""From an assessment file to its estimates and its report."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geosample._core import progress
+from geosample._core.columns import find_columns
+from geosample._workflows.assessment_file import (
+    OMIT,
+    AssessmentFile,
+    in_the_files_words,
+    read_assessment_file,
+)
+from geosample._workflows.assessment_sites import Weighted, cycle_named, read_cycles
+from geosample._workflows.estimate import SURVEY_OPTIONS
+from geosample._workflows.given import Given
+from geosample._workflows.inputs import known_extents, table_of
+from geosample._workflows.notes import hearing
+from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.writers import plan_files
+from geosample.assessment.assemble import Choices, cycle_tables, frame_table, status_tables
+from geosample.assessment.classify import classified
+from geosample.assessment.cycles import Cycle
+from geosample.assessment.indicator import NOT_ASSESSED, Indicator
+from geosample.assessment.result import OWN_COLUMNS, Assessment, Decisions
+from geosample.design.sample import Sample
+from geosample.errors import (
+    DesignError,
+    GeosampleError,
+    GeosampleWarning,
+    TableError,
+    template_of,
+    warn,
+)
+from geosample.estimation.estimators.pipeline import COLUMNS, how_estimated
+from geosample.estimation.results.quality import quality_table
+from geosample.estimation.survey import Survey
+from geosample.io.atomic import check_outputs
+from geosample.units import conversion, unit_name
+
+
+def assess(file: str | os.PathLike[str] | Mapping[str, Any]) -> Assessment:
+    """Make the assessment that a file describes: condition, stressors, change and more.
+
+    Parameters
+    ----------
+    file
+        The path of an assessment file, whose own paths are relative to it; or a mapping of the
+        same keys. Only ``sites`` and one indicator are required.
+
+    Examples
+    --------
+    >>> import geosample as gs
+    >>> _ = gs.write(gs.adjust_weights(gs.datasets.coho()), "coho.csv")
+    >>> density = {"classes": ["Absent", "Present"], "breaks": [0]}
+    >>> found = gs.assess({"sites": "coho.csv", "indicators": {"density": density}})
+    >>> found.condition[["statistic", "level", "estimate"]].round(2)[:3]
+        statistic         level  estimate
+    0  proportion        Absent      0.63
+    1  proportion       Present      0.37
+    2  proportion  Not assessed      0.00
+    """
+    return _assessed(_read(file))
+
+
+def _read(file: object) -> AssessmentFile:
+    if not isinstance(file, str | os.PathLike | Mapping):
+        raise DesignError(f"assess needs the path of a file, not a {type(file).__name__}.")
+    with speaking_of("" if isinstance(file, Mapping) else Path(file).name):
+        return read_assessment_file(file)
+
+
+@contextmanager
+def speaking_of(name: str) -> Iterator[list[str]]:
+    """Spell settings as the keys of a file, in errors and in the notes, which are also listed."""
+    heard: list[Warning] = []
+    notes: list[str] = []
+    try:
+        with hearing(heard.append):
+            yield notes
+    except GeosampleError as error:
+        message = in_the_files_words(template_of(error))
+        if name and isinstance(error, DesignError):
+            message = f"In {name}: {message}".replace(": In [", ", under [", 1)
+        raise type(error)(message) from None
+    finally:
+        for warning in heard:
+            if isinstance(warning, GeosampleWarning):
+                notes.append(in_the_files_words(template_of(warning)))
+                warn(notes[-1])
+
+
+def _assessed(file: AssessmentFile) -> Assessment:
+    with speaking_of(file.name) as notes:
+        progress.announce("Reading the sites and their results")
+        weighted, indicators = _with_classes(read_cycles(file), file.indicators)
+        latest, table = weighted[-1], table_of(weighted[-1].sites)
+        by = _by_columns(table, file.by)
+        units = unit_name(file.units) if file.units else latest.units
+        choices = Choices(
+            by=list(by),
+            min_sites=file.min_sites,
+            withhold_below=file.withhold_below,
+            omits_fair=file.fair == OMIT,
+            revisits=file.revisits,
+        )
+        cycles = [Cycle(each.name, _survey(each)) for each in weighted]
+        since = _place_of_earlier(file, weighted)
+        factors = [_factor(each, units) for each in weighted]
+        tables = status_tables(cycles[-1], indicators, choices, factor=factors[-1])
+        tables["frame"] = _frame(latest, cycles[-1], choices, factors[-1])
+        earlier = None if since is None else cycles[since]
+        tables |= cycle_tables(cycles, earlier, indicators, choices, factor=factors[since or 0])
+    sites = _with_unassessed(latest, indicators)
+    sample = latest.sites if isinstance(latest.sites, Sample) else latest.whole
+    return Assessment(
+        title=file.title,
+        population=file.population,
+        sites=sites,
+        sample=None if sample is None else replace(sample, sites=sites),
+        units=units,
+        indicators={each.key: each for each in indicators},
+        by=by,
+        cycles=tuple(each.name for each in cycles if each.name),
+        compared=None if earlier is None else (earlier.name, latest.name),
+        quality=quality_table(table),
+        notes=tuple(notes),
+        decisions=_decisions(file, cycles[-1].survey),
+        **tables,
+    )
+
+
+def _with_classes(
+    cycles: Sequence[Weighted], indicators: Sequence[Indicator]
+) -> tuple[list[Weighted], list[Indicator]]:
+    tables = [table_of(each.sites) for each in cycles]
+    tables, found = classified(tables, [each.sampled for each in cycles], indicators)
+    return [
+        replace(
+            each,
+            sites=replace(each.sites, sites=table) if isinstance(each.sites, Sample) else table,
+        )
+        for each, table in zip(cycles, tables, strict=True)
+    ], found
+
+
+def _with_unassessed(latest: Weighted, indicators: Sequence[Indicator]) -> pd.DataFrame:
+    table = table_of(latest.sites).copy()
+    for column in filter(None, (each.class_column for each in indicators)):
+        table[column] = table[column].mask(latest.sampled & table[column].isna(), NOT_ASSESSED)
+    return table
+
+
+def _by_columns(table: pd.DataFrame, labels: Mapping[str, str]) -> dict[str, str]:
+    by = dict(zip(find_columns(table, labels), labels.values(), strict=True))
+    for column in by.keys() & {*COLUMNS, *OWN_COLUMNS}:
+        raise TableError(
+            f"by names {column!r}, which is also a column of the estimates. Rename it in the table."
+        )
+    return by
+
+
+def _survey(cycle: Weighted, *, of_frame: bool = False) -> Survey:
+    """Make a cycle's survey. That of its frame has no sizes, and no known extents of the target."""
+    given = cycle.source.estimate
+    options = given.only(*SURVEY_OPTIONS, "interval", "poststratum")
+    options["weight"] = cycle.weight
+    options["extents"] = known_extents("extents", given.extents, cycle.whole or cycle.sites)
+    for name in ("extents", "poststratum") if of_frame else ():
+        options.pop(name, None)
+    survey = Survey(cycle.sites, **options)
+    survey._units = cycle.units or None  # by which a change is brought to one unit
+    return survey
+
+
+def _frame(latest: Weighted, cycle: Cycle, choices: Choices, factor: float) -> pd.DataFrame:
+    if latest.source.estimate.extents is not None:
+        cycle = replace(cycle, survey=_survey(latest, of_frame=True))
+    return frame_table(cycle, choices, factor=factor)
+
+
+def _place_of_earlier(file: AssessmentFile, cycles: Sequence[Weighted]) -> int | None:
+    """Return the place of the cycle from which change is measured."""
+    names = [each.name for each in cycles[:-1]]
+    if file.since is not None:
+        return names.index(cycle_named(file.since, names))
+    return len(names) - 1 if names else None
+
+
+def _factor(cycle: Weighted, units: str) -> float:
+    """Return what brings a cycle's weights to the unit of extent."""
+    if cycle.units == units:
+        return 1.0
+    if not (cycle.units and units):
+        name = "the latest cycle" if cycle.units else cycle.source.weights.sites.name
+        raise TableError(
+            f"Extents are to be in {units or cycle.units}, but the unit of the weights of {name} "
+            'is not known. State it, as in weight_units = "km".'
+        )
+    return conversion(cycle.units, units)
+
+
+def _decisions(file: AssessmentFile, survey: Survey) -> Decisions:
+    return Decisions(
+        file=file.name,
+        text=file.text,
+        inputs=tuple(path.name for path in file.inputs if path.name != file.name),
+        confidence=survey._intervals.confidence,
+        variance=survey._variance,
+        estimation=how_estimated(survey._sites, survey._intervals),
+        min_sites=file.min_sites,
+        withhold_below=file.withhold_below,
+        omits_fair=file.fair == OMIT,
+    )
+
+
+def run_assess(given: Given) -> Outcome:
+    """Make the assessment, and plan its files."""
+    paths = given.outputs()
+    file = _read(given.file)
+    check_outputs(paths, given.command.settings["output"].formats, file.inputs, overwrite=True)
+    assessment = _assessed(file)
+    said = [Shown(assessment.condition)]
+    return Outcome(assessment, said, plan_files("assessment", assessment, paths))

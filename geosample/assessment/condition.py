@@ -1,0 +1,154 @@
+"""The condition of one cycle: its classes, its distributions, and what became of its frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from geosample._core import site_schema as col
+from geosample._core.arrays import Mask
+from geosample._core.columns import find_column, fold
+from geosample._core.detection_limits import bounds
+from geosample.assessment.indicator import NOT_ASSESSED, UNDECIDED, Indicator
+from geosample.assessment.result import FRAME, NOT_TARGET, TARGET
+from geosample.assessment.tables import NUMBERS, group_keys, side_by_side, stacked
+from geosample.estimation.estimators.pipeline import estimate
+from geosample.estimation.estimators.statistics import EXTENT, PROPORTION, Statistic
+from geosample.estimation.survey import Survey
+from geosample.estimation.table.checks import words_in
+from geosample.estimation.table.groups import Groups
+from geosample.estimation.table.remembered import status_column
+from geosample.estimation.table.responses import Response
+from geosample.estimation.table.sites import Sites
+from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
+from geosample.estimation.table.weight_checks import outcome_column
+from geosample.frame.labels import encode
+
+#: A CDF is given at no more values than this, unless they are named.
+_CDF_POINTS = 50
+
+
+def class_response(
+    sites: Sites, column: str, *, indicator: Indicator, with_blanks: bool
+) -> Response:
+    """Read the classes, each of which is a level whether or not any site is in it.
+
+    `with_blanks` makes a last level of the sampled sites that have no class.
+    """
+    codes, texts = encode(sites.table[find_column(sites.table, column)])
+    shown = [*indicator.classes, *([UNDECIDED] if UNDECIDED in texts else [])]
+    values = np.array([*map(shown.index, texts), len(shown)], dtype=float)[codes]
+    answered = (sites.weight > 0) & (with_blanks | (codes >= 0))
+    shown += [NOT_ASSESSED] if with_blanks else []
+    return Response(
+        indicator.key, values[:, None], answered, np.arange(len(shown), dtype=float), shown
+    )
+
+
+def class_estimates(
+    survey: Survey, indicator: Indicator, statistic: Statistic, by: list[str], *, with_blanks: bool
+) -> pd.DataFrame:
+    """Estimate the proportion or the extent of each class."""
+    reader = partial(class_response, indicator=indicator, with_blanks=with_blanks)
+    return survey._estimate(statistic, reader, str(indicator.class_column), by)
+
+
+def condition(survey: Survey, indicator: Indicator, by: Sequence[str]) -> pd.DataFrame:
+    """Estimate each class's share of the target population and its extent, with Not assessed."""
+    sites = survey._sites
+    assessed = (sites.weight > 0) & sites.table[indicator.class_column].notna().to_numpy()
+    with_blanks = not assessed[sites.weight > 0].all()
+    estimates = partial(class_estimates, survey, indicator, with_blanks=with_blanks)
+    table = stacked(
+        [side_by_side(partial(estimates, kind), by) for kind in (PROPORTION, EXTENT)], by
+    )
+    if not with_blanks:
+        table = _with_none_unassessed(table)
+    counts = site_counts(sites.table, assessed, by)
+    return table.assign(n=[counts.get(key, 0) for key in group_keys(table, by)])
+
+
+def _with_none_unassessed(table: pd.DataFrame) -> pd.DataFrame:
+    """Follow the last class of each subpopulation with a Not assessed of exactly 0."""
+    last = table[table["level"] == table["level"].iloc[-1]]
+    none = last.assign(level=NOT_ASSESSED, **dict.fromkeys(NUMBERS, 0.0))
+    return pd.concat([table, none]).sort_index(kind="stable").reset_index(drop=True)
+
+
+def site_counts(table: pd.DataFrame, rows: Mask, by: Sequence[str]) -> dict[tuple[str, str], int]:
+    """Count some rows in the whole and in each subpopulation, keyed as by `group_keys`."""
+    counts = {("", ""): int(rows.sum())}
+    for column in by:
+        groups = Groups.of(table, [find_column(table, column)], rows)
+        for (text,), count in zip(groups.labels, groups.sums(rows), strict=True):
+            counts[column, text] = int(count)
+    return counts
+
+
+def distribution(survey: Survey, indicator: Indicator, by: Sequence[str]) -> list[pd.DataFrame]:
+    """Estimate the mean, the quantiles and the CDF of an indicator's numbers."""
+    column = str(indicator.column)
+    points = list(indicator.at) or _cdf_points(survey._sites, column)
+    estimators = (survey.mean, survey.quantile, partial(survey.cdf, at=points))
+    return [
+        side_by_side(partial(each, column), by).assign(variable=indicator.key)
+        for each in estimators
+    ]
+
+
+def _cdf_points(sites: Sites, column: str) -> list[float]:
+    """Take the distinct results, and the limits of non-detects, thinned evenly by rank."""
+    used = sites.weight > 0
+    values = bounds(sites.table, column, used).substituted(share=1)[used]
+    points = np.unique(values[~np.isnan(values)])
+    places = np.unique(np.linspace(0, len(points) - 1, _CDF_POINTS).round()).astype(int)
+    return list(points[places].tolist())
+
+
+def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
+    """Part the frame by what was found at the evaluated sites, under ``eval_wt``."""
+    table = survey._sites.table
+    if outcome_column(table) is None:
+        target = side_by_side(survey.extent, by)
+        return target.assign(variable=FRAME, level=TARGET)
+    evaluated = survey._evaluated.sites.weight > 0
+    # A column that only the sampled sites have cannot part the others.
+    known = [column for column in by if (encode(table[column])[0] >= 0)[evaluated].all()]
+
+    def estimates(statistic: Statistic, by: list[str]) -> pd.DataFrame:
+        variances = survey._parted(by, is_total=statistic.is_total)._evaluated
+        responses = _outcomes(variances.sites)
+        return estimate(variances, survey._intervals, statistic, responses, by, conditional=False)
+
+    return stacked(
+        [side_by_side(partial(estimates, kind), known) for kind in (EXTENT, PROPORTION)], by
+    )
+
+
+def _outcomes(sites: Sites) -> list[Response]:
+    """Read whether each site is in the target population, and the statuses of each outcome."""
+    table, evaluated = sites.table, sites.weight > 0
+    outside = words_in(table, col.OUTCOME, NONTARGET)
+    shown = [TARGET, NOT_TARGET]
+    responses = [
+        Response(FRAME, outside[:, None].astype(float), evaluated, np.arange(2, dtype=float), shown)
+    ]
+    codes, texts = encode(table[status_column(table) or outcome_column(table)])
+    spelled: dict[str, str] = {}
+    statuses = np.array([*(spelled.setdefault(fold(text), text) for text in texts), ""])[codes]
+    for outcome in (SAMPLED, NONRESPONSE, NONTARGET):
+        rows = evaluated & words_in(table, col.OUTCOME, outcome)
+        if rows.any():
+            words, places = np.unique(statuses[rows], return_inverse=True)
+            values = np.full((len(table), 1), -1.0)
+            values[rows, 0] = places
+            shown = [word or outcome for word in words.tolist()]
+            levels = np.arange(len(shown), dtype=float)
+            responses.append(
+                replace(responses[0], name=outcome, values=values, levels=levels, shown=shown)
+            )
+    return responses
