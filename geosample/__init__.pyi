@@ -1,6 +1,7 @@
 from . import datasets, geostats, network, pilot, planning, plot
 from ._version import __version__
 from ._workflows.adopt import adopt
+from ._workflows.assess import assess
 from ._workflows.derive import add_frame, nest
 from ._workflows.draw import draw, extend
 from ._workflows.field import adapt
@@ -10,6 +11,7 @@ from ._workflows.result import Result
 from ._workflows.run import run
 from ._workflows.weights import adjust_weights, join_results
 from ._workflows.write import write
+from .assessment.result import Assessment
 from .design.derive.by_period import for_period, reschedule
 from .design.derive.subsample import subsample
 from .design.sample import Sample
@@ -29,6 +31,7 @@ from .io.tables.frames import read_frame
 from .io.tables.read import read_table
 
 __all__ = [
+    "Assessment",
     "CrewComparison",
     "Design",
     "DesignError",
@@ -48,6 +51,7 @@ __all__ = [
     "add_frame",
     "adjust_weights",
     "adopt",
+    "assess",
     "change",
     "combine",
     "compare_crews",

@@ -198,12 +198,12 @@ def read_before_results(given: Given, path: Path) -> Sample | pd.DataFrame:
 
 def read_with_results(given: Given, path: Path) -> tuple[Sample | pd.DataFrame, str]:
     """Read a command's sites, join its results, and name the column that then has the statuses."""
-    return _joined_as_given(read_before_results(given, path), given, path, dates=())
+    return joined_as_given(read_before_results(given, path), given, path, dates=())
 
 
 def with_results(sites: Sites, given: Given, path: Path) -> Sites:
     """Join a command's results to the sites that were read from `path`."""
-    return _joined_as_given(sites, given, path, dates=())[0]
+    return joined_as_given(sites, given, path, dates=())[0]
 
 
 def each_with_results(surveys: list[Sites], given: Given, periods: Sequence[str]) -> list[Sites]:
@@ -217,14 +217,15 @@ def each_with_results(surveys: list[Sites], given: Given, periods: Sequence[str]
             f"{setting('between', ['2020', '2025'])}."
         )
     return [
-        _joined_as_given(sites, given, given.first, dates=[period])[0]
+        joined_as_given(sites, given, given.first, dates=[period])[0]
         for sites, period in zip(surveys, periods, strict=True)
     ]
 
 
-def _joined_as_given(
+def joined_as_given(
     sites: Sites, given: Given, path: Path, *, dates: Sequence[str]
 ) -> tuple[Sites, str]:
+    """Join a command's results of some `dates`, and name the column that then has the statuses."""
     rules = rules_of(given)
     if not given.results:
         _refuse_idle_rules(given)

@@ -189,15 +189,13 @@ def _apply(function: Callable[..., pd.DataFrame], sites: Sites, *arguments: obje
     return cast(Sites, function(sites, *arguments))
 
 
-def run_weights(given: Given) -> Outcome:
-    """Join any field sheets, adjust the weights, and count the outcomes."""
-    paths = given.outputs()
-    sites, status = read_with_results(given, given.sites)
+def adjusted_as_given(sites: Sites, given: Given, status: str) -> Sites:
+    """Adjust the weights by the settings of the command ``weights``."""
     # A status may hold a comma, so each text counts both whole and in its parts.
     meanings = {
         row.name: [*given.words(row.name), *getattr(given, row.name)] for row in STATUS_MEANINGS
     }
-    sites = adjust_weights(
+    return adjust_weights(
         sites,
         status=status,
         weight=_number_or_name(given.weight),
@@ -207,6 +205,13 @@ def run_weights(given: Given) -> Outcome:
         poststratum=given.poststratum,
         **meanings,
     )
+
+
+def run_weights(given: Given) -> Outcome:
+    """Join any field sheets, adjust the weights, and count the outcomes."""
+    paths = given.outputs()
+    sites, status = read_with_results(given, given.sites)
+    sites = adjusted_as_given(sites, given, status)
     table = adjust.response_table(table_of(sites), stratum_for(table_of(sites)))
     summed = table.columns[-7:].drop("response_rate")
     shown = Shown(table, totals={name: table[name].sum() for name in summed})

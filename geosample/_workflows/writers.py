@@ -25,7 +25,16 @@ if TYPE_CHECKING:
 
 #: The kinds of result that can be written.
 Kind = Literal[
-    "table", "layers", "site list", "sample", "trend", "study", "zones", "transect", "bytes"
+    "table",
+    "layers",
+    "site list",
+    "sample",
+    "trend",
+    "study",
+    "zones",
+    "transect",
+    "assessment",
+    "bytes",
 ]
 #: A writer takes a result, a path, and then any options by keyword.
 Writer = Callable[..., object]
@@ -93,6 +102,7 @@ WRITERS: dict[Kind, dict[str, Writer]] = {
     "study": {**dict.fromkeys(REPORTS, _study_report), **_figure("write_simulation_figure")},
     "zones": _figure("write_stations_figure"),
     "transect": _figure("write_transect_figure"),
+    "assessment": {".csv": lambda assessment, path: write_csv(assessment.estimates, path)},
     "bytes": dict.fromkeys((".gpkg", ".toml", ".txt"), _bytes),
 }
 

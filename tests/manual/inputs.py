@@ -157,6 +157,19 @@ _COPIED = {
     "streams.toml": "streams.toml",
     "a.toml": "streams.toml",
 }
+ASSESSMENT = """\
+sites = "weighted.gpkg"
+by = ["basin"]
+
+[indicators.chla]
+classes = ["Good", "Fair", "Poor"]
+breaks = [2, 4]
+role = "response"
+
+[indicators.nitrate]
+classes = ["Good", "Poor"]
+breaks = [3]
+"""
 
 
 def supply(name):
@@ -174,6 +187,9 @@ def supply(name):
         Path(name).mkdir()
         for part in range(3):
             _national(part).reset_index(drop=True).to_parquet(f"regions/{part}.parquet")
+    elif name == "assessment.toml":
+        supply("weighted.gpkg")
+        Path(name).write_text(ASSESSMENT, encoding="utf-8")
     elif name == "b.toml":
         Path(name).write_text("n = 50", encoding="utf-8")
     elif name in _FRAMES:

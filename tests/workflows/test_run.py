@@ -110,6 +110,7 @@ CALLS = {
         {"variable": ["chla", "depth"], "statistic": ["total", "cdf"], "at": [2, 4]}
         | {"stratum": False, "output": "e.csv"},
     ),
+    "assess": ("assessment.toml -o e.csv", ["assessment.toml"], {"output": "e.csv"}),
     "report": ("north.gpkg --var chla", ["north.gpkg"], {"variable": "chla"}),
     "pool": (
         "north.gpkg south.gpkg -o both.csv",

@@ -7,7 +7,17 @@ module of its stage, list it here, and write its function ``run_NAME`` in `geosa
 from __future__ import annotations
 
 from geosample._core.setting import COMMON, Setting
-from geosample._workflows.commands import adopt, draw, estimate, field, frame, monitor, plan, shared
+from geosample._workflows.commands import (
+    adopt,
+    assess,
+    draw,
+    estimate,
+    field,
+    frame,
+    monitor,
+    plan,
+    shared,
+)
 from geosample._workflows.commands.command import Command, honoring_methods
 
 __all__ = ["COMMANDS", "COMMON", "STAGES", "Command", "Setting", "honoring_methods"]
@@ -45,7 +55,13 @@ STAGES: dict[str, tuple[Command, ...]] = {
     "Draw sites": (draw.DRAW, draw.EXTEND, draw.ADD_FRAME, draw.SUBSAMPLE, draw.NEST),
     "Go to the field": (field.EXPORT, field.VISITS, field.ADAPT),
     "Enter results": (field.WEIGHTS, field.CREWS),
-    "Estimate and report": (estimate.ESTIMATE, estimate.REPORT, estimate.POOL, estimate.COMBINE),
+    "Estimate and report": (
+        estimate.ESTIMATE,
+        assess.ASSESS,
+        estimate.REPORT,
+        estimate.POOL,
+        estimate.COMBINE,
+    ),
     "Monitor over years": (monitor.PANELS, monitor.CHANGE, monitor.TREND),
     "Other": (_DESCRIBE,),
 }

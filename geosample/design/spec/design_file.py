@@ -28,6 +28,7 @@ _LIKELY_STRATA = ("n", "near", "upstream", "reach", "primary", "secondary")
 _HINTS = (
     (r"[\u2018\u2019\u201c\u201d]", 'Retype the curly quotes as straight ones (").'),
     (r"[\u00a0\u200b\u202f\ufeff]", "It holds an invisible or non-breaking space. Retype it."),
+    (r'"[^"]*\\', "Write a path with / in place of each backslash."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*\d+[, ]\d", "Write numbers with a decimal point and no thousands separator."),
     (r'^[^="]*\w +\w[^=]*=', 'Put a name that has spaces in quotes, as in "Upper bay" = 10.'),
@@ -36,13 +37,17 @@ _HINTS = (
 )
 
 
-def read_design_file(path: Path) -> dict[str, Any]:
-    """Read TOML whose top-level keys are the settings of a design, in any letter case."""
-    text = read_text(path)
+def parse_toml(text: str) -> dict[str, Any]:
+    """Read TOML, or say which line is wrong and how to mend it."""
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise DesignError(_explain(str(error), text)) from None
+
+
+def read_design_file(path: Path) -> dict[str, Any]:
+    """Read TOML whose top-level keys are the settings of a design, in any letter case."""
+    document = parse_toml(read_text(path))
     values, problems = {}, []
     for key, value in document.items():
         name = key.strip().lower().replace("-", "_")

@@ -40,7 +40,7 @@ from geosample.frame.labels import find_label, label
 _MOST_POINTS = 2000
 
 #: Classes that say only that a site's condition is not known, folded.
-_UNASSESSED = (
+UNASSESSED = (
     "notassessed",
     "unassessed",
     "notevaluated",
@@ -120,7 +120,7 @@ def categorical(sites: Sites, variable: str) -> Response:
 
 def warn_of_spellings(name: object, texts: Collection[str]) -> None:
     """Warn of categories that differ only in letter case, spacing or stray punctuation."""
-    plain = {text: _plain_spelling(text) for text in texts}
+    plain = {text: plain_spelling(text) for text in texts}
     spellings = Counter(plain.values())
     if alike := [text for text in texts if spellings[plain[text]] > 1]:
         warn(
@@ -129,10 +129,10 @@ def warn_of_spellings(name: object, texts: Collection[str]) -> None:
         )
 
 
-def _plain_spelling(text: str) -> str:
+def plain_spelling(text: str) -> str:
     """Drop what a typist adds to a word, but no sign or point that could have a meaning.
 
-    >>> [_plain_spelling(text) for text in ("Good.", "Non-urban ", "A-", "1.5", "<5")]
+    >>> [plain_spelling(text) for text in ("Good.", "Non-urban ", "A-", "1.5", "<5")]
     ['good', 'nonurban', 'a-', '1.5', '<5']
     """
     text = text.strip().casefold()
@@ -151,7 +151,7 @@ def conditions(sites: Sites, variables: Sequence[str], levels: Sequence[object])
         else:
             marks.append(response.values == texts.index(found))
             others = [text for text in texts if text != found]
-            if unassessed := [text for text in others if fold(text) in _UNASSESSED]:
+            if unassessed := [text for text in others if fold(text) in UNASSESSED]:
                 rows = np.isin(response.values[:, 0], [texts.index(text) for text in unassessed])
                 answered &= ~rows
                 warn(
