@@ -26,7 +26,16 @@ from geosample.estimation.table.lost_strata import LEFT_OUT
 from geosample.io.atomic import Job
 
 #: The options of `Survey` that both estimate and change have.
-SURVEY_OPTIONS = ("weight", "stratum", "variance", "confidence", "size", "fpc")
+SURVEY_OPTIONS = (
+    "weight",
+    "stratum",
+    "variance",
+    "confidence",
+    "size",
+    "fpc",
+    "nondetects",
+    "missing",
+)
 
 
 def run_estimate(given: Given) -> Outcome:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -12,35 +10,30 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core import table_history
-from geosample.errors import TableError, gathered, raise_any, setting
+from geosample.errors import TableError, raise_any, setting
 from geosample.estimation.array_survey import survey_of_arrays
 from geosample.estimation.estimators import cdf_tests, lakes, routing, statistics
-from geosample.estimation.estimators.double_sampling import REGRESSION
+from geosample.estimation.estimators.dispatch import Dispatch
 from geosample.estimation.estimators.pipeline import estimate
 from geosample.estimation.estimators.stage_components import stage_components
-from geosample.estimation.estimators.statistics import Statistic
 from geosample.estimation.survey_options import intervals_for, option_problems
 from geosample.estimation.table import responses
 from geosample.estimation.table.checks import note_empty_strata
-from geosample.estimation.table.double_counting import DoubleCounting
 from geosample.estimation.table.extreme_weights import (
-    note_extreme_in_subpopulations,
     note_uneven_weights,
 )
 from geosample.estimation.table.finite_population import Correction, note_certain_units
 from geosample.estimation.table.groups import Extents, Names, as_list
+from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.responses import (
-    Response,
     at_points,
     categorical,
     numeric,
     read_points,
 )
 from geosample.estimation.table.sites import Sites
-from geosample.estimation.variance.base import Variances
 from geosample.estimation.variance.by_design import variances_for
-from geosample.estimation.weighting.by_period import sites_by_period
+from geosample.estimation.weighting.by_variable import NONRESPONSE, NOT_ASSESSED
 from geosample.estimation.weighting.calibration import poststratified
 from geosample.units import dimension_of
 
@@ -51,13 +44,15 @@ QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 _MASS = replace(statistics.TOTAL, name="mass")
 
 
-class Survey:
+class Survey(Dispatch):
     """Weighted sites, from which to estimate a population.
 
     Each estimating method takes one variable or a list, and `by`, one or more columns that
     define subpopulations. It returns a table with the columns ``variable``, ``statistic``, the
     `by` columns, ``level``, ``n``, ``estimate``, ``se``, ``lower``, ``upper`` and ``variance``,
-    which names the estimator that was actually used.
+    which names the estimator that was actually used. Where a detection limit bears on an estimate,
+    a last column ``remark`` says how. A quantile or a point of a CDF that the limits leave
+    undecided has no estimate.
 
     Parameters
     ----------
@@ -90,6 +85,13 @@ class Survey:
         ``sample.extent``, to which the weights are scaled before they are multiplied by it.
     poststratum
         The columns by which `extents` is keyed; the stratum by default.
+    nondetects
+        How a mean or a total counts a result such as ``<0.05``: at ``"half"`` the limit, at
+        ``"zero"``, at the ``"limit"``, or by weighted ``"kaplan-meier"``.
+    missing
+        What a sampled site with no value is. If ``"not-assessed"``, totals and extents leave its
+        weight out. If ``"nonresponse"``, its weight goes to the other sites of its class, for
+        that variable alone. A class such as Not assessed then counts as no value.
 
     Examples
     --------
@@ -113,8 +115,16 @@ class Survey:
         fpc: Correction = False,
         extents: Extents | None = None,
         poststratum: Names | None = None,
+        nondetects: str = HALF,
+        missing: str = NOT_ASSESSED,
     ) -> None:
-        problems = option_problems(variance=variance, interval=interval, confidence=confidence)
+        problems = option_problems(
+            variance=variance,
+            interval=interval,
+            confidence=confidence,
+            nondetects=nondetects,
+            missing=missing,
+        )
         table = sites if isinstance(sites, pd.DataFrame) else getattr(sites, "sites", sites)
         is_sample = table is not sites
         self._units: str | None = (sites.units or None) if is_sample else None
@@ -126,6 +136,9 @@ class Survey:
             )
         raise_any(TableError, problems)
         as_given = Sites.read(table, weight=weight, stratum=stratum, size=size, fpc=fpc)
+        as_given = replace(as_given, nondetects=nondetects)
+        if as_given.subpopulation is not None:
+            as_given.subpopulation.check(as_given.table, as_given.weight > 0)
         if is_sample and weight in (col.WEIGHT, col.EVAL_WT):
             as_given = replace(as_given, frame_extents=sites.extent)
         self._sites = poststratified(as_given, extents, poststratum)
@@ -133,7 +146,7 @@ class Survey:
             note_empty_strata(table, sites.extent)
         if self._units == "count" and not fpc:
             note_certain_units(self._sites.table, self._sites.inverse_density)
-        self._variance = variance  # as it was asked for
+        self._variance, self._missing = variance, missing
         self._variances = variances_for(self._sites, variance)
         note_uneven_weights(self._variances.sites)
         self._intervals = intervals_for(variance, confidence, interval)
@@ -264,7 +277,11 @@ class Survey:
 
         Only more primary units lower the first. More sites in each lower the second.
         """
-        return stage_components(self._variances, self._read(numeric, as_list(variable), by), by)
+        names = as_list(variable)
+        if self._missing == NONRESPONSE and names:
+            tables = [self._having([name], by).variance_components(name, by=by) for name in names]
+            return pd.concat(tables, ignore_index=True)
+        return stage_components(self._variances, self._read(numeric, names, by), by)
 
     def ratio(self, variable: Names, denominator: str, *, by: Names | None = None) -> pd.DataFrame:
         """Estimate the ratio of two totals, ``sum(w y) / sum(w x)``, on sites that have both."""
@@ -288,16 +305,7 @@ class Survey:
         """
         if variable is not None:
             return self._estimate(statistics.EXTENT, categorical, variable, by)
-        if (parted := self._parted(by, is_total=True)) is not self:
-            return parted.extent(by=by)
-        sites = self._evaluated.sites
-        routing.check_totals(sites)
-        outside = sites.nontarget()[:, None].astype(float)
-        response = Response("target", outside, sites.weight > 0, levels=np.zeros(1), shown=[np.nan])
-        self._double_counting.check(response.answered & (outside[:, 0] == 0), by, is_total=True)
-        return estimate(
-            self._evaluated, self._intervals, statistics.EXTENT, [response], by, conditional=False
-        )
+        return self._target_extent(by)
 
     def cdf(
         self, variable: Names, *, at: float | Sequence[float] | None = None, by: Names | None = None
@@ -358,6 +366,14 @@ class Survey:
         names = [*as_list(variable), *as_list(stressor)]
         routing.check_plain_weights_suffice(self._variances, statistics.MEAN, names, "A risk")
         pairs = [(name, other) for name in as_list(variable) for other in as_list(stressor)]
+        if self._missing == NONRESPONSE and pairs:
+            each = [
+                self._having(pair, by, as_classes=True).risk(
+                    *pair, level=level, stressor_level=stressor_level, by=by
+                )
+                for pair in pairs
+            ]
+            return self._stacked(each)
         found = self._read(lambda sites, pair: responses.conditions(sites, pair, levels), pairs, by)
         kinds = statistics.RELATIVE_RISK, statistics.ATTRIBUTABLE_RISK, statistics.RISK_DIFFERENCE
         tables = [estimate(self._variances, self._intervals, kind, found, by) for kind in kinds]
@@ -390,6 +406,12 @@ class Survey:
         routing.check_plain_weights_suffice(
             self._variances, statistics.MEAN, as_list(variable), "A CDF test"
         )
+        if self._missing == NONRESPONSE and (names := as_list(variable)):
+            tables = [
+                self._having([name], by).cdf_test(name, by=by, bins=bins, test=test)
+                for name in names
+            ]
+            return pd.concat(tables, ignore_index=True)
         return cdf_tests.cdf_test(
             self._variances, self._read(numeric, as_list(variable), by), by, bins, test
         )
@@ -416,98 +438,3 @@ class Survey:
             return cdf_tests.side_by_side(self.cdf(variable, at=at, by=by))
         points = (np.arange(1, 20) / 20).tolist() if q is None else q
         return cdf_tests.side_by_side(self.quantile(variable, q=points, by=by))
-
-    @functools.cached_property
-    def _evaluated(self) -> Variances:
-        return variances_for(self._sites.evaluated(), self._variance)
-
-    @functools.cached_property
-    def _double_counting(self) -> DoubleCounting:
-        return DoubleCounting.of(self._sites)
-
-    def _parted(self, by: Names | None, *, is_total: bool = False) -> Survey:
-        """Return the survey with each period's own weights, if `by` marks the periods of panels."""
-        sites = sites_by_period(self._sites, by, is_total=is_total)
-        if sites is self._sites:
-            note_extreme_in_subpopulations(sites, by)
-            return self
-        parted = copy.copy(self)
-        for cached in ("_evaluated", "_double_counting"):
-            vars(parted).pop(cached, None)
-        parted._sites, parted._variances = sites, variances_for(sites, self._variance)
-        return parted
-
-    def _read(
-        self,
-        reader: Callable[[Sites, Any], Response],
-        names: list[Any],
-        by: Names | None,
-        *,
-        is_total: bool = False,
-    ) -> list[Response]:
-        """Read each variable, and check that none of its rows counts twice in a subpopulation."""
-        if not names:
-            raise TableError(f"No {setting('variable')} is given. Name one or more columns.")
-        with gathered(TableError) as attempt:
-            found = [attempt(reader, self._sites, name) for name in names]
-        for response in found:
-            self._double_counting.check(response.answered, by, is_total=is_total)
-        return found
-
-    def _estimate(
-        self,
-        statistic: Statistic,
-        reader: Callable[[Sites, Any], Response],
-        variable: Names,
-        by: Names | None,
-        *,
-        partner: str | None = None,
-    ) -> pd.DataFrame:
-        """Estimate a statistic of each variable. `reader` also reads any `partner` column."""
-        if (parted := self._parted(by, is_total=statistic.is_total)) is not self:
-            return parted._estimate(statistic, reader, variable, by, partner=partner)
-        if statistic.is_total:
-            routing.check_totals(self._sites)
-        names = as_list(variable)
-        if (routes := routing.variances_by_phase(self._variances, names, partner)) is None:
-            found = self._read(reader, names, by, is_total=statistic.is_total)
-            return estimate(self._variances, self._intervals, statistic, found, by)
-        tables = [
-            estimate(variances, self._intervals, statistic, [reader(variances.sites, name)], by)
-            for name, variances in zip(names, routes, strict=True)
-        ]
-        return pd.concat(tables, ignore_index=True)
-
-    def _cumulative(
-        self, statistic: Statistic, variable: Names, at: object, by: Names | None
-    ) -> pd.DataFrame:
-        points = None if at is None else read_points("at", at)
-        return self._estimate(
-            statistic, lambda *names: at_points(numeric(*names), points), variable, by
-        )
-
-    def _linear(
-        self,
-        statistic: Statistic,
-        variable: Names,
-        *,
-        by: Names | None,
-        auxiliary: Names | None,
-        estimator: str | None,
-    ) -> pd.DataFrame:
-        """Estimate a mean or a total, for which some designs have estimators of their own."""
-        names = as_list(auxiliary)
-        if names and (parted := self._parted(by, is_total=statistic.is_total)) is not self:
-            return parted._linear(
-                statistic, variable, by=by, auxiliary=auxiliary, estimator=estimator
-            )
-        special = routing.special_estimator(self._variances, statistic, by, names, estimator)
-        if special is None:
-            return self._estimate(statistic, numeric, variable, by)
-        variances, statistic, reader = special
-        found = self._read(reader, as_list(variable), by, is_total=statistic.is_total)
-        table = estimate(variances, replace(self._intervals, student=True), statistic, found, by)
-        if names:
-            assisted = {"estimator": estimator or REGRESSION, "auxiliary": names}
-            table = table_history.with_estimation(table, table_history.estimation(table) | assisted)
-        return table

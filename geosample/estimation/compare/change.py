@@ -16,11 +16,11 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core import table_history
-from geosample._core.arrays import Ints
+from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import TableError, not_among, raise_any, setting
 from geosample.estimation.compare.change_limits import limits_of_change
 from geosample.estimation.compare.pair_sites import pair_sites
-from geosample.estimation.estimators import doubts, routing, statistics
+from geosample.estimation.estimators import censoring, doubts, routing, statistics
 from geosample.estimation.estimators.intervals import WILSON
 from geosample.estimation.estimators.pipeline import (
     EstimateRows,
@@ -45,6 +45,7 @@ from geosample.estimation.table.responses import (
 from geosample.estimation.table.sites import Domain
 from geosample.estimation.variance.adaptive import HORVITZ_THOMPSON
 from geosample.estimation.variance.paired import Side, variance_of_change
+from geosample.estimation.weighting.by_variable import NONRESPONSE
 from geosample.frame.labels import find_label, label, natural_order
 from geosample.units import dimension_of, unit_for
 
@@ -112,7 +113,17 @@ def change(
     partner = pair_sites(first._sites, second._sites, revisits)
     if (partner >= 0).any():
         _check_covariance_is_known(first, second)
-    return _PairedSurveys((first, second), partner, chosen, by).changes(as_list(variable), at)
+    names = as_list(variable)
+    if first._missing != NONRESPONSE or not names:
+        return _PairedSurveys((first, second), partner, chosen, by).changes(names, at)
+    tables = []
+    for name in names:
+        before, after = (
+            survey._having([name], by, as_classes=chosen in BY_CATEGORY)
+            for survey in (first, second)
+        )
+        tables.append(_PairedSurveys((before, after), partner, chosen, by).changes([name], at))
+    return first._stacked(tables)
 
 
 @dataclass(frozen=True)
@@ -150,9 +161,9 @@ class _PairedSurveys:
                             variable=responses[0].name,
                             statistic=f"{self.statistic.name}_change",
                             n=self._distinct_sites(domains),
-                            **self._difference(responses, domains, block, notes),
+                            **self._with_limits(responses, domains, block, notes),
                         )
-        how = how_estimated(first._sites, first._intervals)
+        how = how_estimated(first._sites, first._intervals) | censoring.recorded([*before, *after])
         return table_history.with_estimation(rows.table(), how)
 
     def _domain(
@@ -176,6 +187,64 @@ class _PairedSurveys:
         revisited = in_second[partners[partners >= 0]]
         return int(in_first.sum() + in_second.sum() - revisited.sum())
 
+    def _with_limits(
+        self,
+        responses: Sequence[Response],
+        domains: Sequence[Domain],
+        block: slice,
+        notes: list[str],
+    ) -> dict[str, Any]:
+        """Return the change in one subpopulation at a block of levels, by column of the result.
+
+        The change in a CDF is undecided where either survey's is. It is least where the first
+        survey's values are at their least and the second's at their most.
+        """
+        if not all(domain.members.any() for domain in domains):
+            return missing_estimate(responses[0], notes)
+        pairs = list(zip(responses, (domain.members for domain in domains), strict=True))
+        parts = [part for each, rows in pairs if (part := each.censored_at(rows)) is not None]
+        if not parts:
+            return self._difference(responses, domains, block, notes)
+        name, levels = responses[0].name, responses[0].levels[block]
+        if self.statistic not in CUMULATIVE:
+            ends = [self._change_at(pairs, levels, at_limit=each) for each in (False, True)]
+            remark = censoring.rule_remark(parts, ends=ends)
+            numbers = self._difference(responses, domains, block, notes) | {"remark": remark}
+            change = f"change in the {self.statistic.name} of {name!r}"
+            censoring.note_range(numbers, change, is_only=not as_list(self.by), notes=notes)
+            censoring.note_unlike_limits(parts, name, notes)
+            return numbers
+        lowest, highest = (
+            self._difference(
+                [
+                    censoring.at_bound(responses[0], most=rises),
+                    censoring.at_bound(responses[1], most=not rises),
+                ],
+                domains,
+                block,
+                notes,
+            )
+            for rises in (False, True)
+        )
+        undecided = np.any([part.undecided(levels) for part in parts], axis=0)
+        numbers = censoring.between(lowest, highest, undecided)
+        censoring.note_undecided(numbers, f"change in the {self.statistic.name}", name, notes)
+        return numbers
+
+    def _change_at(
+        self, pairs: Sequence[tuple[Response, Mask]], levels: Floats, *, at_limit: bool
+    ) -> float:
+        """Return the change with the non-detects of both surveys at zero, or at their limits."""
+        found = []
+        for survey, (response, rows) in zip(self.surveys, pairs, strict=True):
+            values = response.values[rows]
+            if (part := response.censored_at(rows)) is not None:
+                values = part.at_limit if at_limit else part.at_zero
+            estimate = self.statistic.linearize(survey._sites.weight[rows], values, levels)[0][0]
+            is_total = self.statistic.is_total
+            found.append(estimate * (_unit_conversion(survey, self.surveys[0]) if is_total else 1))
+        return float(found[1] - found[0])
+
     def _difference(
         self,
         responses: Sequence[Response],
@@ -183,9 +252,7 @@ class _PairedSurveys:
         block: slice,
         notes: list[str],
     ) -> dict[str, Any]:
-        """Return the change in one subpopulation at a block of levels, by column of the result."""
-        if not all(domain.members.any() for domain in domains):
-            return missing_estimate(responses[0], notes)
+        """Return the same, from the values as they stand."""
         first = self.surveys[0]
         intervals = replace(first._intervals, for_proportions=WILSON)  # of each survey alone
         found, sides = [], []
@@ -234,6 +301,8 @@ def _check_comparable(first: object, second: object, *, statistic: str, at: obje
     if first._variance is not None or second._variance is not None:  # else each has its design's
         must_agree["variance"] = first._variances.estimator, second._variances.estimator
     must_agree["confidence"] = first._intervals.confidence, second._intervals.confidence
+    must_agree["nondetects"] = first._sites.nondetects, second._sites.nondetects
+    must_agree["missing"] = first._missing, second._missing
     for name, (one, other) in must_agree.items():
         if one != other:
             problems.append(
@@ -242,6 +311,12 @@ def _check_comparable(first: object, second: object, *, statistic: str, at: obje
     if (first._sites.size is None) != (second._sites.size is None):
         problems.append(
             f"Only one of the surveys has size weights. Give {setting('size')} to both or neither."
+        )
+    one_part, other_part = (survey._sites.subpopulation for survey in (first, second))
+    if (one_part and one_part.condition) != (other_part and other_part.condition):
+        problems.append(
+            "The surveys are confined to different subpopulations, by their columns "
+            f"{col.WHERE}. Weight both with the same {setting('where')}, or delete those columns."
         )
     units = [survey._units for survey in (first, second) if survey._units]
     if len(set(map(dimension_of, units))) > 1:
@@ -301,7 +376,8 @@ def _on_common_points(pair: Sequence[Response], at: object) -> list[Response]:
     """Set the points of both CDFs: `at`, or else the distinct values of both surveys."""
     pooled = replace(
         pair[0],
-        values=np.concatenate([response.values for response in pair]),
+        values=np.concatenate([response.stated for response in pair]),
+        censored=None,
         answered=np.concatenate([response.answered for response in pair]),
     )
     points = at_points(pooled, None if at is None else read_points("at", at)).levels

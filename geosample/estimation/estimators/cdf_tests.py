@@ -18,6 +18,7 @@ from scipy import special
 
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import TableError, not_among, setting
+from geosample.estimation.estimators.censoring import at_bound
 from geosample.estimation.estimators.pipeline import COLUMNS, Subpopulations, collecting_notes
 from geosample.estimation.estimators.statistics import PROPORTION, Linearized
 from geosample.estimation.table.groups import as_list
@@ -57,8 +58,9 @@ def cdf_test(
         )
     rows = []
     with collecting_notes() as notes:
-        for response in responses:
-            limits = _class_limits(bins, response.values[response.answered, 0])
+        for as_read in responses:
+            response = at_bound(as_read, most=False)
+            limits = _decided_limits(as_read, bins, variances.sites.inside & response.answered)
             for first, second in itertools.combinations(range(len(groups)), 2):
                 in_first = response.answered & (groups.code == first)
                 in_second = response.answered & (groups.code == second)
@@ -74,6 +76,28 @@ def cdf_test(
                 )
                 rows.append(pair | result)
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)
+
+
+def _decided_limits(response: Response, bins: int | Sequence[float], rows: Mask) -> Floats:
+    """Return class limits of which each site lies on a known side.
+
+    Of those that come from a count, any below a detection limit moves up to the greatest one.
+    """
+    censored = response.censored
+    if censored is None:
+        return _class_limits(bins, response.values[rows, 0])
+    limits = _class_limits(bins, censored.at_limit[rows, 0])
+    if isinstance(bins, int | np.integer):
+        limits = np.maximum(
+            limits, censored.at_limit[rows & censored.below[:, 0]].max(initial=-np.inf)
+        )
+    if (undecided := censored.undecided(limits, rows)).any():
+        raise TableError(
+            f"The detection limits of {response.name!r} leave it undecided which sites are at or "
+            f"below {limits[undecided][0]:g}. In Python, give {setting('bins')} that lie between "
+            "those limits."
+        )
+    return limits
 
 
 def _class_limits(bins: int | Sequence[float], y: Floats) -> Floats:

@@ -122,11 +122,9 @@ def _read_sizes(sites: Sites, name: str | None, *, zero_allowed: bool) -> Floats
 
 def _read_ratio(sites: Sites, variable: str, *, x: Floats) -> Response:
     """Read ``x y`` and ``x``: the numerator and the denominator of a mean."""
-    response = numeric(sites, variable)
-    return replace(response, values=np.column_stack([response.values[:, 0] * x, x]))
+    return numeric(sites, variable).mapped(lambda y: np.column_stack([y[:, 0] * x, x]))
 
 
 def _read_product(sites: Sites, variable: str, *, x: Floats) -> Response:
     """Read ``x y``, whose total is the mass."""
-    response = numeric(sites, variable)
-    return replace(response, values=response.values * x[:, None])
+    return numeric(sites, variable).mapped(lambda y: y * x[:, None])

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -20,7 +21,8 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_columns, name_rows
 from geosample.errors import TableError, listing, warn
-from geosample.estimation.estimators import doubts
+from geosample.estimation.estimators import censoring, doubts
+from geosample.estimation.estimators.censoring import REMARK
 from geosample.estimation.estimators.doubts import Evaluated
 from geosample.estimation.estimators.intervals import NORMAL, WILSON, Intervals
 from geosample.estimation.estimators.known_sizes import KnownSizes
@@ -35,7 +37,10 @@ from geosample.frame.labels import encode
 # The columns of a table of estimates. Those of the subpopulations stand between the two parts.
 _LEADING = ("variable", "statistic")
 _TRAILING = ("level", "n", "estimate", "se", "lower", "upper", "variance")
-COLUMNS = (*_LEADING, *_TRAILING)
+#: Those that every table has.
+USUAL_COLUMNS = (*_LEADING, *_TRAILING)
+#: All but those of the subpopulations. A table has remarks only if a limit bears on an estimate.
+COLUMNS = (*USUAL_COLUMNS, REMARK)
 
 #: Residuals held at a time, which bounds the memory of a long CDF.
 _BLOCK = 2**19
@@ -56,7 +61,7 @@ class Subpopulations:
     def of(cls, sites: Sites, by: Names | None) -> Subpopulations:
         """Group the weighted sites, and count those that belong to no group."""
         names = list(dict.fromkeys(as_list(by)))
-        weighted = sites.weight > 0
+        weighted = (sites.weight > 0) & sites.inside
         groups = Groups.of(sites.table, find_columns(sites.table, names), weighted)
         if not len(groups):
             raise TableError(f"{listing(names)} is empty at every site that has a weight.")
@@ -68,6 +73,8 @@ class Subpopulations:
         for name, texts in zip(names, zip(*groups.labels, strict=True), strict=True):
             warn_of_spellings(name, dict.fromkeys(texts))
         partitions = tuple(encode(sites.table[column])[0] for column in groups.columns)
+        if (part := sites.subpopulation) is not None:
+            partitions += (np.where(part.known, part.inside, -1),)
         return cls([f"{name}_1" if name in COLUMNS else name for name in names], groups, partitions)
 
 
@@ -76,18 +83,21 @@ class EstimateRows:
 
     def __init__(self, by: list[str]) -> None:
         self._by = by
-        self._columns: dict[str, list[Any]] = {name: [] for name in (*_LEADING, *by, *_TRAILING)}
+        self._columns: dict[str, list[Any]] = {
+            name: [] for name in (*_LEADING, *by, *_TRAILING, REMARK)
+        }
 
     def add(self, group: Sequence[Any], levels: Sequence[Any], **values: Any) -> None:
         """Add a row for each level. A value is an array over the levels, or one for them all."""
         self._columns["level"] += levels
-        for name, value in [*zip(self._by, group, strict=True), *values.items()]:
+        for name, value in [*zip(self._by, group, strict=True), *({REMARK: None} | values).items()]:
             each = value.tolist() if isinstance(value, np.ndarray) else [value] * len(levels)
             self._columns[name] += each
 
     def table(self) -> pd.DataFrame:
         """Return the tidy table."""
-        return pd.DataFrame(self._columns)
+        table = pd.DataFrame(self._columns)
+        return table if table[REMARK].notna().any() else table.drop(columns=REMARK)
 
 
 @contextmanager
@@ -139,6 +149,8 @@ def estimate(
                         domain=domain,
                         notes=notes,
                     )
+                    name = f"{statistic.name} of {response.name!r}"
+                    censoring.note_range(numbers, name, is_only=len(groups) == 1, notes=notes)
                     rows.add(
                         group,
                         response.shown[block],
@@ -147,7 +159,8 @@ def estimate(
                         n=int(members.sum()),
                         **numbers,
                     )
-    return table_history.with_estimation(rows.table(), how_estimated(variances.sites, intervals))
+    how = how_estimated(variances.sites, intervals) | censoring.recorded(responses)
+    return table_history.with_estimation(rows.table(), how)
 
 
 def estimate_block(
@@ -162,6 +175,27 @@ def estimate_block(
     """Return the estimates of one subpopulation at a block of levels, by column of the result."""
     if not domain.members.any():
         return missing_estimate(response, notes)
+    return censoring.with_limits(
+        partial(_numbers, variances, intervals, statistic, block=block, domain=domain, notes=notes),
+        statistic,
+        response,
+        levels=response.levels[block],
+        weight=variances.sites.weight,
+        members=domain.members,
+        notes=notes,
+    )
+
+
+def _numbers(
+    variances: Variances,
+    intervals: Intervals,
+    statistic: Statistic,
+    response: Response,
+    *,
+    block: slice,
+    domain: Domain,
+    notes: list[str],
+) -> dict[str, Any]:
     found = evaluate(
         variances, intervals, statistic, response, block=block, domain=domain, notes=notes
     )
@@ -257,9 +291,9 @@ def linearize(
     sites: Sites, statistic: Statistic, response: Response, *, block: slice, members: Mask
 ) -> Linearized:
     """Return a statistic's estimates and residuals on some sites."""
-    return statistic.linearize(
-        sites.weight[members], response.values[members], response.levels[block]
-    )
+    weight, censored = sites.weight[members], response.censored_at(members)
+    values = censoring.values_for(statistic, weight, response.values[members], censored)
+    return statistic.linearize(weight, values, response.levels[block])
 
 
 def missing_estimate(response: Response, notes: list[str]) -> dict[str, Any]:
@@ -270,8 +304,9 @@ def missing_estimate(response: Response, notes: list[str]) -> dict[str, Any]:
 
 def how_estimated(sites: Sites, intervals: Intervals) -> dict[str, Any]:
     """Return how estimates were made, for a report to say."""
-    poststrata = sites.poststrata
+    poststrata, part = sites.poststrata, sites.subpopulation
     return {
+        **({} if part is None else {"where": part.condition}),
         "confidence": intervals.confidence,
         "interval": intervals.for_proportions,
         "student": intervals.student,
@@ -286,4 +321,4 @@ def stack_estimates(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Join tables of estimates, whose `by` columns and kinds of level may differ."""
     joined = pd.concat([table.astype({"level": object}) for table in tables], ignore_index=True)
     by = [name for name in joined if name not in COLUMNS]
-    return joined[[*_LEADING, *by, *_TRAILING]]
+    return joined[[*_LEADING, *by, *_TRAILING, *([REMARK] if REMARK in joined else [])]]

@@ -29,7 +29,7 @@ from geosample.estimation.monitoring.period_weights import (
 from geosample.estimation.monitoring.visits import Visits, first_rows, take_rows
 from geosample.estimation.table.checks import note_weight_as_variable
 from geosample.estimation.table.groups import Groups, Names, as_list
-from geosample.estimation.table.nondetects import measurements
+from geosample.estimation.table.nondetects import HALF, measurements
 from geosample.estimation.table.responses import read_points, warn_of_codes, warn_of_spellings
 
 STATISTICS = {
@@ -109,7 +109,7 @@ class SiteByPeriod:
         table, column = self.visits.column(variable)
         if column == self.weights.column:
             note_weight_as_variable(column)
-        values = measurements(table, column, self.weights.used)
+        values, _ = measurements(table, column, self.weights.used, HALF)
         values = np.where(self._answered(variable, np.isfinite(values)), values, np.nan)
         warn_of_codes(table, column, values)
         return values

@@ -16,9 +16,16 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask
-from geosample._core.columns import find_column, find_columns, fold, name_rows, optional_column
+from geosample._core.columns import (
+    find_column,
+    find_columns,
+    fold,
+    name_rows,
+    numbers,
+    optional_column,
+)
 from geosample.errors import TableError, counted, listing, setting, warn
-from geosample.estimation.table.checks import replacements
+from geosample.estimation.table.checks import replacements, usual_weights
 from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.periods import is_stacked
 from geosample.estimation.table.remembered import status_column
@@ -70,6 +77,11 @@ class DoubleCounting:
             place[known] = np.unique(xy[known], axis=0, return_inverse=True)[1].ravel()
         unnamed = unnamed and bool(_repeats(weighted, place).any())
         return cls(sites, id_column, times, place, spare, unnamed=unnamed)
+
+    @property
+    def surveys(self) -> list[Any]:
+        """Those of the `times` whose values are surveys, each with weights of its own."""
+        return [time for time in self.times if parts_surveys(self.sites.table, time)]
 
     def check(self, answered: Mask, by: Names | None, *, is_total: bool) -> None:
         """Refuse or note an estimate from the rows that are `answered`."""
@@ -136,7 +148,10 @@ class DoubleCounting:
         present = [labels[code] for code in np.unique(when[(group >= 0) & (when >= 0)])]
         is_cycle = fold(time) in map(fold, col.CYCLE_NAMES)
         is_cycle |= fold(time) == col.YEAR and _years_lie_apart(present)
-        if not (is_cycle or _weighted_apart(self.sites, when)):
+        sites = self.sites
+        if not (
+            is_cycle or _weighted_apart(sites.table, sites.inverse_density, sites.strata, when)
+        ):
             return
         warn(
             f"This total or extent adds up {time!r} {listing(sorted(labels))}. If each is a survey "
@@ -166,6 +181,43 @@ class DoubleCounting:
         )
 
 
+def parts_surveys(table: pd.DataFrame, column: Any) -> bool:
+    """Tell whether the values of a column are whole surveys, each with weights of its own.
+
+    They are if the table names some sites once under each. A column that is named for a time needs
+    less: that it revisits places, that its values are cycles, or that each was weighted alone.
+    """
+    when, labels = encode(table[column])
+    known, is_time = when >= 0, fold(column) in map(fold, (*col.OCCASION_NAMES, col.PERIOD))
+    if len(labels) < 2 or not (is_time or len(labels) <= len(table) / 4):
+        return False
+    least = max(2, _REVISITED_SHARE * known.sum())
+    if (ids := optional_column(table, col.SITE_ID, *col.OTHER_ID_NAMES)) is not None:
+        site = encode(table[ids])[0]
+        is_own = fold(ids) == fold(col.SITE_ID)
+        if _repeats(site).sum() >= (1 if is_own else least) and not _repeats(site, when).any():
+            return True
+    is_ours = optional_column(table, col.GRTS_ORDER, col.SAME_AS) is not None
+    if not is_time or (is_ours and not is_stacked(table)):
+        return False
+    if fold(column) in map(fold, col.CYCLE_NAMES):
+        return True
+    if fold(column) == col.YEAR and _years_lie_apart(labels):
+        return True
+    xy = _coordinates(table)
+    place = np.unique(np.nan_to_num(xy), axis=0, return_inverse=True)[1].ravel()
+    placed = known & ~np.isnan(xy).any(axis=1)
+    if (_repeats(placed, place) & ~_repeats(placed, place, when)).sum() >= least:
+        return True
+    if (weights := usual_weights(table)) is None:
+        return False
+    weight = np.nan_to_num(numbers(table, weights, np.zeros(len(table), dtype=bool)))
+    strata = Groups.of(table, as_list(optional_column(table, col.STRATUM)), known)
+    return len(np.unique(when[known & (weight > 0)])) > 1 and _weighted_apart(
+        table, weight, strata, when
+    )
+
+
 def note_repeated_ids(table: pd.DataFrame, used: Mask, strata: Groups) -> None:
     """Note sites that have several rows in one stratum, under another name than ``site_id``."""
     if (column := _repeated_id_column(table, used, strata)) is None:
@@ -183,19 +235,18 @@ def _years_lie_apart(labels: list[str]) -> bool:
     return bool((np.diff(years) > (1 if all(map(_SPAN.fullmatch, labels)) else 2)).any())
 
 
-def _weighted_apart(sites: Sites, when: Ints) -> bool:
+def _weighted_apart(table: pd.DataFrame, weight: Floats, strata: Groups, when: Ints) -> bool:
     """Tell whether the rows of each time were weighted as a survey of their own.
 
     They were if each time has its own start of the order of use. They were too if no two times
     share their weights, and yet those add up alike. One survey that was spread over the times has
     the same weights in each, or else sums that differ by far more than rounding.
     """
-    table, weight = sites.table, sites.inverse_density
     known = (when >= 0) & (weight > 0)
     if (order := optional_column(table, col.USE_ORDER)) is not None and is_stacked(table):
         turn = encode(table[order])[0]
-        again = _repeats(known, sites.strata.code, turn)
-        return bool((again & ~_repeats(known, when, sites.strata.code, turn)).any())
+        again = _repeats(known, strata.code, turn)
+        return bool((again & ~_repeats(known, when, strata.code, turn)).any())
     sums = np.bincount(when[known], weight[known])[np.unique(when[known])]
     value = np.unique(weight, return_inverse=True)[1]
     shared = _repeats(known, value) & ~_repeats(known, when, value)

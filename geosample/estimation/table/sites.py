@@ -41,8 +41,10 @@ from geosample.estimation.table.design_columns import (
 from geosample.estimation.table.finite_population import Correction, unsampled_share
 from geosample.estimation.table.groups import Groups, strata_of
 from geosample.estimation.table.lost_strata import rows_left_out, unevaluated, without_lost_strata
+from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.remembered import stratum_for
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET
+from geosample.estimation.table.subpopulation import Subpopulation
 from geosample.estimation.table.weight_checks import (
     ADJUST,
     check_adjusted,
@@ -98,6 +100,8 @@ class Sites:
     left_out: str | None = None
     #: The extents of the sample's own frame, where the weights are in their units.
     frame_extents: pd.DataFrame | None = None
+    #: The rule by which a mean or a total counts a non-detect.
+    nondetects: str = HALF
 
     @classmethod
     def read(
@@ -224,6 +228,17 @@ class Sites:
                 f"non-target, and takes all others as target. To say otherwise, run {ADJUST}."
             )
         return marked | said
+
+    @cached_property
+    def subpopulation(self) -> Subpopulation | None:
+        """That to which a condition confines the estimates, if one does."""
+        return Subpopulation.of(self.table)
+
+    @cached_property
+    def inside(self) -> Mask:
+        """The rows of that subpopulation, or else all of them."""
+        part = self.subpopulation
+        return np.ones(len(self.weight), dtype=bool) if part is None else part.inside
 
     @cached_property
     def drawn_weight(self) -> Floats:
