@@ -50,6 +50,20 @@ def _if_equal(values: Sequence[Any]) -> Any:
     return values[0] if all(value == values[0] for value in values) else None
 
 
+def _common_estimation(entries: Sequence[Mapping[str, Any]]) -> dict[str, Any] | None:
+    """Keep how estimates were made if all agree, with every variable that a limit bears on."""
+    about_limits = ("nondetects", "censored")
+    common: dict[str, Any] | None = _if_equal(
+        [{key: each[key] for key in each if key not in about_limits} for each in entries]
+    )
+    limited = [each for each in entries if "censored" in each]
+    if common is None or not limited:
+        return common
+    if (rule := _if_equal([each["nondetects"] for each in limited])) is None:
+        return None
+    return common | {"nondetects": rule, "censored": _union([each["censored"] for each in limited])}
+
+
 def _common_adjustment(adjustments: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Keep each option on which the adjustments agree, and the status words of them all."""
     common = {
@@ -145,7 +159,7 @@ ENTRIES = {
         _common_adjustment, describes=col.WEIGHT, label="adjustment", is_valid=_is_adjustment
     ),
     # A report takes a missing option for one that was not used, so a part of this would mislead.
-    ESTIMATION: Entry(_if_equal, describes="estimate"),
+    ESTIMATION: Entry(_common_estimation, describes="estimate"),
     ADDED_POINTS: Entry(_union),
     RESULTS: Entry(_common_results, label="results", is_valid=_is_results),
 }

@@ -75,6 +75,8 @@ POOL_SHARE = "pool_share"
 
 #: In a file, what a weighted table remembers. See `geosample._core.table_history`.
 HISTORY = "gs_history"
+#: Whether each row meets the condition that confines the estimates to a subpopulation.
+WHERE = "gs_where"
 
 # When it was visited, in a table of visits.
 YEAR = "year"
@@ -309,6 +311,7 @@ COORDINATE_WORDS = tuple(name for name in COORDINATE_NAMES if name.isalpha() and
 #: A report estimates none of these unasked. ``x``, ``y`` and ``long`` could be measurements.
 NOT_RESULTS = (
     *DESIGN_COLUMNS,
+    WHERE,
     STATUS,
     IMPUTED,
     GEOMETRY,

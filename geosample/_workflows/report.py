@@ -11,7 +11,7 @@ from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample.errors import warn
 
-_SURVEY_OPTIONS = ("variance", "confidence", "fpc")
+_SURVEY_OPTIONS = ("variance", "confidence", "fpc", "nondetects", "missing")
 
 
 def run_report(given: Given) -> Outcome:

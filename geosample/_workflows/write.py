@@ -20,7 +20,7 @@ from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.writers import commit, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import FileError, setting
-from geosample.estimation.estimators.pipeline import COLUMNS, stack_estimates
+from geosample.estimation.estimators.pipeline import USUAL_COLUMNS, stack_estimates
 from geosample.estimation.table.groups import Names, as_list
 from geosample.estimation.table.remembered import note_lost_history
 
@@ -125,7 +125,9 @@ def _is_study(result: object) -> bool:
 
 def _one_table(estimates: Any) -> pd.DataFrame:
     tables = estimates if isinstance(estimates, list | tuple) and estimates else [estimates]
-    if not all(isinstance(t, pd.DataFrame) and set(COLUMNS) <= set(t.columns) for t in tables):
+    if not all(
+        isinstance(t, pd.DataFrame) and set(USUAL_COLUMNS) <= set(t.columns) for t in tables
+    ):
         raise FileError(
             f"{setting('estimates')} is not a table of estimates. Give one that Survey made."
         )

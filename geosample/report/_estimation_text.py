@@ -13,6 +13,7 @@ from geosample.design.methods import method_of
 from geosample.design.sample import Sample
 from geosample.design.wording import quoted, series
 from geosample.errors import counted
+from geosample.estimation.table.nondetects import RULES
 from geosample.estimation.variance.base import CORRECTED, IRS, LOCAL, YATES_GRUNDY
 from geosample.plot.internal import cell_texts
 
@@ -86,7 +87,30 @@ def _in_words(name: str) -> str:
     )
 
 
+def about_values(settings: Mapping[str, Any]) -> Iterator[str]:
+    """Give any subpopulation, and the rules for missing values and for detection limits."""
+    if settings.get("where"):
+        yield (
+            f"The estimates are of the subpopulation where {settings['where']}. All sites count "
+            "toward the weights and the variances."
+        )
+    if settings.get("missing"):
+        yield (
+            "A sampled site that lacks a variable was taken as non-response for that variable: its "
+            "weight went to the other sites of its class, and the variances allow for that."
+        )
+    if settings.get("censored"):
+        yield (
+            f"Some results of {quoted(*settings['censored'])} lie beyond a detection limit. Means "
+            f"and totals count non-detects {RULES[settings['nondetects']]}, and any result above "
+            "a limit at that limit, which makes them lower bounds. A percentile or a point of a "
+            "distribution that the limits leave undecided has no estimate, and an interval that "
+            "holds whatever the true values are."
+        )
+
+
 def _settings(settings: Mapping[str, Any], *, proportions: bool) -> Iterator[str]:
+    yield from about_values(settings)
     if settings.get("size"):
         yield f"Weights were multiplied by {quoted(settings['size'])}."
     if (poststrata := settings.get("poststrata")) is not None:

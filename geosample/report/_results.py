@@ -166,6 +166,8 @@ def estimate_table(
         "Standard error": se,
         f"{terms.interval.capitalize()} interval": list(map(interval_text, lower, upper)),
     }
+    if "remark" in rows and any(remarks := cell_texts(rows["remark"])):
+        figures["Remark"] = remarks
     estimators = [name or MISSING for name in cell_texts(rows["variance"])]
     if len(set(estimators)) > 1:
         table = Table.of(words, {**figures, "Variance estimator": estimators})

@@ -76,6 +76,8 @@ def test_each_list_of_choices_is_the_librarys():
     sample = gs.draw(gs.datasets.streams(), 3, seed=1)
     calls = {
         ("estimate", "variance"): lambda word: gs.Survey(sites, variance=word),
+        ("estimate", "nondetects"): lambda word: gs.Survey(sites, nondetects=word),
+        ("estimate", "missing"): lambda word: gs.Survey(sites, missing=word),
         ("estimate", "interval"): lambda word: gs.Survey(sites, interval=word),
         ("estimate", "test"): lambda word: survey.cdf_test("density", by="status", test=word),
         ("change", "statistic"): lambda word: gs.change(survey, survey, "density", statistic=word),

@@ -129,6 +129,8 @@ ESTIMATE = Command(
         shared.STRATUM.but(columns_of="sites"),
         SIZE.but(columns_of="sites"),
         shared.FPC,
+        shared.NONDETECTS,
+        shared.MISSING,
         Setting(
             "extents",
             "amounts",
@@ -249,6 +251,8 @@ REPORT = Command(
         shared.VARIANCE,
         shared.CONFIDENCE.but(preset=False),
         shared.FPC,
+        shared.NONDETECTS,
+        shared.MISSING,
         shared.MAP_FRAME,
         shared.LAYER,
         shared.WHERE,

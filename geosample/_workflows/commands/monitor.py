@@ -103,6 +103,8 @@ CHANGE = Command(
         shared.STRATUM.but(columns_of="first"),
         SIZE.but(columns_of="first"),
         shared.FPC,
+        shared.NONDETECTS,
+        shared.MISSING,
         *shared.MORE_RESULTS,
         *shared.coordinates("first"),
         *shared.TABLE_READING,

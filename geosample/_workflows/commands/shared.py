@@ -277,6 +277,24 @@ VARIANCE = Setting(
 FPC = Setting(
     "fpc", "switch", "Apply the finite population correction.", default=False, group=SURVEY_DESIGN
 )
+NONDETECTS = Setting(
+    "nondetects",
+    "choice",
+    "How a mean or a total counts a result below a detection limit.",
+    choices=("half", "zero", "limit", "kaplan-meier"),
+    noun="rule",
+    default="half",
+    group=SURVEY_DESIGN,
+)
+MISSING = Setting(
+    "missing",
+    "choice",
+    "What a sampled site with no value is. As nonresponse, it passes its weight on.",
+    choices=("not-assessed", "nonresponse"),
+    noun="rule",
+    default="not-assessed",
+    group=SURVEY_DESIGN,
+)
 STRATUM = Setting(
     "stratum",
     "column",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from geosample._core.columns import (
     name_rows,
     optional_column,
 )
+from geosample._core.detection_limits import read_column
 from geosample.errors import (
     TableError,
     counted,
@@ -31,7 +32,7 @@ from geosample.errors import (
     warn,
 )
 from geosample.estimation.table.groups import Groups
-from geosample.estimation.table.nondetects import measurements
+from geosample.estimation.table.nondetects import Censored, if_any, measurements
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.weight_checks import outcome_column
 from geosample.frame.labels import find_label, label
@@ -65,20 +66,61 @@ class Response:
     answered: Mask
     levels: Floats  # as the statistic takes them
     shown: Sequence[Any]  # as the result gives them
+    censored: Censored | None = None  # None if no value lies beyond a detection limit
+
+    @property
+    def stated(self) -> Floats:
+        """The values, with the limit for each that lies beyond one."""
+        return self.values if self.censored is None else self.censored.at_limit
+
+    def censored_at(self, rows: Mask) -> Censored | None:
+        """Return the bounds on some rows, if any of them lies beyond a limit."""
+        return None if self.censored is None else if_any(self.censored.mapped(lambda y: y[rows]))
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> Response:
+        """Return the response with a product of its values, and of their bounds."""
+        censored = None if self.censored is None else self.censored.mapped(function)
+        return replace(self, values=function(self.values), censored=censored)
 
 
 def numeric(sites: Sites, *variables: str) -> Response:
     """Read variables that hold numbers."""
     columns = find_columns(sites.table, variables)
     with gathered(TableError) as attempt:
-        values = [
-            attempt(measurements, sites.table, column, sites.weight > 0) for column in columns
+        found = [
+            attempt(measurements, sites.table, column, sites.weight > 0, sites.nondetects)
+            for column in columns
         ]
+    values, bounds = zip(*found, strict=True)
     answered = _answered(sites, columns, [~np.isnan(column) for column in values])
     for column, measured in zip(columns, values, strict=True):
         warn_of_codes(sites.table, column, np.where(answered, measured, np.nan))
     name = " / ".join(map(str, variables))
-    return Response(name, np.column_stack(values), answered, levels=np.zeros(1), shown=[np.nan])
+    censored = Censored(
+        at_zero=np.column_stack([each.at_zero for each in bounds]),
+        at_limit=np.column_stack([each.at_limit for each in bounds]),
+        above=np.column_stack([each.above for each in bounds]),
+        rule=sites.nondetects,
+    )
+    return Response(
+        name,
+        np.column_stack(values),
+        answered,
+        levels=np.zeros(1),
+        shown=[np.nan],
+        censored=if_any(censored),
+    )
+
+
+def has_value(table: pd.DataFrame, column: Any, *, as_classes: bool) -> Mask:
+    """Mark the rows that are not blank, rejected, or of a class such as Not assessed."""
+    groups = Groups.of(table, [column], np.ones(len(table), dtype=bool))
+    is_assessed = [fold(text) not in _UNASSESSED for (text,) in groups.labels]
+    assessed: Mask = np.array([*is_assessed, False])[groups.code]
+    if as_classes:
+        return assessed
+    reading = read_column(table, column)
+    return np.asarray(~np.isnan(reading.bounds.low) | (reading.unread & assessed))
 
 
 def warn_of_codes(table: pd.DataFrame, column: object, values: Floats) -> None:
@@ -99,9 +141,8 @@ def per_length(sites: Sites, concentration: str, cross_section: str) -> Response
             f"{column!r} is negative at {name_rows(sites.table, negative, column)}. Give an "
             "area: 0 for a dry channel, or an empty cell if it is unknown."
         )
-    known = np.where(pair.answered[:, None], pair.values, np.nan)
     name = f"{concentration} * {cross_section}"
-    return replace(pair, name=name, values=known.prod(axis=1, keepdims=True))
+    return replace(pair.mapped(lambda values: values.prod(axis=1, keepdims=True)), name=name)
 
 
 def categorical(sites: Sites, variable: str) -> Response:
@@ -173,7 +214,7 @@ def conditions(sites: Sites, variables: Sequence[str], levels: Sequence[object])
 def at_points(response: Response, points: Floats | None) -> Response:
     """Set a numeric response's levels, which by default are its distinct values."""
     if points is None:
-        points = np.unique(response.values[response.answered])
+        points = np.unique(response.stated[response.answered])
         places = np.linspace(0, len(points) - 1, _MOST_POINTS).round()
         points = points[np.unique(places).astype(int)]
     return replace(response, levels=points, shown=points.tolist())
@@ -206,8 +247,9 @@ def _answered(sites: Sites, columns: list[Any], recorded: list[Mask]) -> Mask:
                 f"{setting('results', 'field.xlsx')}."
             )
         raise TableError(f"{names} is empty at every site that has a weight. {advice}")
+    weighted &= sites.inside
     if (missing := weighted & ~answered).any():
-        share = sites.weight @ missing / sites.weight.sum()
+        share = sites.weight @ missing / (sites.weight @ weighted)
         warn(
             f"{names} is missing at {missing.sum():,} of {counted(int(weighted.sum()), 'site')} "
             f"({name_rows(sites.table, missing)}), with {share:.1%} of the weight. "

@@ -88,7 +88,7 @@ def _stratum_rows(sample: Sample) -> pd.DataFrame | None:
     table = sample.estimates
     if table is None or not {"variable", "statistic", "level", "estimate"} <= set(table):
         return None
-    known = {"variable", "statistic", "level", "n", "variance", *_SUFFIXES}
+    known = {"variable", "statistic", "level", "n", "variance", "remark", *_SUFFIXES}
     by = [name for name in table.columns if name not in known]
     of_strata = [name for name in by if fold(name) in (col.STRATUM, fold(sample.design.stratum))]
     alone = table[table[[name for name in by if name not in of_strata]].isna().all(axis=1)]
