@@ -115,7 +115,7 @@ def numeric(sites: Sites, *variables: str) -> Response:
 def has_value(table: pd.DataFrame, column: Any, *, as_classes: bool) -> Mask:
     """Mark the rows that are not blank, rejected, or of a class such as Not assessed."""
     groups = Groups.of(table, [column], np.ones(len(table), dtype=bool))
-    is_assessed = [fold(text) not in _UNASSESSED for (text,) in groups.labels]
+    is_assessed = [fold(text) not in UNASSESSED for (text,) in groups.labels]
     assessed: Mask = np.array([*is_assessed, False])[groups.code]
     if as_classes:
         return assessed
