@@ -277,7 +277,7 @@ class _PairedSurveys:
             lower, upper = limits_of_change(
                 sides, found, self.partner, se, probability=intervals.probability
             )
-            notes += doubts.about_change(self.statistic, responses, domains, found)
+            notes += doubts.about_change(self.statistic, responses, domains, found, se)
         else:
             scale = Scale.DIFFERENCE if self.statistic.scale is Scale.PROPORTION else Scale.MEAN
             lower, upper = intervals.wald(scale, difference, se, df=sampling.df)

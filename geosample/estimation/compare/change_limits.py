@@ -31,10 +31,11 @@ def limits_of_change(
     first, second = found
     if first.scale is second.scale and first.scale in (Scale.PROPORTION, Scale.EXTENT):
         estimates, limits = [first.estimate, second.estimate], [first.limits, second.limits]
-        return covering.difference(estimates, limits, _correlation(sides, found, se)) + 0 * se
+        ends = covering.difference(estimates, limits, _correlation(sides, found, se)) + 0 * se
+        return np.clip(ends, -first.ceiling, second.ceiling)
     terms, weight = _differences(sides, partner)
     shape = Shape.of_terms(terms, weight, df=_degrees_of_freedom(sides, found, partner))
-    widening = np.fmax(*(1 if each.shape is None else each.shape.widening for each in found))
+    widening = np.fmax(first.sampling.widening, second.sampling.widening)
     change = second.estimate - first.estimate
     return covering.skewed(change, se * widening, shape, probability=probability)
 

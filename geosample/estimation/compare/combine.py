@@ -55,6 +55,8 @@ _SCALES = {
 #: The column of strata, while a table that was given by name is read. A message may show it.
 _TABLE_NAME = "name of the table"
 
+_USUAL_CONFIDENCE = 0.95
+
 
 def combine(
     estimates: pd.DataFrame | Mapping[Any, pd.DataFrame],
@@ -99,7 +101,7 @@ def combine(
         region_strata = attempt(_read_regions, regions, all_strata)
         stratum_extents = attempt(_read_extents, extents, all_strata)
 
-    intervals = intervals_for(None if _have_covering_limits(table) else IRS, confidence)
+    intervals = intervals_for(None if _have_covering_limits(table, estimates) else IRS, confidence)
     combined = EstimateRows(["region"])
     for (variable, statistic), rows in table.groupby(["variable", "statistic"], sort=False):
         for region, strata in region_strata.items():
@@ -231,14 +233,21 @@ def _regional_estimate(
     }
 
 
-def _have_covering_limits(table: pd.DataFrame) -> bool:
-    """Tell whether a table's counts are known, and its intervals are other than normal ones."""
-    below, above = table["estimate"] - table["lower"], table["upper"] - table["estimate"]
-    has_range = table["statistic"].map(_SCALES).isin([Scale.PROPORTION, Scale.EXTENT])
-    is_cut_off = has_range & ((table["lower"] == 0) | (table["upper"] == 1))
-    is_lopsided = (above - below).abs() > 1e-5 * (above + below + table["estimate"].abs())
-    is_published = table["variance"].isna() | table["variance"].isin([LOCAL, IRS, YATES_GRUNDY])
-    is_other = ~is_published | (is_lopsided & ~is_cut_off)
+def _have_covering_limits(table: pd.DataFrame, given: Any) -> bool:
+    """Tell whether the counts are known, and some estimates are not a published estimator's.
+
+    The name irs is that of a default too. A table in memory remembers which it was, and in a file
+    the limits of a default mean or total are lopsided, by more than rounding would make them.
+    """
+    names = table["variance"]
+    is_other = names.notna() & ~names.isin([LOCAL, IRS, YATES_GRUNDY])
+    tables = given.values() if isinstance(given, Mapping) else [given]
+    if histories := [how for each in tables if (how := table_history.estimation(each))]:
+        is_other |= any(how.get("shaped") for how in histories)
+    else:
+        below, above = table["estimate"] - table["lower"], table["upper"] - table["estimate"]
+        is_linear = table["statistic"].map(_SCALES).isin([Scale.MEAN, Scale.TOTAL])
+        is_other |= (names == IRS) & is_linear & ((above - below).abs() > 0.05 * (above + below))
     return bool(table["n"].notna().all() and is_other.any())
 
 
@@ -247,24 +256,36 @@ def _covering_limits(
 ) -> Floats:
     """Return the limits of covering.py, on Satterthwaite's degrees of freedom.
 
-    A response is taken as never negative if no lower limit is. An extent that no stratum showed
-    has the root of the sum of their squared upper limits.
+    A response is taken as never negative if no lower limit is. The limits lie within the sums of
+    the strata's own, so they are possible if those are. An estimate with no standard error has the
+    root of the sum of the strata's squared margins.
     """
     code, statistic = rows["code"].to_numpy(), rows["statistic"].iloc[0]
     scale, degrees = _SCALES[statistic], np.maximum(rows["n"] - 1, 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         df = se**4 / np.bincount(code, (rows["share"] * rows["se"]) ** 4 / degrees)
         df = np.fmin(df, np.bincount(code, degrees))
-        if scale is Scale.PROPORTION:
-            return covering.wilson(estimate, se, size=n, t=intervals.critical_value(df))
         spread = None
         if (rows["lower"] >= 0).all() and "change" not in statistic:
             spread = 0 if scale is Scale.EXTENT else np.nan_to_num(se[0] * np.sqrt(n) / estimate[0])
         shape = Shape(df=df, tail_df=df, skew=np.zeros(len(se)), spread=spread)
-        lower, upper = covering.skewed(estimate, se, shape, probability=intervals.probability)
-    margins = rows["share"] * (rows["upper"] - rows["estimate"])
-    unseen = np.sqrt(np.bincount(code, margins**2))
-    return np.array([lower, np.where((estimate == 0) & (se == 0), unseen, upper)])
+        if scale is Scale.PROPORTION:
+            probability = intervals.probability
+            return covering.proportion(
+                estimate, se, shape, weight=np.ones(int(n)), probability=probability
+            )
+        limits = covering.skewed(estimate, se, shape, probability=intervals.probability)
+    for end, (name, sign) in enumerate((("lower", -1), ("upper", 1))):
+        margins = (rows["share"] * (rows[name] - rows["estimate"])).to_numpy()
+        of_strata = estimate + sign * np.sqrt(np.bincount(code, margins**2))
+        limits[end] = np.where(se == 0, of_strata, limits[end])
+        if intervals.confidence <= _USUAL_CONFIDENCE:  # else the strata's may be at a lower level
+            is_complete = np.bincount(code) == rows["stratum"].nunique()
+            furthest = estimate + np.bincount(code, margins)
+            limits[end] = np.where(
+                is_complete & (sign * (limits[end] - furthest) > 0), furthest, limits[end]
+            )
+    return limits
 
 
 def _check_region(rows: pd.DataFrame, strata: list[str], *, variable: Any, statistic: str) -> None:

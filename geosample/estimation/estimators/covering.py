@@ -11,13 +11,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from geosample._core.arrays import Floats
+from geosample._core.arrays import Floats, Mask
 from geosample.estimation.estimators.known_sizes import Whole
 from geosample.estimation.estimators.shape import Shape, kish_size
+from geosample.estimation.estimators.statistics import inverse_cdf
 
 #: The upper limit of a response that is never negative bends this many times as much as the
 #: logarithm does: 3 times the coefficient of variation, within this range.
 _BEND_PER_SPREAD, _LEAST_BEND, _MOST_BEND = 3, 1, 2.25
+#: One far value already lowers the degrees of freedom, so the upper limit bends no more than this,
+#: and the lower one takes no more than this many times the usual critical value.
+_MOST_CURVATURE, _MOST_ON_SHORT_SIDE = 0.75, 1.25
+#: Sites that all agree leave room for about this many in the sample's size to differ.
+_UNSEEN = 3
 
 
 def skewed(estimate: Floats, se: Floats, shape: Shape, *, probability: float) -> Floats:
@@ -31,7 +37,7 @@ def skewed(estimate: Floats, se: Floats, shape: Shape, *, probability: float) ->
     For ``a = b = 0`` it is the plain one. The skewness ``k`` lengthens the side of the tail, and
     never shortens the other, since a sample can show a skew that the population lacks::
 
-        a = c + min(k, 0)                      b = max(m c, k)
+        a = c + min(k, 0)                      b = min(max(m c, k), 0.75)
 
     Here ``c`` is ``se / estimate`` for a response that is never negative, and else 0. A sample
     that misses the tail has too low a mean, error and skewness all at once. So ``m`` assumes a
@@ -43,9 +49,11 @@ def skewed(estimate: Floats, se: Floats, shape: Shape, *, probability: float) ->
         relative = np.minimum(np.where(estimate > 0, se / estimate, 0), 1)
         bend = float(np.clip(_BEND_PER_SPREAD * shape.spread, _LEAST_BEND, _MOST_BEND))
     below = special.exprel(-(relative + np.minimum(shape.skew, 0)) * z)
-    above = special.exprel(np.maximum(bend * relative, shape.skew) * z)
+    above = special.exprel(np.minimum(np.maximum(bend * relative, shape.skew), _MOST_CURVATURE) * z)
     lower, upper = estimate - t * se * below, estimate + t * se * above
     if shape.spread is not None:
+        t_below = np.minimum(t, _MOST_ON_SHORT_SIDE * special.stdtrit(shape.df, probability))
+        lower = np.where(shape.skew > 0, estimate - t_below * se * below, lower)
         lower = np.where(estimate >= 0, np.maximum(lower, 0), lower)
     return np.array([lower, upper])
 
@@ -76,9 +84,13 @@ def proportion(
     Were the class as likely at every site, its squared residuals would sum to ``p (1 - p) / n``,
     with Kish's ``n``. Where they sum to less, the limit on the side of 1/2 has the variance raised
     in that ratio. With equal weights the ratio is 1.
+
+    Strata or neighborhoods that happen to be of one class each show no variance. So the effective
+    size is at most ``(n / 3)^2``, which for a half gives a margin of ``3 / n``, or else ``n``.
     """
     t, size = special.stdtrit(shape.df, probability), kish_size(weight)
     at_ends = size / shape.unsampled if shape.unsampled else np.inf
+    se = np.maximum(se, np.sqrt(shape.unsampled * p * (1 - p) / max((size / _UNSEEN) ** 2, size)))
     limits = wilson(p, se, size=at_ends, t=t)
     if shape.squares is None:
         return limits
@@ -112,6 +124,28 @@ def extent(
     return np.array([np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)])
 
 
+def quantile(
+    q: Floats, cdf_se: Floats, shape: Shape, *, weight: Floats, y: Floats, probability: float
+) -> Floats:
+    """Return Woodruff's limits from those of `proportion`, where the sample reaches far enough.
+
+    All of Kish's ``n`` sites lie under the quantile ``q`` with the chance ``q^n``. Where that is
+    more than a limit may miss, there is no upper limit. So it is with the lower one, which is 0 for
+    a response that is never negative.
+    """
+    cdf_limits = proportion(q, cdf_se, shape, weight=weight, probability=probability)
+    limits = inverse_cdf(weight, y, cdf_limits)
+    is_open = out_of_reach(q, shape, weight=weight, probability=probability) & ~np.isnan(limits)
+    return np.where(is_open, [[0 if y.min() >= 0 else np.nan], [np.nan]], limits)
+
+
+def out_of_reach(q: Floats, shape: Shape, *, weight: Floats, probability: float) -> Mask:
+    """Mark the lower and the upper limits of quantiles that may well lie beyond every site."""
+    size = kish_size(weight) / shape.unsampled if shape.unsampled else np.inf
+    beyond: Mask = (np.array([1 - q, q]) ** size > 1 - probability) & bool(shape.unsampled)
+    return beyond
+
+
 def difference(
     estimates: list[Floats], limits: list[Floats], correlation: Floats | float
 ) -> Floats:
@@ -121,7 +155,10 @@ def difference(
     estimate's limits, and ``r`` the correlation of the two estimates, the margins are
     ``sqrt(d2^2 + u1^2 - 2 r d2 u1)`` below and ``sqrt(u2^2 + d1^2 - 2 r u2 d1)`` above.
     """
-    first, second = (np.abs(ends - each) for each, ends in zip(estimates, limits, strict=True))
+    first, second = (
+        np.maximum([each - ends[0], ends[1] - each], 0)
+        for each, ends in zip(estimates, limits, strict=True)
+    )
     opposite = first[::-1]
     squares = np.maximum(second**2 + opposite**2 - 2 * correlation * second * opposite, 0)
     found: Floats = estimates[1] - estimates[0] + np.array([[-1], [1]]) * np.sqrt(squares)

@@ -15,11 +15,12 @@ from geosample._core.arrays import Floats
 from geosample.errors import TableError
 from geosample.estimation.estimators import covering
 from geosample.estimation.estimators.shape import Shape, kish_size
-from geosample.estimation.estimators.statistics import Scale, inverse_cdf
+from geosample.estimation.estimators.statistics import MEAN, TOTAL, Scale, Statistic, inverse_cdf
 
 NORMAL, WILSON, EXACT = "normal", "wilson", "exact"
 INTERVALS = (NORMAL, WILSON, EXACT)
 
+_OF_INDICATORS = {MEAN: Scale.PROPORTION, TOTAL: Scale.EXTENT}
 _RANGES = {Scale.EXTENT: (0, np.inf), Scale.PROPORTION: (0, 1), Scale.DIFFERENCE: (-1, 1)}
 
 
@@ -42,6 +43,15 @@ class Intervals:
     def probability(self) -> float:
         """That of lying below the upper limit."""
         return (1 + self.confidence) / 2
+
+    def scale_for(self, statistic: Statistic, values: Floats) -> Scale:
+        """Take the mean or the total of 0s and 1s for the proportion or the extent that it is."""
+        if statistic not in _OF_INDICATORS or self.for_proportions != WILSON:
+            return statistic.scale
+        is_one = values == 1
+        if is_one.any() and not is_one.all() and (is_one | (values == 0)).all():
+            return _OF_INDICATORS[statistic]
+        return statistic.scale
 
     def critical_value(self, df: Floats | float) -> Floats:
         """Return ``t``, the number of standard errors on each side."""
@@ -124,6 +134,7 @@ class Intervals:
         df: Floats | float,
         weight: Floats,
         y: Floats,
+        shape: Shape | None = None,
     ) -> tuple[Floats, Floats]:
         """Return the standard errors and the bounds of quantiles (Woodruff 1952).
 
@@ -133,13 +144,24 @@ class Intervals:
             (qL, qU) = (F^-1(pL), F^-1(pU))
             se = cdf_se (qU - qL) / (pU - pL)
 
-        Where `cdf_se` is 0, ``se = (qU - qL) / (2 t)``.
+        Where `cdf_se` is 0, ``se = (qU - qL) / (2 t)``. With a `shape`, the bounds are those
+        of `covering.quantile`.
         """
         cdf_bounds = self._plain(Scale.PROPORTION, probabilities, cdf_se, df=df, weight=weight)
         bounds = inverse_cdf(weight, y, cdf_bounds)
         se_per_width = cdf_se / np.maximum(cdf_bounds[1] - cdf_bounds[0], 1e-300)
         se_per_width = np.where(cdf_se == 0, 0.5 / self.critical_value(df), se_per_width)
-        return (bounds[1] - bounds[0]) * se_per_width, bounds
+        se = (bounds[1] - bounds[0]) * se_per_width
+        if shape is not None:
+            bounds = covering.quantile(
+                probabilities,
+                cdf_se * shape.widening,
+                shape,
+                weight=weight,
+                y=y,
+                probability=self.probability,
+            )
+        return se, bounds
 
     def _margins(self, se: Floats, df: Floats | float) -> Floats:
         """Return a row of ``-t se`` and a row of ``+t se``."""

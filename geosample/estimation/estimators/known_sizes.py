@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import optional_column
 from geosample.errors import TableError
+from geosample.estimation.table.confinement import confining_cells
 from geosample.estimation.table.design_columns import drawn_where, has_stages, in_hexagons
 from geosample.estimation.table.sites import Sites
+from geosample.estimation.table.sums import sum_rows
+from geosample.estimation.variance.base import Variances
 from geosample.estimation.weighting.calibration import known_extents
 
 #: Weights that add up to more than this many times the frame are taken to be in other units.
@@ -32,54 +37,67 @@ class Whole:
 
 @dataclass(frozen=True)
 class KnownSizes:
-    """Cells that divide the frame or the target population, such as strata, and their sizes."""
+    """The ways in which cells of known size, such as strata, divide the frame or the target."""
 
     weight: Floats  # of each row, positive at the non-target sites too
-    cell: Ints  # of each row; -1 where it has none
-    size: Floats  # of each cell; infinite where it is unknown
+    #: For each way, the cell of each row or -1, and the size of each cell, infinite if unknown.
+    divisions: list[tuple[Ints, Floats]]
 
     @classmethod
     def of(cls, sites: Sites) -> KnownSizes:
-        """Take the sizes from post-strata, from the sample's frame, or from the weights."""
-        weight, strata = sites.weight, sites.strata
-        if (groups := sites.poststrata) and sites.later_size is None:
-            return cls(weight, groups.code, groups.sums(weight))
+        """Take the sizes from post-strata, from the weights, and from the sample's frame."""
+        weight, strata, groups = sites.weight, sites.strata, sites.poststrata
+        divisions = []
+        if groups and sites.later_size is None:
+            divisions.append((groups.code, groups.sums(weight)))
         if sites.size is not None:
-            return cls(weight, strata.code, np.full(len(strata), np.inf))
-        cell, size = _from_weights(sites)
-        if not np.isfinite(size).all():
-            cell, size = _from_frame(sites) or (cell, size)
-        return cls(sites.inverse_density, cell, size)
+            return cls(weight, divisions or [(strata.code, np.full(len(strata), np.inf))])
+        of_frame = [each for each in (_from_weights(sites), _from_frame(sites)) if each]
+        if not groups:
+            return cls(sites.inverse_density, of_frame)
+        # Known extents that exceed the frame's are in other units, or correct it.
+        fitting = [each for each in of_frame if weight.sum() <= each[1].sum() * (1 + 1e-4)]
+        return cls(weight, divisions + fitting)
 
-    def whole(self, members: Mask, partitions: Sequence[Ints], in_level: Mask) -> Whole:
-        """Return the whole of a subpopulation, of whose members `in_level` marks each level's.
+    def whole(
+        self, members: Mask, partitions: Sequence[Ints], in_level: Mask | None = None
+    ) -> Whole:
+        """Return the whole of a subpopulation, which `partitions` define as in `Domain`.
 
-        Each of `partitions` numbers the rows by a column that defines the subpopulation. One that
-        follows the cells, as the column of strata does, confines it to some of them.
+        Where the levels are strata themselves, `in_level` marks the members of each.
         """
-        count = len(self.size)
-        rows = np.flatnonzero((self.cell >= 0) & (self.weight > 0))
-        confined = np.ones(count, dtype=bool)
-        for code in partitions:
-            named = rows[code[rows] >= 0]
-            of_cell = np.full(count, -1)
-            of_cell[self.cell[named]] = code[named]
-            if (of_cell[self.cell[named]] == code[named]).all():
-                confined &= (of_cell == code[members][0]) | (of_cell < 0)
-        weight, size = self.weight[rows[confined[self.cell[rows]]]], self.size[confined].sum()
+        used = self.weight > 0
+        inside, size, of_levels = used, np.inf, np.array([np.inf])
+        for cell, sizes in self.divisions:
+            cell = np.where(used, cell, -1)
+            confined = confining_cells(cell, len(sizes), members, partitions)
+            inside = inside & np.append(confined, False)[cell]
+            size = min(size, sizes[confined].sum())
+            if in_level is not None:
+                reached = sum_rows(in_level.astype(float), cell[members]) > 0
+                of_cells = np.where(reached, sizes[: len(reached), None], 0).sum(axis=0)
+                of_levels = np.minimum(of_levels, np.where(reached.any(axis=0), of_cells, np.inf))
+        weight = self.weight[inside]
         return Whole(
             weight=weight,
-            ceiling=np.minimum(size, self._of_levels(members, in_level)),
+            ceiling=np.minimum(size, of_levels),
             is_exact=bool(np.isfinite(size) and abs(weight.sum() - size) <= ROUNDING * size),
         )
 
-    def _of_levels(self, members: Mask, in_level: Mask) -> Floats:
-        """Return the size of each level that is itself a cell, as where strata are the variable."""
-        cell = self.cell[members]
-        of_first = cell[in_level.argmax(axis=0)]
-        is_cell = (in_level == (cell[:, None] == of_first)).all(axis=0)
-        several = len(np.unique(cell)) == in_level.shape[1] > 1
-        return np.where(is_cell.all() and several, self.size[of_first], np.inf)
+
+_FOUND: WeakKeyDictionary[Variances, KnownSizes] = WeakKeyDictionary()
+
+
+def known_sizes(variances: Variances) -> KnownSizes:
+    """Return the known sizes of a survey, which are found once."""
+    if variances not in _FOUND:
+        _FOUND[variances] = KnownSizes.of(variances.sites)
+    return _FOUND[variances]
+
+
+def use_frame(variances: Variances, extents: pd.DataFrame) -> None:
+    """Have the extents of a frame bound the limits of a survey that was made from a table."""
+    _FOUND[variances] = KnownSizes.of(replace(variances.sites, frame_extents=extents))
 
 
 def _from_frame(sites: Sites) -> tuple[Ints, Floats] | None:

@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -24,15 +23,15 @@ from geosample.errors import TableError, listing, warn
 from geosample.estimation.estimators import censoring, doubts
 from geosample.estimation.estimators.censoring import REMARK
 from geosample.estimation.estimators.doubts import Evaluated
-from geosample.estimation.estimators.intervals import NORMAL, WILSON, Intervals
-from geosample.estimation.estimators.known_sizes import KnownSizes
+from geosample.estimation.estimators.intervals import NORMAL, Intervals
+from geosample.estimation.estimators.known_sizes import known_sizes
 from geosample.estimation.estimators.shape import Shape, spread_of
-from geosample.estimation.estimators.statistics import MEAN, TOTAL, Linearized, Scale, Statistic
+from geosample.estimation.estimators.statistics import Linearized, Scale, Statistic
 from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.responses import Response, warn_of_spellings
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.variance.base import Variances
-from geosample.frame.labels import encode
+from geosample.frame.labels import encode, label
 
 # The columns of a table of estimates. Those of the subpopulations stand between the two parts.
 _LEADING = ("variable", "statistic")
@@ -44,9 +43,6 @@ COLUMNS = (*USUAL_COLUMNS, REMARK)
 
 #: Residuals held at a time, which bounds the memory of a long CDF.
 _BLOCK = 2**19
-
-_OF_INDICATORS = {MEAN: Scale.PROPORTION, TOTAL: Scale.EXTENT}
-_KNOWN_SIZES: WeakKeyDictionary[Variances, KnownSizes] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -245,40 +241,58 @@ def evaluate(
 
     scale, shape = statistic.scale, None
     if intervals.shaped:
-        if intervals.for_proportions == WILSON:
-            scale = _scale_for(statistic, response)
+        scale = intervals.scale_for(statistic, response.values[response.answered])
         shape = Shape.of(sites, domain, residuals, sampling, most_df=most_df)
-        df = shape.df
-        if scale is Scale.EXTENT:
-            whole = _known_sizes(variances).whole(domain.members, domain.partitions, residuals != 0)
-            is_given = bool(sites.poststrata) and not domain.conditional  # the target's extent
-            shape = replace(shape, whole=whole, unsampled=0 if is_given else shape.unsampled)
-        elif scale in (Scale.MEAN, Scale.TOTAL):
+        shape = _with_range(shape, scale, variances, response, domain, residuals)
+        if scale in (Scale.MEAN, Scale.TOTAL):
             shape = replace(shape, spread=spread_of(weight, values[:, : statistic.columns]))
+        df = shape.df
     if scale is Scale.QUANTILE:
-        levels = response.levels[block]
-        se, limits = intervals.woodruff(levels, se, df=df, weight=weight, y=values[:, 0])
+        se, limits = intervals.woodruff(
+            response.levels[block], se, df=df, weight=weight, y=values[:, 0], shape=shape
+        )
     else:
         limits = intervals.bounds(scale, estimates, se, df=df, weight=weight, shape=shape)
     return Evaluated(estimates, residuals, sampling, se, limits, scale, shape)
 
 
-def _scale_for(statistic: Statistic, response: Response) -> Scale:
-    """Take the mean or the total of a column of 0 and 1 for the proportion or extent that it is."""
-    if statistic not in _OF_INDICATORS:
-        return statistic.scale
-    values = response.values[response.answered]
-    is_one = values == 1
-    if is_one.any() and not is_one.all() and (is_one | (values == 0)).all():
-        return _OF_INDICATORS[statistic]
-    return statistic.scale
+def _with_range(
+    shape: Shape,
+    scale: Scale,
+    variances: Variances,
+    response: Response,
+    domain: Domain,
+    residuals: Floats,
+) -> Shape:
+    """Add what the design says of a share or an extent: where it lies, and whether it is known."""
+    if scale not in (Scale.PROPORTION, Scale.EXTENT):
+        return shape
+    sites = variances.sites
+    are_strata = any(
+        groups and len(groups) > 1 and _names_groups(response, groups)
+        for groups in (sites.strata, sites.poststrata)
+    )
+    is_target_extent = bool(sites.poststrata) and not domain.conditional
+    if are_strata or is_target_extent:
+        shape = replace(shape, unsampled=0)
+    if scale is Scale.PROPORTION:
+        return shape
+    in_level = residuals != 0 if are_strata else None
+    whole = known_sizes(variances).whole(domain.members, domain.partitions, in_level)
+    return replace(shape, whole=whole)
 
 
-def _known_sizes(variances: Variances) -> KnownSizes:
-    """Find the known sizes once for each survey."""
-    if variances not in _KNOWN_SIZES:
-        _KNOWN_SIZES[variances] = KnownSizes.of(variances.sites)
-    return _KNOWN_SIZES[variances]
+def _names_groups(response: Response, groups: Groups) -> bool:
+    """Tell whether a variable's class at each site is the name of that site's group."""
+    if len(response.shown) > len(groups) or len(groups.columns) != 1:
+        return False
+    place = {labels[0]: code for code, labels in enumerate(groups.labels)}
+    group_of = {
+        level: place.get(label(shown))
+        for level, shown in zip(response.levels.tolist(), response.shown, strict=False)
+    }
+    found = [group_of.get(value) for value in response.values[response.answered, 0].tolist()]
+    return bool(found == groups.code[response.answered].tolist())
 
 
 def level_blocks(response: Response) -> list[slice]:

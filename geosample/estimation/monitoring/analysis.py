@@ -14,6 +14,7 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import listing, setting
 from geosample.estimation.estimators.intervals import Intervals
+from geosample.estimation.estimators.known_sizes import use_frame
 from geosample.estimation.estimators.pipeline import EstimateRows, estimate_block
 from geosample.estimation.estimators.statistics import Statistic
 from geosample.estimation.monitoring.covariance import Covariance, Surveyor, strata_by_panel
@@ -41,6 +42,7 @@ class Analysis:
     data: SiteByPeriod
     surveyor: Surveyor
     intervals: Intervals
+    frame_extents: pd.DataFrame | None = None  # those of the sample, where its weights are used
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -54,8 +56,12 @@ class Analysis:
         if labels is not None:
             table = table.copy()
             table[_STRATUM_AND_PANEL] = labels
-            return self.surveyor(table, _STRATUM_AND_PANEL)
-        return self.surveyor(table, strata.columns[0] if strata.columns else False)
+            survey = self.surveyor(table, _STRATUM_AND_PANEL)
+        else:
+            survey = self.surveyor(table, strata.columns[0] if strata.columns else False)
+        if self.frame_extents is not None:
+            use_frame(survey._variances, self.frame_extents)
+        return survey
 
     def table_of(self, rows: EstimateRows) -> pd.DataFrame:
         """Return the table of some estimates, which remembers how they were made."""

@@ -132,7 +132,9 @@ class Monitoring:
         rules = Rules(weight=weight, status=status, words=meanings, schedule=schedule)
         self._data = SiteByPeriod(read, strata, weights_by_period(read, strata, rules))
         _check_sampled(self._data)
-        self._analysis = Analysis(self._data, surveyor, trial._intervals)
+        is_sample = sites is not None and not isinstance(sites, pd.DataFrame)
+        frame_extents = sites.extent if is_sample and weight is None else None
+        self._analysis = Analysis(self._data, surveyor, trial._intervals, frame_extents)
 
     def __repr__(self) -> str:
         return f"<Monitoring of {self._summary()}>"

@@ -10,8 +10,10 @@ import pandas as pd
 
 from geosample._core.arrays import Mask
 from geosample.estimation.estimators.intervals import within_range
+from geosample.estimation.estimators.known_sizes import Whole, known_sizes
 from geosample.estimation.estimators.pipeline import EstimateRows, collecting_notes
 from geosample.estimation.estimators.shape import Shape, spread_of
+from geosample.estimation.estimators.statistics import Scale
 from geosample.estimation.monitoring.analysis import Analysis, each_subpopulation, survey_estimate
 from geosample.estimation.monitoring.composite import CompositeEstimator
 from geosample.estimation.monitoring.period_weights import OUTSIDE
@@ -86,6 +88,13 @@ def estimate_composite(analysis: Analysis, series: Series, by: Names | None) -> 
     return table.assign(statistic=f"{series.statistic.name}_composite")
 
 
+def _whole(analysis: Analysis, series: Series, period: int, members: Mask) -> Whole:
+    """Return the part of the frame that holds a subpopulation in one period."""
+    rows, table = analysis.data.evaluated_sites(period, series.weight[:, period])
+    sizes = known_sizes(analysis.survey_of(rows, table)._variances)
+    return sizes.whole(members[rows], [members[rows].astype(np.int64)])
+
+
 def _composite_at_level(
     analysis: Analysis, series: Series, *, level: int, members: Mask, notes: list[str]
 ) -> tuple[dict[str, Any], Mask]:
@@ -103,19 +112,24 @@ def _composite_at_level(
     improved = np.abs(residual_correction).sum(axis=0) > 1e-9 * np.abs(plain_residuals).sum(axis=0)
 
     estimate = within_range(plain + correction, statistic.scale)
+    scale = statistic.scale
+    if analysis.intervals.shaped:
+        scale = analysis.intervals.scale_for(statistic, series.values[series.weight > 0])
     residuals = plain_residuals + residual_correction
     variance, estimators = covariance.variance(residuals, notes)
     se = np.sqrt(variance)
     bounds = np.zeros((2, len(se)))
-    for period in np.flatnonzero(improved):
+    for period in np.flatnonzero(improved).tolist():
         sampled = weight[:, period] > 0
         site_weight, df = weight[sampled, period], max(int(sampled.sum()) - 1, 1)
         terms = residuals[:, [period]]
         shape = Shape.of_terms(terms[terms[:, 0] != 0], site_weight, df=df)
         spread = spread_of(site_weight, series.values[sampled, period, None])
+        if scale is Scale.EXTENT and analysis.intervals.shaped:
+            shape = replace(shape, whole=_whole(analysis, series, period, members))
         bounds[:, [period]] = analysis.intervals.bounds(
-            statistic.scale,
-            estimate[[period]],
+            scale,
+            within_range(estimate[[period]], scale),
             se[[period]],
             df=df,
             weight=site_weight,

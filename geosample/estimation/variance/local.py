@@ -189,8 +189,10 @@ class CorrectedVariances(LocalVariances):
 
     def _without_neighborhoods(self, rows: Ints, notes: list[str]) -> Mask:
         small = self._in_small_groups(rows)
-        if small.any() and not np.isnan(self.sites.xy[rows]).any():
-            notes.append(f"{self._few_sites(rows[small])}, {self._instead} there.")
+        stratum = self.sites.strata.code[rows]
+        noted = small & (np.bincount(stratum)[stratum] > 1)  # a lone site has a note of its own
+        if noted.any() and not np.isnan(self.sites.xy[rows]).any():
+            notes.append(f"{self._few_sites(rows[noted])}, {self._instead} there.")
         return small
 
     def _corrected(

@@ -10,6 +10,7 @@ from abc import abstractmethod
 import numpy as np
 
 from geosample._core.arrays import Floats, Ints, Mask, Objects
+from geosample.estimation.table.confinement import confining_cells
 from geosample.estimation.table.groups import MERGE_ADVICE
 from geosample.estimation.table.sites import Domain, Sites
 from geosample.estimation.table.sums import center, sum_rows
@@ -98,7 +99,10 @@ class OneStageVariances(Variances):
         if sites.poststrata:
             entering = entering | (sites.weight > 0)
         else:
-            entering = (entering | domain.answered) & sites.linked_strata(domain.members)
+            linked = sites.linked_strata(domain.members)
+            if domain.is_total and self._lone_strata(domain).any():  # which need their neighbors
+                linked |= sites.strata.per_row(self._possible_strata(domain).astype(float)) > 0
+            entering = (entering | domain.answered) & linked
         rows = np.flatnonzero(entering)
         terms = self.adjustments.evaluated_terms(residuals, domain.members, rows)
         return self._drawn_by_chance(rows, terms)
@@ -152,15 +156,31 @@ class OneStageVariances(Variances):
         return self.sites.strata.sums(domain.members & self._part & by_chance) > 0
 
     def _lone_strata(self, domain: Domain) -> Mask:
-        """Mark those of them that have one response, besides any of certain units."""
-        responses = self.sites.strata.sums(domain.answered & (self.sites.unsampled_share > 0))
-        lone: Mask = self._strata_with_chance(domain) & (responses == 1)
-        return lone
+        """Mark the strata that bear on a domain and have one response, besides certain units.
+
+        A total has an error in a stratum whose one site happened to lie outside the subpopulation.
+        """
+        sites = self.sites
+        by_chance = domain.answered & (sites.unsampled_share > 0)
+        lone: Mask = sites.strata.sums(by_chance) == 1
+        if not lone.any():
+            return lone
+        bearing = self._strata_with_chance(domain)
+        if domain.is_total and not sites.as_published and bearing.any():
+            bearing |= self._possible_strata(domain) & (
+                sites.strata.sums(by_chance & self._part) > 0
+            )
+        return lone & bearing
+
+    def _possible_strata(self, domain: Domain) -> Mask:
+        strata = self.sites.strata
+        return confining_cells(strata.code, len(strata), domain.members, domain.partitions)
 
     def _too_few_sites(self, domain: Domain, lone: Mask) -> str | None:
         """Say why there is no standard error, if there is none."""
         strata, uncertain = self.sites.strata, self._strata_with_chance(domain)
-        if lone.any() and (self.as_published or uncertain.sum() == 1):
+        if (lone & uncertain).any() and (self.as_published or uncertain.sum() == 1):
+            lone = lone & uncertain
             has_certain_units = (lone & (strata.sums(domain.answered) > 1)).any()
             besides = ", besides those of weight 1" if has_certain_units else ""
             return (

@@ -43,6 +43,7 @@ def test_one_far_value_lengthens_its_own_side_and_costs_degrees_of_freedom(sign)
     skew = 6840 / 380**1.5 - 1.5 * np.sqrt(6) / 20
     t = stats.t.ppf(0.975, 2 / ((19 + 19**4) / 380**2 - 1 / 20))
     row = one(gs.Survey(random_sample(sign * y)).mean("y"))
+    assert skew < 0.75
     expected = sign * np.array([-t, t * np.expm1(skew * Z) / (skew * Z)])  # the error is 1
     assert limits(row) == pytest.approx(np.sort(expected))
 
@@ -205,6 +206,75 @@ def test_combined_strata_keep_limits_that_are_possible():
     assert limits(found[0]) == pytest.approx(1810 + np.array([-Z, Z]) * found[0]["se"])
     assert found[1]["lower"] > 0
     assert found[1]["upper"] > found[0]["upper"]
+
+
+def test_lone_strata_outside_a_subpopulation_add_to_the_error_of_its_total():
+    """Each site differs by 10 from its neighbor, which gives it a variance of 100 / 2."""
+    sites = random_sample(np.ones(30), stratum=np.arange(30), owner=["public", "private"] * 15)
+    table = gs.Survey(sites).extent(by="owner")
+    assert table["se"].tolist() == pytest.approx([np.sqrt(30 * 50)] * 2)
+    assert (table["upper"] > 200).all()
+
+
+def test_a_subpopulation_that_was_only_seen_in_one_small_stratum_is_not_confined_to_it():
+    sites = random_sample(np.ones(12), stratum=np.arange(12) // 2, private=np.arange(12) < 2)
+    assert gs.Survey(sites).extent(by="private")["upper"][1] > 20
+
+
+def test_strata_that_happen_to_be_of_one_class_do_not_make_a_share_exact():
+    sites = random_sample(["Good"] * 15 + ["Poor"] * 15, stratum=np.repeat(["a", "b"], 15))
+    survey = gs.Survey(sites)
+    row = survey.proportion("y").iloc[0]
+    assert row["se"] == pytest.approx(0)
+    assert limits(row) == pytest.approx([0.4, 0.6], abs=0.005)
+    assert limits(survey.extent("y").iloc[0]) == pytest.approx([120, 180], abs=1.5)
+    assert limits(survey.extent("stratum").iloc[0]) == pytest.approx([150, 150])
+
+
+def test_empty_tows_in_a_heavy_stratum_are_noted():
+    sites = random_sample(np.r_[np.tile([3.0, 4], 10), np.zeros(20)], stratum=np.repeat([1, 2], 20))
+    with pytest.warns(gs.GeosampleWarning, match="only zeros in stratum '2'"):
+        gs.Survey(sites.assign(weight=np.repeat([1.0, 10], 20))).total("y")
+
+
+@pytest.mark.parametrize("method", ["mean", "total", "quantile", "standard_deviation"])
+def test_an_interval_with_no_width_is_noted(method):
+    with pytest.warns(gs.GeosampleWarning, match="has no width, since the sites show no variation"):
+        getattr(gs.Survey(random_sample(np.full(8, 3.0))), method)("y")
+
+
+def test_a_quantile_beyond_the_reach_of_the_sample_has_no_outer_limit():
+    """All 40 sites lie under the quantile 0.95 in 13% of samples, and under 0.9 in 1.5%."""
+    with pytest.warns(gs.GeosampleWarning, match="too few sites to bound a quantile"):
+        table = gs.Survey(random_sample(np.arange(1.0, 41))).quantile("y", q=[0.05, 0.9, 0.95])
+    assert table["upper"].isna().tolist() == [False, False, True]
+    assert (table["lower"] == 0).tolist() == [True, False, False]
+
+
+def test_one_known_extent_leaves_each_stratum_its_own_ceiling():
+    sites = random_sample([*"gggggp", *"gggppp"], stratum=np.repeat(["a", "b"], 6))
+    assert gs.Survey(sites, extents=120).extent("y", by="stratum")["upper"].max() <= 60
+
+
+def test_combined_extents_stay_within_their_strata():
+    sites = random_sample([*"gggggp"] * 2, stratum=np.repeat(["a", "b"], 6))
+    assert gs.combine(gs.Survey(sites).extent("y", by="stratum"))["upper"].max() <= 120
+
+
+@pytest.mark.parametrize("variance", ["local", "irs", "yates-grundy"])
+def test_rounded_tables_of_published_estimators_combine_into_normal_intervals(variance):
+    table = gs.Survey(scattered(), stratum="zone", variance=variance).total("depth", by="zone")
+    row = one(gs.combine(pd.DataFrame(table.round(2).to_dict()), stratum="zone"))
+    assert limits(row) == pytest.approx(row["estimate"] + np.array([-Z, Z]) * row["se"])
+
+
+def test_extents_over_time_stay_within_the_frame():
+    frame = example("lines")
+    sample = gs.draw(frame, gs.Design(12, size="amount"), seed=1)
+    visits = sample.sites[["site_id"]].assign(wet=np.arange(12) > 0)
+    visits = pd.concat([visits.assign(year=year) for year in (2020, 2021)])
+    table = gs.Monitoring(visits, sites=sample).status("wet", statistic="extent")
+    assert table["upper"].max() <= sample.extent["extent"].sum() * (1 + 1e-9)
 
 
 COLUMNS = 1000
