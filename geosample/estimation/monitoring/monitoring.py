@@ -133,7 +133,7 @@ class Monitoring:
         self._data = SiteByPeriod(read, strata, weights_by_period(read, strata, rules))
         _check_sampled(self._data)
         is_sample = sites is not None and not isinstance(sites, pd.DataFrame)
-        frame_extents = sites.extent if is_sample and weight is None else None
+        frame_extents = getattr(sites, "extent", None) if is_sample and weight is None else None
         self._analysis = Analysis(self._data, surveyor, trial._intervals, frame_extents)
 
     def __repr__(self) -> str:
