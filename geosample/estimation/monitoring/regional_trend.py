@@ -99,6 +99,11 @@ def estimate_trend(
                     effective_sizes=_kish_sizes(weight),
                     sampling_variance=status.sampling_variance,
                 )
+                if slope.se == 0 and len(series.shown) == 1:
+                    notes.append(
+                        f"The trend of {series.name!r} has an interval of no width, since the "
+                        "sites show no variation. That does not prove that the population has none."
+                    )
                 if not slope.df:
                     notes.append(_TOO_FEW_YEARS)
                 df = min(slope.df, n - 1)

@@ -277,6 +277,13 @@ def test_extents_over_time_stay_within_the_frame():
     assert table["upper"].max() <= sample.extent["extent"].sum() * (1 + 1e-9)
 
 
+def test_a_trend_of_nothing_but_zeros_is_noted():
+    sites = random_sample(np.zeros(6), site_id=np.arange(6))
+    visits = pd.concat([sites.assign(year=year) for year in range(2020, 2024)])
+    with pytest.warns(gs.GeosampleWarning, match="trend of 'y' has an interval of no width"):
+        gs.Monitoring(visits).trend("y")
+
+
 COLUMNS = 1000
 RESPONSES = {
     "normal": (lambda random, size: random.normal(4, 1, size), 4, 0.93),
