@@ -89,17 +89,18 @@ def cdf(estimates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def cdf_panels(rows: pd.DataFrame, *, x: str, y: str) -> Axes:
+def cdf_panels(rows: pd.DataFrame, *, x: str, y: str, height: float = 2.7) -> Axes:
     """Draw each subpopulation's CDF and band in a panel of its own. Return the first panel.
 
     `x` and `y` are the titles of the axes. The whole population's percent is gray behind each.
+    `height` is that of a lone panel, in inches.
     """
     group = subpopulation_names(rows)[0]
     rows = rows.assign(level=numbers(rows, "level")).sort_values("level", kind="stable")
     names, percent = group.unique().tolist(), rows["statistic"].iloc[0] == "cdf"
     across = 2 if len(names) == 4 else min(len(names), 3)
     down = math.ceil(len(names) / across)
-    width, height = 5.6, (2.7 if len(names) == 1 else 2.0 * down - 0.3)
+    width, height = 5.6, (height if len(names) == 1 else 2.0 * down - 0.3)
     figure = Figure(figsize=(width, height))
     FigureCanvasAgg(figure)
     edges = {"left": 0, "right": 1, "bottom": 0, "top": 1, "wspace": 0.14, "hspace": 0.42}

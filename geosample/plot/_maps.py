@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -18,7 +20,7 @@ from geosample.plot._backdrop import draw_frame, draw_outlines
 from geosample.plot._geometry import Scene, as_table
 from geosample.plot._groups import cell_texts, legend_classes
 from geosample.plot._labels import draw_labels
-from geosample.plot._markers import color_bar, colors_of, draw_sites
+from geosample.plot._markers import color_bar, colors_of, draw_classes, draw_sites
 from geosample.plot._style import INK, LegendEntry, add_legend, axes_or_new
 from geosample.plot._view import set_view
 
@@ -75,6 +77,24 @@ def sites(
     _sectioned_legend(
         ax, [(str(color), shades), ("", shapes), ("" if strata is None else "Strata", behind)]
     )
+    return ax
+
+
+def class_map(
+    points: gpd.GeoDataFrame,
+    frame: gpd.GeoDataFrame | None,
+    *,
+    column: str,
+    colors: Mapping[str, str],
+    title: str,
+    ax: Axes,
+) -> Axes:
+    """Map the class in a column, with a shape as well as a color for each of `colors`."""
+    scene = Scene.of(points, frame)
+    behind = draw_frame(ax, scene, None)
+    shapes = draw_classes(ax, scene.xy, points[column], colors)
+    set_view(ax, scene)
+    _sectioned_legend(ax, [(title, shapes), ("", behind)])
     return ax
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from matplotlib.patches import Patch
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask
+from geosample._core.class_colors import WHITE
 from geosample.errors import TableError
 from geosample.plot._groups import cell_texts, legend_classes
 from geosample.plot._style import (
@@ -56,6 +58,24 @@ def draw_sites(
         key.set_markersize(6 * size**0.5)
         entries.append((key, f"{name} ({rows.sum():,})"))
     return entries if fill is None or len(entries) > 1 else []
+
+
+def draw_classes(
+    ax: Axes, xy: Floats, classes: pd.Series, colors: Mapping[str, str]
+) -> list[LegendEntry]:
+    """Draw each class in its own shape and color. Return their legend."""
+    area = float(np.clip(380 / np.sqrt(len(xy)), 7, 42))
+    entries: list[LegendEntry] = []
+    for (name, color), marker in zip(colors.items(), cycle("osv^DP")):
+        rows = (classes == name).to_numpy(dtype=bool, na_value=False)
+        size = 0.4 if color == WHITE else {"s": 0.8, "D": 0.7}.get(marker, 1.0)
+        marker = "o" if color == WHITE else marker
+        drawn = ax.scatter(*xy[rows].T, s=area * size, marker=marker, color=color)
+        drawn.set(edgecolor=INK, linewidth=min(area / 50, 0.5), zorder=2 if color == WHITE else 3)
+        key = Line2D([], [], color=color, marker=marker, linestyle="", mec=INK, mew=0.5)
+        key.set_markersize(7 * size**0.5)
+        entries.append((key, f"{name} ({rows.sum():,})"))
+    return entries
 
 
 def _by_use(uses: pd.Series | None, placed: Mask) -> Iterator[tuple[str, Mask]]:

@@ -99,6 +99,13 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """The text of a file, line by line."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Bullets:
     """A list of sentences."""
 
@@ -128,7 +135,7 @@ class Section:
     group: str = ""
 
 
-Block = Section | Paragraph | Bullets | Facts | Table | Image
+Block = Section | Paragraph | Listing | Bullets | Facts | Table | Image
 
 
 def section(

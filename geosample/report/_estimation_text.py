@@ -53,11 +53,20 @@ def estimation_sentences(sample: Sample, estimates: pd.DataFrame) -> Iterator[st
         usual = statistics
     if design.second_phase and IRS in cell_texts(estimates["variance"]):
         yield "Estimates from the second phase alone have its weights raised to those of the first."
+    yield from usual_sentences(estimates, usual, double_sample=bool(design.second_phase))
+
+
+def usual_sentences(
+    estimates: pd.DataFrame, usual: set[str], *, double_sample: bool = False
+) -> Iterator[str]:
+    """Name the estimators of the statistics that had the `usual` ones, and the variances of all."""
+    statistics = set(estimates["statistic"])
     for sentence, kinds in _ESTIMATORS.items():
         # Where means and totals have estimators of their own, no sentence may speak for them.
         if usual & kinds and (usual == statistics or not kinds & {"mean", "total"}):
             yield sentence
-    yield from _variances(estimates, double_sample=bool(design.second_phase))
+    yield from _variances(estimates, double_sample=double_sample)
+    settings = table_history.estimation(estimates)
     yield from _settings(settings, proportions=bool(statistics & {"proportion", "cdf"}))
 
 

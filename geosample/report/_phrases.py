@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 from geosample.report._document import Cell, Ranged
 from geosample.report._format import MISSING, decimals, fixed, interval_text
+
+#: The start of a number that has no sign and is not zero.
+_UNSIGNED = re.compile(r"(?<!\S)(?=[0.,]*[1-9])[0-9]")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Estimate:
     n: int = 0
     #: Whether those are too few to rely on.
     is_thin: bool = False
+    is_withheld: bool = False
 
     @classmethod
     def of(cls, row: Any) -> Estimate:
@@ -33,25 +38,23 @@ class Estimate:
         """Whether there is an estimate."""
         return not math.isnan(self.value)
 
-    @property
-    def has_limits(self) -> bool:
-        """Whether there is an interval, which may lack one end."""
-        return not (math.isnan(self.lower) and math.isnan(self.upper))
+    def times(self, factor: float) -> Estimate:
+        """Return the estimate in other units."""
+        value, lower, upper = (factor * x for x in (self.value, self.lower, self.upper))
+        return replace(self, value=value, lower=lower, upper=upper)
 
-    def side_of(self, value: float) -> int:
+    def verdict(self, value: float) -> int:
         """Return 1 if the interval is wholly above a value, -1 if wholly below, and else 0.
 
-        An interval of no width shows only that the sample did not vary, and so gives 0.
+        Few sites give 0. So does an interval of no width, which shows only that they were alike.
         """
-        if not self.is_known or self.lower == self.upper:
+        if not self.is_known or self.is_thin or self.lower == self.upper:
             return 0
         return int(self.lower > value) - int(self.upper < value)
 
     def is_above(self, other: Estimate) -> bool:
         """Tell whether this interval lies wholly above another, and neither rests on few sites."""
-        if self.is_thin or other.is_thin or other.lower == other.upper:
-            return False
-        return self.side_of(other.upper) > 0 and self.value > other.value
+        return not other.is_thin and self.verdict(other.upper) > 0 and self.value > other.value
 
 
 def _finite(value: Any) -> float:
@@ -79,6 +82,10 @@ class Written:
         """
         value = f"{self.value} of {whole}" if whole else self.value
         return str(Written(value, "; ".join(filter(None, [self.interval, more]))))
+
+    def with_units(self, units: str) -> str:
+        """Write both, with some words after the estimate."""
+        return str(Written(f"{self.value} {units}".strip(), self.interval))
 
     def cell(self, mark: str = "") -> Cell:
         """Return a cell of a table, with any mark after the estimate."""
@@ -145,6 +152,17 @@ def amount(estimate: Estimate, units: str = "") -> Written:
         place = max(_place(width, 2), _place(estimate.value, 2) if estimate.value else -99)
         value, lower, upper = (_rounded(x, place) for x in figures)
     return Written(value + ending, _interval(lower, upper, ""))
+
+
+def signed(estimate: Estimate) -> Written:
+    """Write a change as `amount` does, with the sign of each figure.
+
+    >>> print(signed(Estimate(0.52, -0.3, 1.34)))
+    +0.52 (-0.30 to +1.34)
+    """
+    written = amount(estimate)
+    value, interval = (_UNSIGNED.sub(r"+\g<0>", text) for text in (written.value, written.interval))
+    return Written(value, interval)
 
 
 def ratio(estimate: Estimate) -> Written:

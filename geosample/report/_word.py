@@ -30,6 +30,7 @@ from geosample.report._document import (
     Document,
     Facts,
     Image,
+    Listing,
     Paragraph,
     Ranged,
     Section,
@@ -86,6 +87,8 @@ class _Writer:
                     self.block(inner, level + 1)
             case Paragraph():
                 self.paragraph(block.text, "Normal")
+            case Listing():
+                self.paragraph(block.text.strip(), "Listing")
             case Bullets():
                 for item in block.items:
                     self.paragraph(item, "List Bullet")
@@ -210,6 +213,7 @@ def _set_styles(styles: Any) -> None:
         ("List Bullet", 10.5, _INK, False, 0, 5),
         ("Caption", 9, _MUTED, False, 6, 5),
         ("Caution", 12, "A03C00", True, 0, 12),
+        ("Listing", 8.5, _INK, False, 0, 7),
         ("Table Text", 9, _INK, False, 1.5, 1.5),
         ("Table Heading", 9, _INK, True, 1.5, 1.5),
         ("Table Note", 8.5, _MUTED, False, 3, 8),
@@ -224,5 +228,6 @@ def _set_styles(styles: Any) -> None:
         font.color.rgb = RGBColor.from_string(color)
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
         spacing.line_spacing = 1.0 if name.startswith("Table") else 1.08
+    styles["Listing"].font.name = "Courier New"
     interval = styles.add_style("Interval", WD_STYLE_TYPE.CHARACTER).font
     interval.size, interval.color.rgb = Pt(8), RGBColor.from_string(_MUTED)

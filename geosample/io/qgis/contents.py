@@ -52,7 +52,7 @@ def contents_of(sample: Sample, variables: Sequence[str]) -> Contents:
     strata, estimates = strata_layer(sample)
     tables = {SITES: stored}
     if sample.frame is not None:
-        tables[FRAME] = _stored_frame(sample.frame)
+        tables[FRAME] = stored_frame(sample.frame)
     for layer, table in {
         REACHES: sample.reaches,
         PRIMARY_UNITS: sample.primary_units,
@@ -78,7 +78,7 @@ def _with_text_status(sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return sites.assign(**{col.STATUS: status})
 
 
-def _stored_frame(frame: gpd.GeoDataFrame) -> Stored:
+def stored_frame(frame: gpd.GeoDataFrame) -> Stored:
     """Store the frame, with its index as a first column that matches the sites' ``frame_id``."""
     table = pd.DataFrame(frame).drop(columns=frame.active_geometry_name)
     table.columns = list(map(str, table.columns))

@@ -21,7 +21,6 @@ from geosample.io.qgis.contents import (
     PRIMARY_UNITS,
     SITES,
     STRATA,
-    Contents,
     contents_of,
 )
 from geosample.io.qgis.layers import Layer, layers_of
@@ -37,6 +36,21 @@ def write_project(
 
     That file must hold what `write_record` makes of the same sample and `variables`.
     """
+    contents = contents_of(sample, variables)
+    tables = {name: stored.table for name, stored in contents.tables.items()}
+    layers = layers_of(contents)
+    save_project(tables, layers, _visible(layers, tables), path, record=record)
+
+
+def save_project(
+    tables: dict[str, pd.DataFrame],
+    layers: list[Layer],
+    visible: list[Layer],
+    path: Path,
+    *,
+    record: str,
+) -> None:
+    """Write a .qgz of some layers, whose tables are in the GeoPackage at the path `record`."""
     if printable(record) != record or "\r" in record:
         raise FileError(
             f"A QGIS project cannot refer to {record!r}, whose name has a control character. "
@@ -46,17 +60,21 @@ def write_project(
         warn(f"QGIS 3.22 cannot open {record!r}, because it decodes {found[0]!r}. Avoid that name.")
     if not (record.startswith(("./", "../")) or PureWindowsPath(record).root):
         record = f"./{record}"  # QGIS takes no other path as relative to the project
-    root = _project(contents_of(sample, variables), path.stem, record)
+    root = _project(tables, layers, visible, title=path.stem, record=record)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("project.qgs", document(root))
 
 
-def _project(contents: Contents, title: str, record: str) -> Element:
-    tables = {name: stored.table for name, stored in contents.tables.items()}
-    layers = layers_of(contents)
-    visible = _visible(layers, tables)
+def _project(
+    tables: dict[str, pd.DataFrame],
+    layers: list[Layer],
+    visible: list[Layer],
+    *,
+    title: str,
+    record: str,
+) -> Element:
     if ESTIMATES in tables:
-        layers.append(Layer(ESTIMATES, ESTIMATES, []))
+        layers = [*layers, Layer(ESTIMATES, ESTIMATES, [])]
     entries, definitions = [], []
     for number, layer in enumerate(layers):
         key, source = f"geosample_{number:03}_{layer.table}", _source(record, layer, tables)

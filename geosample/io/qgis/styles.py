@@ -13,8 +13,13 @@ STYLES = "layer_styles"
 
 
 def style_table(contents: Contents) -> pd.DataFrame:
-    """Return every column that QGIS would make, so that it can save further styles there."""
+    """Return the styles of a record, in which each table's own is its default."""
     layers = layers_of(contents)
+    return styles_of(layers, [layer for layer in layers if layer.variable is None])
+
+
+def styles_of(layers: list[Layer], defaults: list[Layer]) -> pd.DataFrame:
+    """Return every column that QGIS would make, so that it can save further styles there."""
     return pd.DataFrame(
         {
             "f_table_catalog": "",
@@ -24,7 +29,7 @@ def style_table(contents: Contents) -> pd.DataFrame:
             "styleName": [layer.title for layer in layers],
             "styleQML": [_qml(layer) for layer in layers],
             "styleSLD": "",
-            "useAsDefault": [layer.variable is None for layer in layers],
+            "useAsDefault": [layer in defaults for layer in layers],
             "description": [layer.title for layer in layers],
             "owner": "",
             "ui": "",

@@ -1,0 +1,1 @@
+"""An assessment as a document, a workbook and layers for QGIS."""

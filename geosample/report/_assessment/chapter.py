@@ -1,0 +1,105 @@
+"""The whole report of an assessment: the findings first, and the methods and the design last."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from geosample._core import progress
+from geosample.assessment.result import Assessment
+from geosample.errors import counted
+from geosample.report._assessment import sentences
+from geosample.report._assessment.change import change
+from geosample.report._assessment.condition import condition, frame, maps, subpopulations
+from geosample.report._assessment.methods import data_quality, methods
+from geosample.report._assessment.reading import Group, Reading
+from geosample.report._assessment.stressors import stressor_table, stressors
+from geosample.report._document import Block, Bullets, Document, Section, section
+from geosample.report._page import cautions, design_section
+from geosample.report._phrases import how_to_read
+
+_MEASURES = {"count": "number"} | dict.fromkeys(("km", "m", "mi", "ft", "nmi"), "length")
+
+
+def assessment_document(assessment: Assessment) -> Document:
+    """Write the report."""
+    progress.announce("Writing the report")
+    reading, sample = Reading(assessment), assessment.sample
+    parts = (_findings, maps, condition, frame, stressors, change, subpopulations, data_quality)
+    sections = [part(reading) for part in (*parts, methods)]
+    if sample is not None:
+        sections.append(design_section(sample))
+    return Document(
+        assessment.title or "Assessment",
+        headline(reading),
+        sections,
+        cautions=cautions_of(assessment),
+    )
+
+
+def cautions_of(assessment: Assessment) -> list[str]:
+    """Return the notes which say that the sites or their results are not real."""
+    return [] if assessment.sample is None else cautions(assessment.sample)
+
+
+def headline(reading: Reading) -> str:
+    """Say in a line what the assessment rests on."""
+    found = reading.assessment
+    cycle = f" in {found.cycles[-1]}" if found.cycles else ""
+    sampled = max([*found.condition["n"], *found.means["n"]])
+    return f"{counted(len(found.indicators), 'indicator')}, from {counted(int(sampled), 'site')}{cycle}"
+
+
+def findings(reading: Reading) -> list[tuple[str, str]]:
+    """Return each finding, with the label of the one indicator that it is about, if it has one."""
+    return [(said, about) for said, about in _all_findings(reading) if said]
+
+
+def _all_findings(reading: Reading) -> Iterator[tuple[str, str]]:
+    leading = reading.leading
+    for indicator in leading:
+        yield sentences.condition(reading, indicator), indicator.label
+    if len(reading.stressors()) > 1 or not set(map(id, reading.stressors())) <= set(
+        map(id, leading)
+    ):
+        yield sentences.widespread(reading), ""
+    for response in reading.responses:
+        yield sentences.risks(reading, response), ""
+    for indicator in leading:
+        yield sentences.change(reading, indicator), indicator.label
+        yield sentences.trend(reading, indicator), indicator.label
+    yield sentences.other_changes(reading, [e for e in reading.indicators if e not in leading]), ""
+    for column in reading.assessment.by:
+        yield sentences.subpopulations(reading, leading[0], column), leading[0].label
+    yield sentences.frame(reading), ""
+
+
+def reading_guide(reading: Reading) -> str:
+    """Say what the intervals are, and what the percents are of."""
+    units = reading.assessment.units
+    measure = _MEASURES.get(units, "area") if units else "extent"
+    return (
+        f"{how_to_read(reading.interval)} A percent is of the {measure} of {reading.population}, "
+        "and not of the sites."
+    )
+
+
+def _findings(reading: Reading) -> Section:
+    found = findings(reading)
+    whole = Bullets([said for said, _ in found], [about for _, about in found])
+    picked = [_in_group(reading, group, name) for group, name in reading.groups.items()]
+    return section("Findings", [whole, reading_guide(reading), *picked], anchor="findings")
+
+
+def _in_group(reading: Reading, group: Group, name: str) -> Section:
+    """State what was found in a subpopulation, for a reader who picks it."""
+    said = [
+        (sentence(reading, indicator, group), indicator.label)
+        for sentence in (sentences.condition, sentences.change)
+        for indicator in reading.indicators
+    ]
+    said = [pair for pair in said if pair[0]]
+    blocks: list[Block | str] = [Bullets([text for text, _ in said], [about for _, about in said])]
+    if len(reading.stressors()) > 1:
+        blocks.append(sentences.widespread(reading, group))
+        blocks += [stressor_table(reading, each, group) for each in reading.responses]
+    return section(f"Within {name}", blocks, group=name)

@@ -1,0 +1,264 @@
+"""The findings. Each claim is one that the intervals bear out.
+
+A change, a trend or a risk is asserted only where its interval leaves out no effect, and one
+estimate is called larger than another only where their intervals are apart. Neither is done on
+too few sites.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from geosample.assessment.indicator import NOT_ASSESSED, UNDECIDED, Indicator
+from geosample.assessment.result import FRAME, TARGET
+from geosample.design.wording import series
+from geosample.errors import counted
+from geosample.estimation.table.status import NONRESPONSE
+from geosample.report._assessment.reading import WHOLE, Group, Reading, in_class
+from geosample.report._phrases import Estimate, amount, points, ratio, share, signed
+
+_MOST_NAMED = 3
+
+
+def condition(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> str:
+    """Give the share and the extent of each class, the worst first, or else the mean."""
+    if not indicator.class_column:
+        return _mean(reading, indicator, group)
+    names = list(indicator.classes)
+    names = names[::-1] if indicator.worst == names[-1] else names
+    first = reading.share(indicator, names[0], group)
+    if not (first.is_known and first.n):
+        return _no_estimate(indicator, first)
+    clauses = [
+        f"{portion(reading, indicator, names[0], group)} {reading.verb} {in_class(names[0])}"
+    ]
+    clauses += [f"{share(reading.share(indicator, n, group))} {in_class(n)}" for n in names[1:]]
+    said = f"{indicator.label}: {series(clauses)}."
+    for name, words in ((UNDECIDED, "could not be classed"), (NOT_ASSESSED, "had no result")):
+        if (rest := reading.share(indicator, name, group)).value > 0:
+            said += f" Another {share(rest).value} {words}."
+    return said + _caution(first)
+
+
+def portion(reading: Reading, indicator: Indicator, name: str | None, group: Group) -> str:
+    """Write a class's share of the population, with its interval and any extent."""
+    extent = reading.status(indicator.key, "extent", name, group)
+    size = amount(extent, reading.units).value if extent.is_known and reading.units else ""
+    if extent.is_known and reading.assessment.units == "count":
+        size = f"about {amount(extent).value}"
+    return share(reading.share(indicator, name, group)).of(reading.population, size)
+
+
+def _mean(reading: Reading, indicator: Indicator, group: Group) -> str:
+    mean = reading.status(indicator.key, "mean", None, group)
+    if not mean.is_known:
+        return _no_estimate(indicator, mean)
+    median = reading.status(indicator.key, "quantile", 0.5, group)
+    more = f", and the median {amount(median, indicator.units)}" if median.is_known else ""
+    return f"{indicator.label}: the mean is {amount(mean, indicator.units)}{more}.{_caution(mean)}"
+
+
+def _no_estimate(indicator: Indicator, estimate: Estimate) -> str:
+    if not estimate.n:
+        return f"{indicator.label}: no site has a result."
+    if estimate.is_withheld:
+        return f"{indicator.label}: no estimate is given from only {counted(estimate.n, 'site')}."
+    return f"{indicator.label}: no estimate could be made."
+
+
+def _caution(estimate: Estimate) -> str:
+    return f" This rests on only {counted(estimate.n, 'site')}." if estimate.is_thin else ""
+
+
+def widespread(reading: Reading, group: Group = WHOLE) -> str:
+    """Name the stressor with the largest share in its worst class, and any that may rival it."""
+    shares = {s.key: reading.share(s, s.worst, group) for s in reading.stressors(group)}
+    ranked = [s for s in reading.stressors(group) if shares[s.key].is_known]
+    if not ranked:
+        return ""
+    top = ranked[0]
+    if len(shares) == 1:
+        return condition(reading, top, group)
+    if shares[top.key].value == 0:
+        return "No sampled site is in the worst class of any stressor."
+    size = f"{portion(reading, top, top.worst, group)} {reading.verb} {in_class(top.worst)} for it"
+    rivals = [
+        f"{other.label}, at {share(shares[other.key])}"
+        if shares[other.key].is_known
+        else other.label
+        for other in reading.stressors(group)
+        if other is not top and not shares[top.key].is_above(_at_most(reading, other, group))
+    ]
+    if not rivals:
+        return f"{top.label} is the most widespread of the {len(shares)} stressors: {size}."
+    if len(rivals) > _MOST_NAMED:
+        rivals[_MOST_NAMED - 1 :] = [f"{len(rivals) - _MOST_NAMED + 1} others"]
+    return (
+        f"Of the {len(shares)} stressors, {top.label} has the largest estimate: {size}. The survey "
+        f"does not show that it is more widespread than {', or than '.join(rivals)}."
+        f"{_caution(shares[top.key])}"
+    )
+
+
+def _at_most(reading: Reading, stressor: Indicator, group: Group) -> Estimate:
+    """Return a stressor's share, with a limit that allows all the unclassed part to be poor."""
+    estimate = reading.share(stressor, stressor.worst, group)
+    rest = [reading.share(stressor, name, group).value for name in (UNDECIDED, NOT_ASSESSED)]
+    return replace(estimate, upper=estimate.upper + sum(x for x in rest if not math.isnan(x)))
+
+
+def risks(reading: Reading, response: Indicator) -> str:
+    """Name the stressors that go with the worst class of a response."""
+    found = [(s, reading.risk(response, s, "relative_risk")) for s in reading.stressors()]
+    found = [(stressor, risk) for stressor, risk in found if risk.is_known]
+    raised = [(s, risk) for s, risk in found if risk.verdict(1) > 0]
+    if not found:
+        return ""
+    if not raised:
+        return (
+            f"No stressor could be shown to make it more likely that {response.label} is "
+            f"{in_class(response.worst)}. That does not show that they do no harm."
+        )
+    raised.sort(key=lambda pair: -pair[1].value)
+    clauses = [
+        f"{ratio(risk).with_units('times as likely')} where {stressor.label} "
+        f"is {in_class(stressor.worst)}"
+        for stressor, risk in raised[:_MOST_NAMED]
+    ]
+    others = len(raised) - len(clauses)
+    more = f" It is also more likely with {counted(others, 'other stressor')}." if others else ""
+    base = "in its best class" if reading.assessment.decisions.omits_fair else "not"
+    return (
+        f"For {response.label} to be {in_class(response.worst)} is {series(clauses)}, compared "
+        f"with where that stressor is {base}.{more} An association does not prove a cause."
+    )
+
+
+def changes(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> dict[str, Estimate]:
+    """Return the change in each class, or with no classes that in the mean, under no name."""
+    found = {
+        name: reading.change(indicator.key, "proportion_change", name, group)
+        for name in indicator.classes
+    }
+    found[""] = reading.change(indicator.key, "mean_change", None, group)
+    return {name: each for name, each in found.items() if each.is_known}
+
+
+def change(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> str:
+    """Say what rose or fell between the compared cycles, or that no change could be detected."""
+    found = changes(reading, indicator, group)
+    if not (found and reading.assessment.compared):
+        return ""
+    earlier, later = reading.assessment.compared
+    detected = [name for name, each in found.items() if each.verdict(0)]
+    if detected:
+        clauses = [_moved(reading, indicator, name, found[name], group) for name in detected[::-1]]
+        return f"{indicator.label}: from {earlier} to {later}, {series(clauses)}."
+    name = indicator.worst if indicator.worst in found else next(iter(found))
+    estimate = found[name]
+    if name:
+        size = (
+            f"in the share {in_class(name)} is {points(estimate).with_units('percentage points')}"
+        )
+    else:
+        size = f"in the mean is {signed(estimate).with_units(indicator.units)}"
+    verdict = "no change could be detected"
+    if estimate.is_thin:
+        verdict = "there are too few sites to judge the change"
+    return f"{indicator.label}: {verdict} from {earlier} to {later}. The estimated change {size}."
+
+
+def _moved(reading: Reading, indicator: Indicator, name: str, size: Estimate, group: Group) -> str:
+    statistic, verb = "proportion" if name else "mean", "rose" if size.verdict(0) > 0 else "fell"
+    before, after = (
+        reading.history(indicator.key, statistic, name or None, group, cycle)
+        for cycle in reading.assessment.compared or ()
+    )
+    if not name:
+        return f"the mean {verb}, a change of {signed(size).with_units(indicator.units)}"
+    whole = "assessed part" if reading.share(indicator, NOT_ASSESSED, group).value > 0 else ""
+    written = points(size)
+    return (
+        f"the share {f'of the {whole} ' if whole else ''}{in_class(name)} {verb} from "
+        f"{share(before).value} to {share(after).value} ({written.value} points; {written.interval})"
+    )
+
+
+def other_changes(reading: Reading, others: Sequence[Indicator]) -> str:
+    """Say in which of some further indicators a change was detected."""
+    compared = [each for each in others if changes(reading, each)]
+    changed = [
+        each.label
+        for each in compared
+        if any(estimate.verdict(0) for estimate in changes(reading, each).values())
+    ]
+    if not compared:
+        return ""
+    if not changed:
+        return f"No change could be detected in {_named([each.label for each in compared])}."
+    rest = [each.label for each in compared if each.label not in changed]
+    ending = f" None could be detected in {_named(rest)}." if rest else ""
+    return f"A change was detected in {_named(changed)}.{ending}"
+
+
+def _named(labels: Sequence[str]) -> str:
+    return series(list(labels)) if len(labels) <= 6 else f"{len(labels)} of the other indicators"
+
+
+def trend(reading: Reading, indicator: Indicator) -> str:
+    """Say whether the worst class, or else the mean, has a trend over the cycles."""
+    slope = reading.change(indicator.key, "proportion_trend", indicator.worst)
+    subject = f"the share {in_class(indicator.worst)}"
+    size = signed(slope.times(100)).with_units("percentage points a year")
+    if not slope.is_known:
+        slope, subject = reading.change(indicator.key, "mean_trend"), "the mean"
+        size = signed(slope).with_units(f"{indicator.units} a year".strip())
+    if not slope.is_known:
+        return ""
+    if not slope.verdict(0):
+        return f"{indicator.label}: no trend could be detected in {subject}. Its slope is {size}."
+    direction = "a rising" if slope.verdict(0) > 0 else "a falling"
+    return f"{indicator.label}: {subject} has {direction} trend, of {size}."
+
+
+def subpopulations(reading: Reading, indicator: Indicator, column: str) -> str:
+    """Give the range of the worst class over some groups, and say if its ends are apart."""
+    shares = {
+        g[1]: reading.share(indicator, indicator.worst, g) for g in reading.groups if g[0] == column
+    }
+    sound = {name: each for name, each in shares.items() if each.is_known and not each.is_thin}
+    if len(sound) < 2:
+        return ""
+    low, *_, high = sorted(sound, key=lambda name: sound[name].value)
+    if sound[high].is_above(sound[low]):
+        verdict = "Those two intervals do not overlap."
+    else:
+        verdict = "Those two intervals overlap, so the difference may be chance."
+    among = " Groups with too few sites are left out." if len(sound) < len(shares) else ""
+    return (
+        f"By {reading.assessment.by[column]}, the estimated share {in_class(indicator.worst)} for "
+        f"{indicator.label} runs from {share(sound[low])} in {low} to {share(sound[high])} in "
+        f"{high}. {verdict}{among}"
+    )
+
+
+def frame(reading: Reading) -> str:
+    """Say how large the target population is, and how much of it could not be sampled."""
+    target = reading.frame(FRAME, "extent", TARGET)
+    part = reading.frame(FRAME, "proportion", TARGET)
+    if not target.is_known:
+        return ""
+    units = reading.units or ("" if reading.assessment.units else "units of the weights")
+    said = f"The target population is estimated at {amount(target, units)}"
+    said += f", which is {share(part).of('the frame')}." if part.value < 1 - 1e-9 else "."
+    table = reading.assessment.frame
+    reasons = table["level"][table["variable"] == NONRESPONSE].unique()
+    missed = sum(reading.frame(NONRESPONSE, "extent", name).value for name in reasons)
+    if missed > 0:
+        said += (
+            f" About {share(Estimate(missed / target.value)).value} of the target population could "
+            "not be sampled, and may differ from the rest in ways that no interval shows."
+        )
+    return said
