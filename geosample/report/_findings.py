@@ -9,7 +9,7 @@ from geosample.design.wording import series
 from geosample.errors import counted
 from geosample.plot.internal import WHOLE_POPULATION, best_first, cell_texts, subpopulation_names
 from geosample.report._document import Bullets, Section, section
-from geosample.report._phrases import Estimate, amount, how_to_read, share
+from geosample.report._phrases import Estimate, about_limits, amount, how_to_read, share
 from geosample.report._results import Terms, is_target, terms_of, units_of
 
 _MOST_CLASSES, _MOST_SURVEYS = 6, 4
@@ -72,7 +72,8 @@ def _measures(rows: pd.DataFrame, name: str, terms: Terms) -> str:
         f"{amount(estimate, units_of(statistic, name, terms))}"
         for place, (statistic, estimate) in enumerate(found.items())
     ]
-    return f"From {counted(next(iter(found.values())).n, 'site')}, {series(clauses)}."
+    first = next(iter(found.values()))
+    return f"From {counted(first.n, 'site')}, {series(clauses)}.{about_limits(first)}"
 
 
 def _classes(rows: pd.DataFrame, name: str, terms: Terms) -> str:

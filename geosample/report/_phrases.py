@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
+from geosample.estimation.estimators.censoring import REMARK
 from geosample.report._document import Cell, Ranged
 from geosample.report._format import MISSING, decimals, fixed, interval_text
 
@@ -26,12 +27,16 @@ class Estimate:
     #: Whether those are too few to rely on.
     is_thin: bool = False
     is_withheld: bool = False
+    #: How any detection limit bears on it.
+    remark: str = ""
 
     @classmethod
     def of(cls, row: Any) -> Estimate:
         """Take the figures from a row of a table of estimates, as `itertuples` gives it."""
         value, lower, upper, n = (_finite(x) for x in (row.estimate, row.lower, row.upper, row.n))
-        return cls(value, lower, upper, 0 if math.isnan(n) else int(n))
+        remark = getattr(row, REMARK, None)
+        remark = remark if isinstance(remark, str) else ""
+        return cls(value, lower, upper, 0 if math.isnan(n) else int(n), remark=remark)
 
     @property
     def is_known(self) -> bool:
@@ -87,6 +92,10 @@ class Written:
         """Write both, with some words after the estimate."""
         return str(Written(f"{self.value} {units}".strip(), self.interval))
 
+    def as_aside(self, units: str) -> str:
+        """Write both for use within parentheses."""
+        return "; ".join(filter(None, [f"{self.value} {units}".strip(), self.interval]))
+
     def cell(self, mark: str = "") -> Cell:
         """Return a cell of a table, with any mark after the estimate."""
         return Ranged(self.value + mark, self.interval) if self.interval else self.value + mark
@@ -104,8 +113,8 @@ def share(estimate: Estimate) -> Written:
     """
     if not estimate.is_known:
         return Written(MISSING, "")
-    value, lower, upper = map(_percent, (estimate.value, estimate.lower, estimate.upper))
-    return Written(f"{value}%", _interval(lower, upper, "%"))
+    lower, upper = (_percent(round(limit, 3)) for limit in (estimate.lower, estimate.upper))
+    return Written(f"{_percent(estimate.value)}%", _interval(lower, upper, "%"))
 
 
 def _percent(proportion: float) -> str:
@@ -130,10 +139,10 @@ def points(estimate: Estimate) -> Written:
 
 
 def amount(estimate: Estimate, units: str = "") -> Written:
-    """Write a quantity to the digit that gives the width of its interval two.
+    """Write a quantity to the digit that gives a quarter of its interval two.
 
     >>> print(amount(Estimate(8231.4, 6712.9, 9905.2), "km"), amount(Estimate(7.123, 6.98, 7.31)))
-    8,200 km (6,700 to 9,900) 7.12 (6.98 to 7.31)
+    8,230 km (6,710 to 9,910) 7.123 (6.980 to 7.310)
     >>> print(amount(Estimate(1234.5, 801.2)), amount(Estimate(802.93, 802.93, 802.93)))
     1,230 (at least 801) 802.9
     """
@@ -149,7 +158,7 @@ def amount(estimate: Estimate, units: str = "") -> Written:
     if math.isnan(width):
         value, lower, upper = (_rounded(x, _place(x, 3)) for x in figures)
     else:
-        place = max(_place(width, 2), _place(estimate.value, 2) if estimate.value else -99)
+        place = max(_place(width / 4, 2), _place(estimate.value, 2) if estimate.value else -99)
         value, lower, upper = (_rounded(x, place) for x in figures)
     return Written(value + ending, _interval(lower, upper, ""))
 
@@ -195,6 +204,14 @@ def _rounded(value: float, place: int) -> str:
     if value and not round(value, place):
         place = _place(value, 1)
     return fixed(round(value, place), max(place, 0))
+
+
+def about_limits(estimate: Estimate) -> str:
+    """Say in a further sentence how a mean or a total counts results beyond a detection limit."""
+    if not estimate.remark:
+        return ""
+    said = estimate.remark.replace("lower bound", "results above a limit at that limit")
+    return f" The estimate counts {said.replace('; ', ', and ')}."
 
 
 def how_to_read(interval: str) -> str:

@@ -174,7 +174,8 @@ def estimate_table(
     else:
         table = Table.of(words, figures, note=f"Variance estimator: {estimators[0]}.")
     groups = ["" if name == WHOLE_POPULATION else name for name in group]
-    return replace(table, caption=_subject(rows, statistic), groups=groups)
+    numeric = [name in figures and name != "Remark" for name in table.head]
+    return replace(table, numeric=numeric, caption=_subject(rows, statistic), groups=groups)
 
 
 def _levels(rows: pd.DataFrame, statistic: str) -> list[str]:

@@ -41,7 +41,7 @@ from geosample.report._templates import TEMPLATES
 #: In inches: the text of a Letter page, the tallest picture on it, and a bar in a table.
 _TEXT_WIDTH, _TALLEST, _BAR_WIDTH, _BAR_HEIGHT = 6.5, 7.8, 1.15, 0.14
 #: In inches: a usual character in a table, and the margins of a cell.
-_CHARACTER, _MARGINS = 0.066, 0.14
+_CHARACTER, _MARGINS = 0.066, 0.18
 _TWIPS_PER_INCH = 1440
 _INK, _MUTED, _BLUE = "222222", "555555", "005A8C"
 

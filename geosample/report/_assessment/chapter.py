@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from geosample._core import progress
 from geosample.assessment.result import Assessment
@@ -13,7 +14,8 @@ from geosample.report._assessment.condition import condition, frame, maps, subpo
 from geosample.report._assessment.methods import data_quality, methods
 from geosample.report._assessment.reading import Group, Reading
 from geosample.report._assessment.stressors import stressor_table, stressors
-from geosample.report._document import Block, Bullets, Document, Section, section
+from geosample.report._document import Block, Bullets, Document, Paragraph, Section, section
+from geosample.report._methods_text import methods as sample_methods
 from geosample.report._page import cautions, design_section
 from geosample.report._phrases import how_to_read
 
@@ -27,7 +29,9 @@ def assessment_document(assessment: Assessment) -> Document:
     parts = (_findings, maps, condition, frame, stressors, change, subpopulations, data_quality)
     sections = [part(reading) for part in (*parts, methods)]
     if sample is not None:
-        sections.append(design_section(sample))
+        design = design_section(sample)
+        told = Paragraph(sample_methods(sample)[0])
+        sections.append(replace(design, blocks=[told, *design.blocks]))
     return Document(
         assessment.title or "Assessment",
         headline(reading),
@@ -45,8 +49,16 @@ def headline(reading: Reading) -> str:
     """Say in a line what the assessment rests on."""
     found = reading.assessment
     cycle = f" in {found.cycles[-1]}" if found.cycles else ""
-    sampled = max([*found.condition["n"], *found.means["n"]])
-    return f"{counted(len(found.indicators), 'indicator')}, from {counted(int(sampled), 'site')}{cycle}"
+    counts = {
+        reading.share(each, each.classes[0]).n
+        if each.classes
+        else reading.status(each.key, "mean").n
+        for each in reading.indicators
+    }
+    sites = "up to " * (len(counts) > 1) + counted(max(counts), "site")
+    where = found.decisions.estimation.get("where")
+    limited = f", for the part where {where}" if where else ""
+    return f"{counted(len(found.indicators), 'indicator')}, measured at {sites}{cycle}{limited}"
 
 
 def findings(reading: Reading) -> list[tuple[str, str]]:
@@ -58,16 +70,15 @@ def _all_findings(reading: Reading) -> Iterator[tuple[str, str]]:
     leading = reading.leading
     for indicator in leading:
         yield sentences.condition(reading, indicator), indicator.label
-    if len(reading.stressors()) > 1 or not set(map(id, reading.stressors())) <= set(
-        map(id, leading)
-    ):
+    ranked = reading.stressors()
+    if len(ranked) > 1 or any(each not in leading for each in ranked):
         yield sentences.widespread(reading), ""
     for response in reading.responses:
         yield sentences.risks(reading, response), ""
     for indicator in leading:
         yield sentences.change(reading, indicator), indicator.label
         yield sentences.trend(reading, indicator), indicator.label
-    yield sentences.other_changes(reading, [e for e in reading.indicators if e not in leading]), ""
+    yield from sentences.other_changes(reading, [e for e in reading.indicators if e not in leading])
     for column in reading.assessment.by:
         yield sentences.subpopulations(reading, leading[0], column), leading[0].label
     yield sentences.frame(reading), ""

@@ -45,7 +45,7 @@ def maps(reading: Reading) -> Section:
             column=column,
             colors=reading.colors(indicator),
             title="Class (sites)",
-            ax=blank_axes(4.7, 3.3),
+            ax=blank_axes(4.6, 3.0),
         )
         caption = (
             f"The class of {indicator.label} at each sampled site. Sites may stand for unequal "

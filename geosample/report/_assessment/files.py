@@ -20,6 +20,7 @@ from geosample.assessment.result import (
 )
 from geosample.assessment.tables import group_keys
 from geosample.errors import plain
+from geosample.estimation.estimators.censoring import REMARK
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.io.export.formatted_tables import Book, Sheet
 from geosample.io.export.spreadsheets import flat
@@ -166,6 +167,8 @@ def _sheet(
         told = table[DIFFERS][first].map({True: "Yes", False: "No"}).where(table[MARK][first] == "")
         wide["Detected"] = told.to_numpy()
     wide["Mark"] = table[MARK][first].to_numpy()
+    if REMARK in table and table[REMARK].notna().any():
+        wide["Remark"] = table[REMARK].groupby(row).first()
     return Sheet(name, title, note, wide, formats)
 
 

@@ -15,6 +15,7 @@ from geosample.assessment.indicator import NOT_ASSESSED, RESPONSE, STRESSOR, UND
 from geosample.assessment.result import CYCLE, EARLIER_LEVEL, MARK, WITHHELD, Assessment
 from geosample.assessment.tables import group_keys
 from geosample.errors import counted
+from geosample.estimation.estimators.censoring import REMARK
 from geosample.report._document import Cell
 from geosample.report._format import unit
 from geosample.report._phrases import Estimate, Written
@@ -28,7 +29,7 @@ MOST_FEATURED = 4
 
 _CONDITIONS = ("excellent", "very good", "good", "fair", "poor", "very poor")
 _UNDECIDED_COLOR = "#BBBBBB"
-_THIN = "*"
+_THIN, _LIMITED = "*", "\N{DAGGER}"
 
 
 class Lookup:
@@ -46,7 +47,7 @@ class Lookup:
             table[further] if further else [None] * len(table),
             strict=True,
         )
-        rows = table[["estimate", "lower", "upper", "n"]].itertuples()
+        rows = table.reindex(columns=["estimate", "lower", "upper", "n", REMARK]).itertuples()
         for key, row, mark in zip(keys, rows, table[MARK], strict=True):
             marks = {"is_thin": bool(mark), "is_withheld": mark == WITHHELD}
             self._found[key] = replace(Estimate.of(row), **marks) if mark else Estimate.of(row)
@@ -198,16 +199,23 @@ class Reading:
         if any(each.is_thin and each.is_known for each in estimates):
             few = counted(decisions.min_sites, "site")
             said.append(f"{_THIN} It rests on fewer than {few}, so treat it with caution.")
+        if any(each.remark and not each.is_withheld for each in estimates):
+            said.append(
+                f"{_LIMITED} Some results lie beyond a detection limit. See the methods, and the "
+                "column of remarks in the workbook."
+            )
         if any(each.is_withheld for each in estimates):
             said.append(f"An estimate on fewer than {decisions.withhold_below} sites is withheld.")
         return " ".join(filter(None, said))
 
 
 def cell(estimate: Estimate, written: Written) -> Cell:
-    """Put an estimate in a table, with a mark if it rests on few sites."""
+    """Put an estimate in a table, marked if it rests on few sites or on a detection limit."""
     if estimate.is_withheld:
         return "withheld"
-    return written.cell(_THIN if estimate.is_thin and estimate.is_known else "")
+    if not estimate.is_known:
+        return f"undecided{_LIMITED}" if estimate.remark else written.value
+    return written.cell(_THIN * estimate.is_thin + _LIMITED * bool(estimate.remark))
 
 
 def in_class(name: str | None) -> str:
@@ -218,6 +226,16 @@ def in_class(name: str | None) -> str:
     """
     word = str(name).lower()
     return f"in {word} condition" if word in _CONDITIONS else f"classed as {name}"
+
+
+def class_noun(name: str | None) -> str:
+    """Name a class as the subject of a sentence.
+
+    >>> class_noun("Poor"), class_noun("Impaired")
+    ('poor condition', 'the class Impaired')
+    """
+    word = str(name).lower()
+    return f"{word} condition" if word in _CONDITIONS else f"the class {name}"
 
 
 def labeled(indicator: Indicator) -> str:

@@ -8,7 +8,7 @@ too few sites.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from geosample.assessment.indicator import NOT_ASSESSED, UNDECIDED, Indicator
@@ -16,8 +16,8 @@ from geosample.assessment.result import FRAME, TARGET
 from geosample.design.wording import series
 from geosample.errors import counted
 from geosample.estimation.table.status import NONRESPONSE
-from geosample.report._assessment.reading import WHOLE, Group, Reading, in_class
-from geosample.report._phrases import Estimate, amount, points, ratio, share, signed
+from geosample.report._assessment.reading import WHOLE, Group, Reading, class_noun, in_class
+from geosample.report._phrases import Estimate, about_limits, amount, points, ratio, share, signed
 
 _MOST_NAMED = 3
 
@@ -57,7 +57,8 @@ def _mean(reading: Reading, indicator: Indicator, group: Group) -> str:
         return _no_estimate(indicator, mean)
     median = reading.status(indicator.key, "quantile", 0.5, group)
     more = f", and the median {amount(median, indicator.units)}" if median.is_known else ""
-    return f"{indicator.label}: the mean is {amount(mean, indicator.units)}{more}.{_caution(mean)}"
+    said = f"{indicator.label}: the mean is {amount(mean, indicator.units)}{more}."
+    return said + about_limits(mean) + _caution(mean)
 
 
 def _no_estimate(indicator: Indicator, estimate: Estimate) -> str:
@@ -114,25 +115,26 @@ def risks(reading: Reading, response: Indicator) -> str:
     found = [(s, reading.risk(response, s, "relative_risk")) for s in reading.stressors()]
     found = [(stressor, risk) for stressor, risk in found if risk.is_known]
     raised = [(s, risk) for s, risk in found if risk.verdict(1) > 0]
+    worst = class_noun(response.worst)
     if not found:
         return ""
     if not raised:
         return (
-            f"No stressor could be shown to make it more likely that {response.label} is "
-            f"{in_class(response.worst)}. That does not show that they do no harm."
+            f"{response.label}: no stressor could be shown to go with {worst}. That does not show "
+            "that they do no harm."
         )
     raised.sort(key=lambda pair: -pair[1].value)
     clauses = [
-        f"{ratio(risk).with_units('times as likely')} where {stressor.label} "
-        f"is {in_class(stressor.worst)}"
+        f"{ratio(risk).with_units('times as likely')} where {stressor.label} is rated "
+        f"{stressor.worst}"
         for stressor, risk in raised[:_MOST_NAMED]
     ]
     others = len(raised) - len(clauses)
     more = f" It is also more likely with {counted(others, 'other stressor')}." if others else ""
     base = "in its best class" if reading.assessment.decisions.omits_fair else "not"
     return (
-        f"For {response.label} to be {in_class(response.worst)} is {series(clauses)}, compared "
-        f"with where that stressor is {base}.{more} An association does not prove a cause."
+        f"{response.label}: {worst} is {series(clauses)}, compared with where that stressor is "
+        f"{base}.{more} An association does not prove a cause."
     )
 
 
@@ -177,34 +179,32 @@ def _moved(reading: Reading, indicator: Indicator, name: str, size: Estimate, gr
         for cycle in reading.assessment.compared or ()
     )
     if not name:
-        return f"the mean {verb}, a change of {signed(size).with_units(indicator.units)}"
-    whole = "assessed part" if reading.share(indicator, NOT_ASSESSED, group).value > 0 else ""
-    written = points(size)
+        doubt = ", though it depends on results beyond a detection limit" if size.remark else ""
+        return f"the mean {verb} ({signed(size).as_aside(indicator.units)}){doubt}"
+    part = " of the assessed part" * (reading.share(indicator, NOT_ASSESSED, group).value > 0)
     return (
-        f"the share {f'of the {whole} ' if whole else ''}{in_class(name)} {verb} from "
-        f"{share(before).value} to {share(after).value} ({written.value} points; {written.interval})"
+        f"the share{part} {in_class(name)} {verb} from {share(before).value} to "
+        f"{share(after).value} ({points(size).as_aside('points')})"
     )
 
 
-def other_changes(reading: Reading, others: Sequence[Indicator]) -> str:
-    """Say in which of some further indicators a change was detected."""
-    compared = [each for each in others if changes(reading, each)]
-    changed = [
-        each.label
-        for each in compared
-        if any(estimate.verdict(0) for estimate in changes(reading, each).values())
-    ]
-    if not compared:
-        return ""
-    if not changed:
-        return f"No change could be detected in {_named([each.label for each in compared])}."
-    rest = [each.label for each in compared if each.label not in changed]
-    ending = f" None could be detected in {_named(rest)}." if rest else ""
-    return f"A change was detected in {_named(changed)}.{ending}"
+def other_changes(reading: Reading, others: Sequence[Indicator]) -> Iterator[tuple[str, str]]:
+    """Give the changes that were detected in further indicators, each with any one's label."""
+    found = [(each, list(changes(reading, each).values())) for each in others]
+    judged = [(each, sizes) for each, sizes in found if not all(size.is_thin for size in sizes)]
+    changed = [each for each, sizes in judged if any(size.verdict(0) for size in sizes)]
+    if len(changed) > _MOST_NAMED:
+        yield f"A change was detected in {_named(changed)}.", ""
+    else:
+        yield from ((change(reading, each), each.label) for each in changed)
+    if rest := [each for each, _ in judged if each not in changed]:
+        yield f"No change could be detected in {_named(rest)}.", ""
 
 
-def _named(labels: Sequence[str]) -> str:
-    return series(list(labels)) if len(labels) <= 6 else f"{len(labels)} of the other indicators"
+def _named(indicators: Sequence[Indicator]) -> str:
+    if len(indicators) > 2 * _MOST_NAMED:
+        return f"{len(indicators)} of the other indicators"
+    return series([each.label for each in indicators])
 
 
 def trend(reading: Reading, indicator: Indicator) -> str:

@@ -8,7 +8,7 @@
 <w:tc><w:tcPr><w:tcW w:w="{{ widths[loop.index0] }}" w:type="dxa"/>
 {%- if is_head %}<w:tcBorders><w:bottom w:val="single" w:sz="8" w:space="0" w:color="222222"/></w:tcBorders>{% endif -%}
 <w:vAlign w:val="{{ 'bottom' if is_head else 'center' }}"/></w:tcPr>
-<w:p><w:pPr><w:pStyle w:val="{{ 'TableHeading' if strong else 'TableText' }}"/>{% if keep %}<w:keepNext/>{% endif %}{% if table.numeric[loop.index0] %}<w:jc w:val="right"/>{% endif %}</w:pPr>
+<w:p><w:pPr><w:pStyle w:val="{{ 'TableHeading' if strong else 'TableText' }}"/>{% if keep %}<w:keepNext/>{% endif %}{% if table.numeric[loop.index0] %}<w:jc w:val="right"/>{% elif not loop.first and table.numeric[loop.index0 - 1] %}<w:ind w:left="110"/>{% endif %}</w:pPr>
 {% if value | kind == "Ranged" %}
 {{ run(value.estimate) }}<w:r><w:br/></w:r>{{ run(value.interval, "Interval") }}
 {% elif value | kind == "Bar" %}
@@ -41,7 +41,7 @@
 <w:tblGrid>{% for width in widths %}<w:gridCol w:w="{{ width }}"/>{% endfor %}</w:tblGrid>
 {% if table.head %}{{ row(table.head, True, True, is_head=True) }}{% endif %}
 {% for values in table.rows %}
-{{ row(values, False, table.note or table.total if loop.last else loop.length <= 16) }}
+{{ row(values, False, table.note or table.total if loop.last else loop.length <= 10 or loop.first) }}
 {% endfor %}
 {% if table.total %}{{ row(table.total, True, table.note) }}{% endif %}
 </w:tbl>
