@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask
-from geosample._core.class_colors import WHITE
+from geosample._core.class_colors import WHITE, graded_colors
 from geosample.errors import TableError
 from geosample.plot._groups import cell_texts, legend_classes
 from geosample.plot._style import (
@@ -66,11 +66,12 @@ def draw_classes(
     """Draw each class in its own shape and color. Return their legend."""
     area = float(np.clip(380 / np.sqrt(len(xy)), 7, 42))
     entries: list[LegendEntry] = []
-    for (name, color), marker in zip(colors.items(), cycle("osv^DP")):
+    for (name, color), shape in zip(colors.items(), cycle("os^DPX")):
+        marker = "v" if color == graded_colors(1)[0] else shape  # the worst class always has this
         rows = (classes == name).to_numpy(dtype=bool, na_value=False)
         size = 0.4 if color == WHITE else {"s": 0.8, "D": 0.7}.get(marker, 1.0)
         marker = "o" if color == WHITE else marker
-        drawn = ax.scatter(*xy[rows].T, s=area * size, marker=marker, color=color)
+        drawn = ax.scatter(xy[rows, 0], xy[rows, 1], s=area * size, marker=marker, color=color)
         drawn.set(edgecolor=INK, linewidth=min(area / 50, 0.5), zorder=2 if color == WHITE else 3)
         key = Line2D([], [], color=color, marker=marker, linestyle="", mec=INK, mew=0.5)
         key.set_markersize(7 * size**0.5)

@@ -80,7 +80,8 @@ def _all_findings(reading: Reading) -> Iterator[tuple[str, str]]:
         yield sentences.trend(reading, indicator), indicator.label
     yield from sentences.other_changes(reading, [e for e in reading.indicators if e not in leading])
     for column in reading.assessment.by:
-        yield sentences.subpopulations(reading, leading[0], column), leading[0].label
+        said = sentences.subpopulations(reading, leading[0], column, only_if_apart=True)
+        yield said, leading[0].label
     yield sentences.frame(reading), ""
 
 

@@ -45,11 +45,11 @@ def maps(reading: Reading) -> Section:
             column=column,
             colors=reading.colors(indicator),
             title="Class (sites)",
-            ax=blank_axes(4.6, 3.0),
+            ax=blank_axes(4.4, 3.4),
         )
         caption = (
-            f"The class of {indicator.label} at each sampled site. Sites may stand for unequal "
-            "extents, so their counts are not the estimates."
+            f"{indicator.label} at each sampled site. The counts are not estimates, because sites "
+            "may stand for unequal extents."
         )
         blocks.append(section(indicator.label, [as_image(ax, caption)], indicator=indicator.label))
     if blocks and len(reading.classed) > MOST_FEATURED:

@@ -223,7 +223,9 @@ def trend(reading: Reading, indicator: Indicator) -> str:
     return f"{indicator.label}: {subject} has {direction} trend, of {size}."
 
 
-def subpopulations(reading: Reading, indicator: Indicator, column: str) -> str:
+def subpopulations(
+    reading: Reading, indicator: Indicator, column: str, *, only_if_apart: bool = False
+) -> str:
     """Give the range of the worst class over some groups, and say if its ends are apart."""
     shares = {
         g[1]: reading.share(indicator, indicator.worst, g) for g in reading.groups if g[0] == column
@@ -234,13 +236,15 @@ def subpopulations(reading: Reading, indicator: Indicator, column: str) -> str:
     low, *_, high = sorted(sound, key=lambda name: sound[name].value)
     if sound[high].is_above(sound[low]):
         verdict = "Those two intervals do not overlap."
+    elif only_if_apart:
+        return ""
     else:
         verdict = "Those two intervals overlap, so the difference may be chance."
-    among = " Groups with too few sites are left out." if len(sound) < len(shares) else ""
+    among = ", among the groups that have enough sites" if len(sound) < len(shares) else ""
     return (
-        f"By {reading.assessment.by[column]}, the estimated share {in_class(indicator.worst)} for "
-        f"{indicator.label} runs from {share(sound[low])} in {low} to {share(sound[high])} in "
-        f"{high}. {verdict}{among}"
+        f"By {reading.assessment.by[column]}{among}, the estimated share "
+        f"{in_class(indicator.worst)} for {indicator.label} runs from {share(sound[low])} in {low} "
+        f"to {share(sound[high])} in {high}. {verdict}"
     )
 
 
@@ -250,7 +254,9 @@ def frame(reading: Reading) -> str:
     part = reading.frame(FRAME, "proportion", TARGET)
     if not target.is_known:
         return ""
-    units = reading.units or ("" if reading.assessment.units else "units of the weights")
+    units = reading.units or "units of the weights"
+    if reading.assessment.units == "count":
+        units = reading.assessment.population or "units"
     said = f"The target population is estimated at {amount(target, units)}"
     said += f", which is {share(part).of('the frame')}." if part.value < 1 - 1e-9 else "."
     table = reading.assessment.frame
