@@ -229,11 +229,18 @@ def _plan_project(
         record = path.with_name(f"{path.stem}_qgis.gpkg") if beside.exists() else beside
         warn(f"The project's layers are in {record.name}, so edits in QGIS go to that file.")
         jobs += plan_files("sample", sample, [record], variables=variables)
-    try:
-        relative = Path(os.path.relpath(record.resolve(), path.resolve().parent)).as_posix()
-    except ValueError as error:
-        raise FileError(f"{path} and {record} are on different drives. Put them on one.") from error
+    relative = relative_path(record, path)
     return jobs + plan_files("sample", sample, [path], record=relative, variables=variables)
+
+
+def relative_path(layers: Path, project: Path) -> str:
+    """Return the path by which a project finds its GeoPackage."""
+    try:
+        return Path(os.path.relpath(layers.resolve(), project.resolve().parent)).as_posix()
+    except ValueError as error:
+        raise FileError(
+            f"{project} and {layers} are on different drives. Put them on one."
+        ) from error
 
 
 def _holds(path: Path, sample: Sample, variables: Sequence[str]) -> bool:

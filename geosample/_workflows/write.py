@@ -15,9 +15,11 @@ from geosample._core import site_schema as col
 from geosample._core.home import with_home
 from geosample._core.option_checks import switch
 from geosample._core.table_history import sources
+from geosample._workflows.assessment_outputs import plan_assessment
 from geosample._workflows.inputs import with_frame
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.writers import commit, plan_files
+from geosample.assessment.result import Assessment
 from geosample.design.sample import Sample
 from geosample.errors import FileError, setting
 from geosample.estimation.estimators.pipeline import USUAL_COLUMNS, stack_estimates
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 
 def write(
-    sample: Sample | pd.DataFrame | Simulation | Audit,
+    sample: Sample | pd.DataFrame | Assessment | Simulation | Audit,
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     overwrite: bool = False,
@@ -50,7 +52,8 @@ def write(
     ----------
     sample
         A `Sample`; or a table, which can go to ``.csv``, ``.xlsx`` or ``.gpkg``; or the result
-        of `simulate` or `audit`, which can go to a report, ``.csv``, ``.xlsx`` or a picture.
+        of `simulate` or `audit`, which can go to a report, ``.csv``, ``.xlsx`` or a picture; or
+        that of `assess`, which can go to a report, ``.csv``, ``.xlsx``, ``.gpkg`` or ``.qgz``.
     path
         A path or a list of them. ``.gpkg`` is the record, which `read_sample` reads back;
         ``.qgz`` a QGIS project; ``.html`` or ``.docx`` the report; ``.png``, ``.pdf`` or ``.svg``
@@ -88,9 +91,13 @@ def write(
     overwrite = switch("overwrite", overwrite)
     names = [path] if isinstance(path, str | os.PathLike) else path
     named = isinstance(names, Sequence) and all(isinstance(n, str | os.PathLike) for n in names)
-    if not (named and (isinstance(sample, Sample | pd.DataFrame) or _is_study(sample))):
+    if not (
+        named and (isinstance(sample, Sample | pd.DataFrame | Assessment) or _is_study(sample))
+    ):
         raise FileError("write takes a Sample or a table, and then a path or a list of paths.")
     paths = [with_home(name) for name in names]
+    if isinstance(sample, Assessment):
+        return commit(plan_assessment(sample, paths), sources(sample.sites), overwrite=overwrite)
     if not isinstance(sample, Sample | pd.DataFrame):
         from geosample._workflows.simulate import plan_study
 

@@ -13,11 +13,13 @@ from geosample._core.table_history import as_stored
 from geosample._workflows.commands.shared import FIGURES, REPORTS
 from geosample.io.atomic import Job, check_outputs, write_all
 from geosample.io.export.field_sheet import write_field_sheet
+from geosample.io.export.formatted_tables import write_book
 from geosample.io.export.gpx import write_gpx
 from geosample.io.export.kml import write_kml, write_kmz
 from geosample.io.export.spreadsheets import write_csv, write_xlsx
 from geosample.io.export.vector import write_geojson, write_layers, write_shapefile
 from geosample.io.qgis import write_project
+from geosample.io.qgis.class_layers import write_class_layers, write_class_project
 from geosample.io.record.record import SITES, write_record
 
 if TYPE_CHECKING:
@@ -34,6 +36,9 @@ Kind = Literal[
     "zones",
     "transect",
     "assessment",
+    "document",
+    "book",
+    "classes",
     "bytes",
 ]
 #: A writer takes a result, a path, and then any options by keyword.
@@ -72,6 +77,12 @@ def _study_report(study: Any, path: Path) -> None:
     write_report(study, path)
 
 
+def _document(document: Any, path: Path) -> None:
+    from geosample.report import write_document
+
+    write_document(document, path)
+
+
 def _bytes(content: bytes, path: Path) -> None:
     path.write_bytes(content)
 
@@ -103,6 +114,9 @@ WRITERS: dict[Kind, dict[str, Writer]] = {
     "zones": _figure("write_stations_figure"),
     "transect": _figure("write_transect_figure"),
     "assessment": {".csv": lambda assessment, path: write_csv(assessment.estimates, path)},
+    "document": dict.fromkeys(REPORTS, _document),
+    "book": {".xlsx": write_book},
+    "classes": {".gpkg": write_class_layers, ".qgz": write_class_project},
     "bytes": dict.fromkeys((".gpkg", ".toml", ".txt"), _bytes),
 }
 

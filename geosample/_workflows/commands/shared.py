@@ -12,6 +12,7 @@ FIGURES = (".png", ".pdf", ".svg")
 WHOLE_SAMPLE = (".gpkg", ".qgz", *REPORTS)
 SITE_LISTS = (".gpx", ".kml", ".kmz", ".csv", ".xlsx", ".shp", ".geojson")
 SAMPLE_FORMATS = (*WHOLE_SAMPLE, *SITE_LISTS, *FIGURES)
+ASSESSMENT_FORMATS = (*REPORTS, *SHEETS, ".gpkg", ".qgz")
 
 READING_FRAME = "Reading the frame"
 READING_TABLE = "Reading a table"
