@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core import table_history
 from geosample._workflows.adopt import sample_behind
 from geosample._workflows.commands.shared import SHEETS
 from geosample._workflows.given import Given
@@ -17,6 +18,7 @@ from geosample._workflows.named_statistics import OPTIONS, estimate_by_name, lis
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.results import read_with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
+from geosample._workflows.where import narrowed
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import TableError
@@ -42,9 +44,11 @@ def run_estimate(given: Given) -> Outcome:
     """Estimate each statistic of each variable."""
     paths = given.outputs()
     sites = located(read_with_results(given, given.sites)[0], given)
+    extents = known_extents("extents", given.extents, sites)
+    sites, dropped = narrowed(sites, given, given.sites)
     survey = Survey(
         sites,
-        extents=known_extents("extents", given.extents, sites),
+        extents=extents,
         **given.only(*SURVEY_OPTIONS, "interval", "poststratum"),
     )
     columns = table_of(sites).columns
@@ -55,16 +59,22 @@ def run_estimate(given: Given) -> Outcome:
         by=given.words("by", whole=columns),
         options=_statistic_options(given, columns),
     )
-    said: list[str | Shown] = [Shown(estimates)]
+    said: list[str | Shown] = [Shown(estimates), *dropped]
     if isinstance(sites, Sample) and given.weight in (col.WEIGHT, col.EVAL_WT) and not given.size:
         said += _about_units(estimates, sites.units)
     said += rules_applied(table_of(sites)) if given.results else []
     sheets = ending_in(paths, SHEETS)
-    jobs = plan_files("table", with_left_out(estimates, survey), sheets)
+    jobs = plan_files("table", with_left_out(with_condition(estimates), survey), sheets)
     if len(sheets) < len(paths) and not isinstance(sites, Sample):
         sites = sample_behind(sites, given, given.sites)
     jobs += _plan_with_sample(estimates, sites, [path for path in paths if path not in sheets])
     return Outcome(estimates, said, jobs)
+
+
+def with_condition(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Return estimates for a sheet, with a column that gives any subpopulation's condition."""
+    where = table_history.estimation(estimates).get("where")
+    return estimates.assign(where=where) if where else estimates
 
 
 def with_left_out(estimates: pd.DataFrame, *surveys: Survey) -> pd.DataFrame:

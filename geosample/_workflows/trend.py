@@ -10,19 +10,33 @@ import pandas as pd
 from geosample._core import table_history
 from geosample._core.columns import optional_column
 from geosample._workflows.commands.shared import REPORTS, SHEETS, STATUS_MEANINGS
+from geosample._workflows.estimate import with_condition
 from geosample._workflows.given import Given
-from geosample._workflows.inputs import as_points, read_sites
+from geosample._workflows.inputs import as_points, known_extents, read_sites
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
 from geosample._workflows.notes import keeping_notes
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.results import read_visits
+from geosample._workflows.where import confined
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import TableError, setting
 from geosample.estimation.monitoring import Monitoring
 from geosample.estimation.results.quality import rules_applied
 
-_OPTIONS = ("site", "time", "period", "weight", "stratum", "status", "variance", "confidence")
+_OPTIONS = (
+    "site",
+    "time",
+    "period",
+    "weight",
+    "stratum",
+    "status",
+    "variance",
+    "confidence",
+    "size",
+    "nondetects",
+    "revisits",
+)
 
 
 def run_trend(given: Given) -> Outcome:
@@ -35,9 +49,11 @@ def run_trend(given: Given) -> Outcome:
             visits,
             sites=sites,
             schedule=False if given.no_schedule else None,
+            extents=known_extents("extents", given.extents, sites),
             **given.only(*_OPTIONS),
             **meanings,
         )
+        dropped = confined(monitoring, given)
         by = given.words("by", whole=visits)
         tables: list[pd.DataFrame] = []
         for variable in _variables(given, visits):
@@ -48,7 +64,7 @@ def run_trend(given: Given) -> Outcome:
     tables = [table.astype({"period": object}) if "period" in table else table for table in tables]
     estimates = pd.concat(tables, ignore_index=True)
     estimates = table_history.with_results(estimates, table_history.results(visits))
-    jobs = plan_files("table", estimates, ending_in(paths, SHEETS))
+    jobs = plan_files("table", with_condition(estimates), ending_in(paths, SHEETS))
     jobs += plan_files(
         "trend",
         estimates,
@@ -57,7 +73,7 @@ def run_trend(given: Given) -> Outcome:
         summary=f"{monitoring._summary()}.",
         notes=notes,
     )
-    return Outcome(estimates, [Shown(estimates), *rules_applied(visits)], jobs)
+    return Outcome(estimates, [Shown(estimates), *dropped, *rules_applied(visits)], jobs)
 
 
 def _read(given: Given) -> tuple[pd.DataFrame, Any]:
@@ -92,13 +108,20 @@ def _status_and_trend(
 ) -> Iterator[pd.DataFrame]:
     points: Any = listed_numbers(given, "at") or None
     usual = usual_statistic(*monitoring._data.visits.column(variable))
-    statistics = given.statistic or ["cdf" if points else usual]
+    implied = [*(["cdf"] if points else []), *(["ratio"] if given.denominator else [])]
+    statistics = given.statistic or implied or [usual]
     curves = [name for name in statistics if name.startswith("cdf")]
     for name in statistics:
-        # With no curve to take them, the points go to a statistic that will refuse them.
-        at = points if name in curves or not curves else None
-        yield monitoring.status(variable, statistic=name, at=at, by=by, composite=given.composite)
-        yield monitoring.trend(variable, statistic=name, at=at, by=by, method=given.method)
+        # With no statistic to take it, an option goes to one that will refuse it.
+        takes_denominator = name == "ratio" or "ratio" not in statistics
+        options: dict[str, Any] = {
+            "statistic": name,
+            "at": points if name in curves or not curves else None,
+            "denominator": given.denominator if takes_denominator else None,
+            "by": by,
+        }
+        yield monitoring.status(variable, composite=given.composite, **options)
+        yield monitoring.trend(variable, method=given.method, **options)
 
 
 def _site_trends(

@@ -100,8 +100,8 @@ def _quantiles(
     undecided = low != high
 
     def agree(name: str) -> Mask:
-        is_close: Mask = np.isclose(of_least[name], of_most[name], rtol=1e-9, atol=0)
-        return is_close & ~undecided
+        is_close = np.isclose(of_least[name], of_most[name], rtol=1e-9, atol=0, equal_nan=True)
+        return np.asarray(is_close & ~undecided)
 
     estimate = np.where(agree("estimate"), of_least["estimate"], low)
     is_plain = agree("estimate") & agree("lower") & agree("upper")

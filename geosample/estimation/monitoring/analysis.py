@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,18 +12,28 @@ import pandas as pd
 
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
-from geosample.errors import listing, setting
+from geosample._core.columns import optional_column
+from geosample.errors import TableError, listing, setting
 from geosample.estimation.estimators.intervals import Intervals
 from geosample.estimation.estimators.known_sizes import use_frame
 from geosample.estimation.estimators.pipeline import EstimateRows, estimate_block
 from geosample.estimation.estimators.statistics import Statistic
-from geosample.estimation.monitoring.covariance import Covariance, Surveyor, strata_by_panel
+from geosample.estimation.monitoring.covariance import (
+    Covariance,
+    PeriodSurveys,
+    Surveyor,
+    strata_by_panel,
+)
 from geosample.estimation.monitoring.period_weights import sums
 from geosample.estimation.monitoring.site_by_period import Series, SiteByPeriod
 from geosample.estimation.survey import Survey
-from geosample.estimation.table.groups import Groups
+from geosample.estimation.table.checks import read_weights
+from geosample.estimation.table.groups import Extents, Groups
+from geosample.estimation.table.lost_strata import remembering_left_out
+from geosample.estimation.table.nondetects import Censored
 from geosample.estimation.table.responses import Response
 from geosample.estimation.table.sites import Domain
+from geosample.frame.labels import find_label
 
 #: The methods of estimating a regional trend.
 REGRESSION, MIXED = "regression", "mixed"
@@ -43,37 +53,104 @@ class Analysis:
     surveyor: Surveyor
     intervals: Intervals
     frame_extents: pd.DataFrame | None = None  # those of the sample, where its weights are used
+    size: str | None = None
+    extents: Extents | None = None
 
     @cached_property
     def covariance(self) -> Covariance:
         """The variances of estimates that combine periods."""
         return Covariance(self.data, self.surveyor)
 
-    def survey_of(self, rows: Ints, table: pd.DataFrame) -> Survey:
+    @property
+    def is_reweighted(self) -> bool:
+        """Whether sizes or known extents change the weights."""
+        return self.size is not None or self.extents is not None
+
+    def require_plain(self, what: str, censored: Censored | None) -> None:
+        """Refuse what an estimator cannot allow for, which follows each site through time."""
+        if censored is not None:
+            censored.require_substitution(what)
+        if self.is_reweighted:
+            raise TableError(
+                f"{setting('size')} and {setting('extents')} do not apply to {what}. Ask for that "
+                "without them."
+            )
+        inside, sampled = self.data.inside, self.data.weights.weight > 0
+        if ((inside & sampled).any(axis=1) & (~inside & sampled).any(axis=1)).any():
+            raise TableError(
+                f"Some sites meet the condition in one period and not in another, which {what} "
+                "cannot allow for. Give a condition that has one answer at each site."
+            )
+
+    def survey_of(self, rows: Ints, table: pd.DataFrame, **options: Any) -> Survey:
         """Make a survey of the table of some sites, in which panels count as strata if they can."""
         strata = self.data.strata
         labels = strata_by_panel(table, strata, rows)
         if labels is not None:
             table = table.copy()
             table[_STRATUM_AND_PANEL] = labels
-            survey = self.surveyor(table, _STRATUM_AND_PANEL)
+            survey = self.surveyor(table, _STRATUM_AND_PANEL, **options)
         else:
-            survey = self.surveyor(table, strata.columns[0] if strata.columns else False)
-        if self.frame_extents is not None:
+            survey = self.surveyor(table, strata.columns[0] if strata.columns else False, **options)
+        if self.frame_extents is not None and not self.is_reweighted:
             use_frame(survey._variances, self.frame_extents)
         return survey
 
-    def table_of(self, rows: EstimateRows) -> pd.DataFrame:
+    def period_surveys(self, series: Series) -> PeriodSurveys:
+        """Make a survey of each period that has a variable, with any sizes and known extents."""
+        data, surveys = self.data, {}
+        for period in np.flatnonzero(series.weight.any(axis=0)).tolist():
+            weight = series.weight[:, period]
+            rows, table = data.evaluated_sites(period, weight)
+            options = self._known_extents(data.strata.sums(weight) > 0)
+            if self.extents is None:  # else `check_periods` speaks of a stratum that is lacking
+                table = remembering_left_out(table, period=data.visits.periods.labels[period])
+            elif (lacking := data.strata.sums(weight)[data.strata.code[rows]] == 0).any():
+                rows, table = rows[~lacking], table[~lacking]
+            if self.size is not None:
+                column = optional_column(table, self.size) or self.size
+                table[column] = self._sizes[rows, period]
+            surveys[period] = rows, self.survey_of(rows, table, size=self.size, **options)
+        return surveys
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        table, column = self.data.visits.column(self.size)
+        used = self.data.weights.used
+        return self.data.cell_means(np.where(used, read_weights(table, column, used), np.nan))[0]
+
+    def _known_extents(self, present: Mask) -> dict[str, Any]:
+        """Return the options that scale a period to the extents of the strata that it has."""
+        extents, strata = self.extents, self.data.strata
+        if extents is None:
+            return {}
+        absent = [strata.labels[code][0] for code in np.flatnonzero(~present)]
+        if isinstance(extents, Mapping | pd.Series):
+            kept = {key: size for key, size in extents.items() if find_label(key, absent) is None}
+            return {"extents": kept, "poststratum": strata.columns or None}
+        if isinstance(extents, pd.DataFrame) and absent:
+            column = optional_column(extents, *strata.columns)
+            if column is not None:
+                extents = extents[[find_label(key, absent) is None for key in extents[column]]]
+        return {"extents": extents}
+
+    def table_of(self, rows: EstimateRows, series: Series | None = None) -> pd.DataFrame:
         """Return the table of some estimates, which remembers how they were made."""
-        how = {
+        by_stratum = isinstance(self.extents, Mapping | pd.Series | pd.DataFrame)
+        poststrata = list(map(str, self.data.strata.columns)) if by_stratum else []
+        how: dict[str, Any] = {
             "confidence": self.intervals.confidence,
             "interval": self.intervals.for_proportions,
             "student": self.intervals.student,
             "shaped": self.intervals.shaped,
-            "size": None,
+            "size": self.size,
             "fpc": False,
-            "poststrata": None,
+            "poststrata": None if self.extents is None else poststrata,
         }
+        if self.data.subpopulation is not None:
+            how["where"] = self.data.subpopulation.condition
+        if series is not None and series.censored is not None:
+            how |= {"nondetects": series.censored.rule, "censored": [series.name]}
         return table_history.with_estimation(rows.table(), how)
 
     def check_periods(
@@ -92,7 +169,7 @@ class Analysis:
                 "measured in every stratum. If strata take turns, estimate by stratum; if each "
                 f"period has strata of its own, ignore them with {setting('stratum', False)}."
             )
-        if series.statistic.is_total and complete.any():
+        if series.statistic.is_total and complete.any() and self.extents is None:
             strata = data.strata.sums(members) > 0
             extent = sums(data.strata, data.weights.evaluated)[strata][:, complete].sum(axis=0)
             if extent.max() > 1.02 * extent.min() and not data.visits.has_site_list:
@@ -114,9 +191,10 @@ def survey_estimate(
     survey: Survey, statistic: Statistic, response: Response, *, members: Mask, notes: list[str]
 ) -> dict[str, Any]:
     """Return what a `Survey` estimates for one subpopulation, by column of the result."""
+    answered = response.answered & (survey._sites.weight > 0)
     domain = Domain(
-        members & response.answered,
-        response.answered,
+        members & answered,
+        answered,
         is_total=statistic.is_total,
         partitions=(members.astype(np.int64),),
     )

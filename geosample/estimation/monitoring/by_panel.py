@@ -8,9 +8,10 @@ import numpy as np
 
 from geosample._core import site_schema as col
 from geosample._core.columns import find_columns, optional_column
+from geosample.errors import TableError, setting
 from geosample.estimation.monitoring.analysis import Analysis
 from geosample.estimation.monitoring.period_weights import OUTSIDE, Weights
-from geosample.estimation.monitoring.site_by_period import STATISTICS, SiteByPeriod
+from geosample.estimation.monitoring.site_by_period import STATISTICS
 from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.periods import marks_panels, note_as_they_stand, note_periods
 from geosample.estimation.weighting.by_period import Parts, weights_within
@@ -33,6 +34,8 @@ def analysis_by(analysis: Analysis, by: Names | None, statistic: object) -> Anal
     if optional_column(sites, col.GRTS_ORDER) is None:
         note_as_they_stand(columns)
         return analysis
+    if analysis.extents is not None:
+        raise TableError(f"Totals by panel take no {setting('extents')}. Leave them out.")
     note_periods(columns)
     everyone = np.ones(len(sites), dtype=bool)
     panels, strata = Groups.of(sites, columns, everyone), data.strata
@@ -41,10 +44,11 @@ def analysis_by(analysis: Analysis, by: Names | None, statistic: object) -> Anal
         for panel, stratum in zip(panels.code, strata.code, strict=True)
     ]
     sites = data.visits.sites.assign(**{_PANELS_AND_STRATUM: labels})
-    parted = SiteByPeriod(
-        replace(data.visits, sites=sites),
-        Groups.of(sites, [_PANELS_AND_STRATUM], everyone),
-        _of_each_panel(data.weights, Parts(panels.code + 1, strata.code)),
+    parted = replace(
+        data,
+        visits=replace(data.visits, sites=sites),
+        strata=Groups.of(sites, [_PANELS_AND_STRATUM], everyone),
+        weights=_of_each_panel(data.weights, Parts(panels.code + 1, strata.code)),
     )
     return replace(analysis, data=parted)
 

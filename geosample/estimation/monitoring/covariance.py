@@ -12,7 +12,7 @@ This is derived here.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,8 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask, Objects
 from geosample._core.columns import optional_column, without
+from geosample.estimation.estimators.censoring import values_for
+from geosample.estimation.estimators.statistics import CUMULATIVE
 from geosample.estimation.monitoring.period_weights import OUTSIDE, sums
 from geosample.estimation.monitoring.site_by_period import Series, SiteByPeriod
 from geosample.estimation.survey import Survey
@@ -32,8 +34,10 @@ from geosample.estimation.variance.neighborhoods import SMALLEST_NEIGHBORHOOD
 from geosample.estimation.weighting.steps import linearize_steps
 from geosample.frame.labels import encode
 
-#: Makes a survey of a table, given its column of strata.
-Surveyor = Callable[[pd.DataFrame, object], Survey]
+#: Makes a survey of a table, given its column of strata and any further options.
+Surveyor = Callable[..., Survey]
+#: For each period, its evaluated sites and their survey.
+PeriodSurveys = Mapping[int, tuple[Ints, Survey]]
 
 
 class Covariance:
@@ -90,18 +94,36 @@ class Covariance:
         return centered
 
     def linearize(
-        self, series: Series, place: int, members: Mask, notes: list[str]
+        self,
+        series: Series,
+        place: int,
+        members: Mask,
+        notes: list[str],
+        surveys: PeriodSurveys | None = None,
     ) -> tuple[Floats, Floats]:
-        """Return each period's estimate at one level for some sites, and its residuals."""
+        """Return each period's estimate at one level for some sites, and its residuals.
+
+        With `surveys`, the weights are theirs, which allow for sizes and known extents.
+        """
         estimates, residuals = np.full(series.weight.shape[1], np.nan), np.zeros_like(series.weight)
-        scope = series.weight > 0
-        for period in np.flatnonzero(scope[members].any(axis=0)).tolist():
-            rows = np.flatnonzero(members & scope[:, period])
-            estimates[[period]], residuals[rows, period, None] = series.statistic.linearize(
-                series.weight[rows, period],
-                series.values[rows, period, None],
-                series.levels[[place]],
+        scope, weight = series.weight > 0, series.weight.copy()
+        for period, (sites, survey) in (surveys or {}).items():
+            weight[sites, period] = survey._sites.weight
+        counted = (weight > 0) & members[:, None] & self._data.inside
+        for period in np.flatnonzero(counted.any(axis=0)).tolist():
+            rows = np.flatnonzero(counted[:, period])
+            response, of_rows = series.response(rows, period), weight[rows, period]
+            censored = None if series.statistic in CUMULATIVE else response.censored
+            values = values_for(series.statistic, of_rows, response.values, censored)
+            estimates[[period]], terms = series.statistic.linearize(
+                of_rows, values, series.levels[[place]]
             )
+            if surveys:
+                rows, survey = surveys[period]
+                terms = survey._variances.adjustments.calibrated_terms(
+                    terms, counted[rows, period], np.arange(len(rows))
+                )
+            residuals[rows, period, None] = terms
         is_total, weights = series.statistic.is_total, self._data.weights
         if is_total or weights.grouped:
             scope = weights.evaluated > 0

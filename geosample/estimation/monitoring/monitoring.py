@@ -12,12 +12,14 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core import table_history
+from geosample._core.arrays import Mask
 from geosample._core.calendar import PER_YEAR
-from geosample._core.columns import check_names, optional_column
+from geosample._core.columns import check_names, optional_column, without
 from geosample._core.option_checks import switch
 from geosample.errors import TableError, counted, gathered, listing, not_among, setting, warn
 from geosample.estimation.monitoring.analysis import MIXED, REGRESSION, Analysis
 from geosample.estimation.monitoring.by_panel import analysis_by
+from geosample.estimation.monitoring.fresh_draws import NO_REVISITS, REVISITS
 from geosample.estimation.monitoring.period_weights import Rules, name_cells, weights_by_period
 from geosample.estimation.monitoring.periods import period_ordinal
 from geosample.estimation.monitoring.regional_trend import estimate_trend
@@ -31,7 +33,8 @@ from geosample.estimation.monitoring.visits import Visits
 from geosample.estimation.results.to_visits import note_profiles
 from geosample.estimation.survey import Survey
 from geosample.estimation.table import design_columns
-from geosample.estimation.table.groups import Names, as_list
+from geosample.estimation.table.groups import Extents, Names, as_list
+from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.remembered import note_lost_history, stratum_entry, stratum_for
 from geosample.estimation.table.status import (
     NONRESPONSE,
@@ -40,6 +43,7 @@ from geosample.estimation.table.status import (
     UNEVALUATED,
     with_earlier_words,
 )
+from geosample.estimation.table.subpopulation import Subpopulation
 from geosample.frame.labels import label
 
 _METHODS = (REGRESSION, MIXED)
@@ -69,8 +73,14 @@ class Monitoring:
     weight
         The column of `visits` that holds each period's weights, where `sites` does not give them.
         By default ``weight``. With no weights, sites count equally and totals are refused.
-    stratum, variance, confidence
+    stratum, variance, confidence, size, nondetects
         As for `Survey`.
+    extents
+        The known extent of the target population, or of each stratum, to which the weights of
+        every period are scaled.
+    revisits
+        ``"none"`` if each period is a fresh draw, whatever its IDs. Sites with points need no
+        such word: IDs that recur at other places are not taken for revisits.
     status, sampled, nontarget, nonresponse, unevaluated
         As for `adjust_weights`. By default ``status`` is read where there is one; False for none.
 
@@ -104,14 +114,23 @@ class Monitoring:
         nontarget: Names | None = None,
         nonresponse: Names | None = None,
         unevaluated: Names | None = None,
+        size: str | None = None,
+        extents: Extents | None = None,
+        nondetects: str = HALF,
+        revisits: str = col.SITE_ID,
     ) -> None:
-        check_names(site=site, time=time, weight=weight, stratum=stratum, status=status)
-        surveyor = partial(_survey, variance=variance, confidence=confidence)
+        _check_revisits(revisits, sites)
+        check_names(size=size, site=site, time=time, weight=weight, stratum=stratum, status=status)
+        surveyor = partial(_survey, variance=variance, confidence=confidence, nondetects=nondetects)
         schedule, period = _schedule_and_period(sites, schedule, period)
         with gathered(TableError) as attempt:
             # A survey of one site checks the variance and the confidence, and gives the intervals.
             trial = attempt(surveyor, pd.DataFrame({col.WEIGHT: [1.0]}), False)
-            read = attempt(partial(Visits.read, visits, sites, site=site, time=time, kind=period))
+            read = attempt(
+                partial(
+                    Visits.read, visits, sites, site=site, time=time, kind=period, revisits=revisits
+                )
+            )
         _check_design(read)
         note_profiles(visits, site)
         weighted = _weighted_table(visits, sites, weight)
@@ -121,7 +140,8 @@ class Monitoring:
         if status is None and optional_column(visits, col.STATUS) is None:
             status = optional_column(visits, earlier.get("status", col.STATUS))
         table, strata = read.strata(stratum_for(weighted, stratum))
-        read = replace(read, sites=table)
+        part = Subpopulation.of(read.column(col.WHERE)[0]) if _is_marked(read) else None
+        read = replace(read, sites=without(table, col.WHERE))
         words = {
             SAMPLED: sampled,
             NONTARGET: nontarget,
@@ -130,11 +150,25 @@ class Monitoring:
         }
         meanings = with_earlier_words(words, earlier.get("words", {}))
         rules = Rules(weight=weight, status=status, words=meanings, schedule=schedule)
-        self._data = SiteByPeriod(read, strata, weights_by_period(read, strata, rules))
+        weights = weights_by_period(read, strata, rules)
+        if extents is not None:
+            weights = replace(weights, gives_totals=True)
+        self._data = SiteByPeriod(read, strata, weights, nondetects=nondetects, subpopulation=part)
         _check_sampled(self._data)
+        if part is not None:
+            part.check(read.table, weights.used)
         is_sample = sites is not None and not isinstance(sites, pd.DataFrame)
         frame_extents = getattr(sites, "extent", None) if is_sample and weight is None else None
-        self._analysis = Analysis(self._data, surveyor, trial._intervals, frame_extents)
+        self._analysis = Analysis(
+            self._data, surveyor, trial._intervals, frame_extents, size, extents
+        )
+
+    def _confine(self, part: Subpopulation, *, periods: Mask) -> None:
+        """Keep some periods, and a subpopulation of the visits. The weights stay as they are."""
+        data = self._data = self._data.confined(part, periods)
+        if data.subpopulation is not None:
+            data.subpopulation.check(data.visits.table, data.weights.used)
+        self._analysis = replace(self._analysis, data=data)
 
     def __repr__(self) -> str:
         return f"<Monitoring of {self._summary()}>"
@@ -171,6 +205,7 @@ class Monitoring:
         at: float | Sequence[float] | None = None,
         by: Names | None = None,
         composite: bool = False,
+        denominator: str | None = None,
     ) -> pd.DataFrame:
         """Estimate a statistic in each period, which the column ``period`` names.
 
@@ -180,7 +215,7 @@ class Monitoring:
         ----------
         statistic
             ``"mean"``, ``"total"``, ``"proportion"`` or ``"extent"``; or ``"cdf"`` or
-            ``"cdf_extent"`` at the values `at`.
+            ``"cdf_extent"`` at the values `at`; or ``"ratio"`` to a `denominator`.
         composite
             Whether to borrow from earlier periods (Stevens 2002, 4.1). Sites last seen in period
             ``s`` give ``mean now + b (composite at s - their mean at s)``, and these estimates
@@ -191,7 +226,7 @@ class Monitoring:
         analysis = analysis_by(self._analysis, by, statistic)
 
         def estimate(name: str) -> pd.DataFrame:
-            return estimator(analysis, analysis.data.series(name, statistic, at), by)
+            return estimator(analysis, analysis.data.series(name, statistic, at, denominator), by)
 
         return _for_each_variable(variable, estimate)
 
@@ -203,6 +238,7 @@ class Monitoring:
         at: float | Sequence[float] | None = None,
         by: Names | None = None,
         method: str = REGRESSION,
+        denominator: str | None = None,
     ) -> pd.DataFrame:
         """Estimate the change per year in one of the statistics of `status`.
 
@@ -227,7 +263,7 @@ class Monitoring:
         analysis = analysis_by(self._analysis, by, statistic)
 
         def estimate(name: str) -> pd.DataFrame:
-            series = analysis.data.series(name, statistic, at)
+            series = analysis.data.series(name, statistic, at, denominator)
             return estimate_trend(analysis, series, by, method=method)
 
         return _for_each_variable(variable, estimate)
@@ -307,16 +343,29 @@ class Monitoring:
 
     def _slope_sample(self, variable: str, method: str, min_visits: int | None) -> SlopeSample:
         series = self._data.series(variable)
+        self._analysis.require_plain("the trends of sites", series.censored)
         return SlopeSample.of(self._data, series, method=method, min_visits=min_visits)
 
 
-def _survey(
-    table: pd.DataFrame, stratum: Any, *, variance: str | None, confidence: float
-) -> Survey:
+def _survey(table: pd.DataFrame, stratum: Any, *, variance: str | None, **options: Any) -> Survey:
     """Make a survey, with the design's own variance unless one is named."""
     if isinstance(variance, str) and not variance:
         variance = None
-    return Survey(table, stratum=stratum, variance=variance, confidence=confidence)
+    return Survey(table, stratum=stratum, variance=variance, **options)
+
+
+def _check_revisits(revisits: object, sites: object) -> None:
+    if not isinstance(revisits, str) or revisits not in REVISITS:
+        raise TableError(not_among(setting("revisits"), revisits, REVISITS))
+    if revisits == NO_REVISITS and sites is not None:
+        raise TableError(
+            f"One list of {setting('sites')} cannot serve a fresh draw each period. Give each "
+            "period's weighted sites as the visits instead."
+        )
+
+
+def _is_marked(visits: Visits) -> bool:
+    return any(optional_column(table, col.WHERE) for table in (visits.table, visits.sites))
 
 
 def _weighted_table(visits: pd.DataFrame, sites: Any, weight: str | None) -> pd.DataFrame:

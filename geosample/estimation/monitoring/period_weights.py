@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -49,6 +49,19 @@ class Weights:
     def grouped(self) -> bool:
         """Whether the weights were adjusted in groups that need not be the strata."""
         return self.scaled is not None or self.classes is not None
+
+    def in_periods(self, kept: Mask, visits: Mask) -> Weights:
+        """Return the weights of some periods, which have these visits."""
+        return replace(
+            self,
+            outcome=self.outcome[:, kept],
+            evaluated=self.evaluated[:, kept],
+            weight=self.weight[:, kept],
+            used=self.used[visits],
+            no_status=self.no_status[visits],
+            scaled=None if self.scaled is None else self.scaled[:, kept],
+            classes=None if self.classes is None else self.classes[:, kept],
+        )
 
     def adjustments(
         self, period: int, weight: Floats, strata: Groups, *, as_published: bool

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -29,12 +31,24 @@ from geosample.estimation.monitoring.period_weights import (
 from geosample.estimation.monitoring.visits import Visits, first_rows, take_rows
 from geosample.estimation.table.checks import note_weight_as_variable
 from geosample.estimation.table.groups import Groups, Names, as_list
-from geosample.estimation.table.nondetects import HALF, measurements
-from geosample.estimation.table.responses import read_points, warn_of_codes, warn_of_spellings
+from geosample.estimation.table.nondetects import HALF, Censored, if_any, measurements
+from geosample.estimation.table.responses import (
+    Response,
+    read_points,
+    warn_of_codes,
+    warn_of_spellings,
+)
+from geosample.estimation.table.subpopulation import Subpopulation
 
 STATISTICS = {
     statistic.name: statistic
-    for statistic in (statistics.MEAN, statistics.TOTAL, *BY_CATEGORY, *CUMULATIVE)
+    for statistic in (
+        statistics.MEAN,
+        statistics.TOTAL,
+        statistics.RATIO,
+        *BY_CATEGORY,
+        *CUMULATIVE,
+    )
 }
 PERIOD = col.PERIOD
 MOST_LEVELS = 500
@@ -55,6 +69,30 @@ class Series:
     weight: Floats  # which allows for the visits that lack the variable
     levels: Floats  # as the statistic takes them
     shown: list[object]  # as the result gives them
+    denominator: Floats | None = None  # of a ratio
+    censored: Censored | None = None  # with a third axis, for the variable and any denominator
+
+    def response(self, rows: Ints, period: int) -> Response:
+        """Return the values of some sites in one period."""
+        columns = [self.values, *([] if self.denominator is None else [self.denominator])]
+        censored = self.censored and self.censored.mapped(lambda y: y[rows, period])
+        return Response(
+            self.name,
+            values=np.column_stack([column[rows, period] for column in columns]),
+            answered=self.weight[rows, period] > 0,
+            levels=self.levels,
+            shown=self.shown,
+            censored=censored and if_any(censored),
+        )
+
+    def censored_at(self, cells: Mask) -> Censored | None:
+        """Return the bounds on some cells, if any of them lies beyond a limit."""
+        return self.censored and if_any(self.censored.mapped(lambda y: y[cells]))
+
+    def is_undecided(self, level: int, cells: Mask) -> bool:
+        """Tell whether the detection limits of some cells leave a point of a CDF undecided."""
+        censored = self.censored_at(cells) if self.statistic in CUMULATIVE else None
+        return censored is not None and bool(censored.undecided(self.levels[[level]])[0])
 
     def at_level(self, level: int) -> Floats:
         """Return the values whose mean or total is the statistic at one of its levels."""
@@ -72,16 +110,58 @@ class SiteByPeriod:
     visits: Visits
     strata: Groups
     weights: Weights
+    nondetects: str = HALF
+    #: The visits that meet any condition.
+    subpopulation: Subpopulation | None = None
 
-    def series(self, variable: str, statistic: str = "mean", at: object = None) -> Series:
+    @cached_property
+    def inside(self) -> Mask:
+        """The cells of the subpopulation, or else all of them."""
+        if (part := self.subpopulation) is None:
+            return np.ones(self.visits.shape, dtype=bool)
+        share, _ = self.cell_means(np.where(self.weights.used & part.known, part.inside, np.nan))
+        if (mixed := (share > 0) & (share < 1)).any():
+            raise TableError(
+                f"Only some of the visits to {name_cells(self.visits, *np.nonzero(mixed))} meet "
+                f"{part.condition!r}. Choose among repeat visits with {setting('dates')} or "
+                f"{setting('repeats')}, in the command trend."
+            )
+        return np.asarray(share == 1)
+
+    def confined(self, part: Subpopulation, periods: Mask) -> SiteByPeriod:
+        """Return some periods, with a subpopulation of their visits."""
+        rows = periods[self.visits.period]
+        weights = self.weights.in_periods(periods, rows)
+        part = part.at(rows)
+        is_all = part.inside[weights.used].all()
+        within = self.subpopulation and self.subpopulation.at(rows)
+        return replace(
+            self,
+            visits=self.visits.in_periods(periods),
+            weights=weights,
+            subpopulation=within if is_all else part.within(within),
+        )
+
+    def series(
+        self,
+        variable: str,
+        statistic: str = "mean",
+        at: object = None,
+        denominator: str | None = None,
+    ) -> Series:
         """Read a variable. Of repeat visits, numbers are averaged and categories are the first."""
-        chosen = self._read_statistic(statistic, at)
+        chosen = self._read_statistic(statistic, at, denominator)
+        names = [variable, *as_list(denominator)]
         shown: list[object]
+        censored = None
         if chosen in BY_CATEGORY:
             values, shown = self._cell_categories(variable)
-            levels = np.arange(len(shown), dtype=float)
+            levels, columns = np.arange(len(shown), dtype=float), values[:, :, None]
         else:
-            values, _ = self.cell_means(self.visit_values(variable))
+            columns, censored = self._cell_numbers(names)
+            if chosen in CUMULATIVE and censored is not None:
+                columns = censored.least  # which serves wherever a point is decided
+            values = columns[:, :, 0]
             if chosen in CUMULATIVE:
                 levels = read_points("at", at)
                 shown = list(levels.tolist())
@@ -96,23 +176,49 @@ class SiteByPeriod:
         if (blank := (weight > 0) & np.isnan(values)).any():
             period, site = np.nonzero(blank.T)
             warn(
-                f"{variable!r} is missing at {name_cells(self.visits, site, period)}. These count "
+                f"{' or '.join(map(repr, names))} is missing at "
+                f"{name_cells(self.visits, site, period)}. These count "
                 "as visits missed at random: their weight goes to the rest of their stratum."
             )
             weight = adjusted_for_nonresponse(weight, ~blank, self.strata)
         return Series(
-            str(variable), chosen, values=values, weight=weight, levels=levels, shown=shown
+            " / ".join(map(str, names)),
+            chosen,
+            values=values,
+            weight=weight,
+            levels=levels,
+            shown=shown,
+            denominator=None if denominator is None else columns[:, :, 1],
+            censored=censored,
         )
 
-    def visit_values(self, variable: str) -> Floats:
-        """Return a variable at each visit, with NaN at those that do not count."""
+    def visit_values(self, variable: str) -> tuple[Floats, Censored]:
+        """Return a variable at each visit, with NaN at those that do not count, and its bounds."""
         table, column = self.visits.column(variable)
         if column == self.weights.column:
             note_weight_as_variable(column)
-        values, _ = measurements(table, column, self.weights.used, HALF)
+        values, censored = measurements(table, column, self.weights.used, self.nondetects)
         values = np.where(self._answered(variable, np.isfinite(values)), values, np.nan)
         warn_of_codes(table, column, values)
-        return values
+        return values, censored
+
+    def _cell_numbers(self, names: list[str]) -> tuple[Floats, Censored | None]:
+        """Return the cells' means of the visits that have every variable, and their bounds."""
+        values, bounds = zip(*map(self.visit_values, names), strict=True)
+        has_all = ~np.isnan(values).any(axis=0)
+
+        def means(columns: Iterable[Floats | Mask]) -> Floats:
+            return np.dstack([self.cell_means(np.where(has_all, y, np.nan))[0] for y in columns])
+
+        if not any(map(if_any, bounds)):
+            return means(values), None
+        censored = Censored(
+            at_zero=means(each.at_zero for each in bounds),
+            at_limit=means(each.at_limit for each in bounds),
+            above=means(each.above for each in bounds) > 0,
+            rule=self.nondetects,
+        )
+        return means(values), censored
 
     def cell_means(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the mean of the visits in each cell, and their number."""
@@ -125,7 +231,7 @@ class SiteByPeriod:
     def subpopulations(self, by: Names | None) -> tuple[list[str], Groups]:
         """Return the names of the `by` columns in a result, and the groups of sites."""
         names = list(dict.fromkeys(as_list(by)))
-        sites, sampled = self.visits.by_site(names), self.weights.weight.any(axis=1)
+        sites, sampled = self.visits.by_site(names), (self.weights.weight * self.inside).any(axis=1)
         groups = Groups.of(sites, find_columns(sites, names), np.asarray(sampled))
         if not len(groups):
             raise TableError(f"{listing(names)} is empty at every site that was sampled.")
@@ -187,7 +293,7 @@ class SiteByPeriod:
             results[name] = by_site[name].mean().reindex(rows).to_numpy()
         return sites.reset_index(drop=True).join(results)
 
-    def _read_statistic(self, name: str, at: object) -> Statistic:
+    def _read_statistic(self, name: str, at: object, denominator: str | None) -> Statistic:
         if not isinstance(name, str) or name not in STATISTICS:
             raise TableError(not_among("statistic", name, STATISTICS))
         chosen = STATISTICS[name]
@@ -196,11 +302,16 @@ class SiteByPeriod:
                 f"The statistic is {name!r} and {setting('at')} is {at!r}. A cdf needs "
                 "at, the values at which to follow it, and no other statistic takes it."
             )
+        if (chosen is statistics.RATIO) != (denominator is not None):
+            raise TableError(
+                f"The statistic is {name!r} and {setting('denominator')} is {denominator!r}. A "
+                "ratio needs a denominator, and no other statistic takes one."
+            )
         if chosen.is_total and not self.weights.gives_totals:
             raise TableError(
                 f"The {name} needs each period's weights, and there are none. Name them with "
                 f"{setting('weight', ...)}, or give the design's site list with "
-                f"{setting('sites', ...)}."
+                f"{setting('sites', ...)}, or the strata's known {setting('extents')}."
             )
         return chosen
 

@@ -99,7 +99,7 @@ def estimate_site_trend(
                     analysis, sample, chosen, members=members, notes=notes
                 )
             rows.add(group, chosen.shown, **numbers)
-    return analysis.table_of(rows)
+    return analysis.table_of(rows, sample.series)
 
 
 def _multiphase_estimate(

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.arrays import Mask
+from geosample.errors import TableError
+from geosample.estimation.estimators.censoring import REMARK, note_range, rule_remark
 from geosample.estimation.estimators.intervals import within_range
 from geosample.estimation.estimators.known_sizes import Whole, known_sizes
 from geosample.estimation.estimators.pipeline import EstimateRows, collecting_notes
 from geosample.estimation.estimators.shape import Shape, spread_of
-from geosample.estimation.estimators.statistics import Scale
+from geosample.estimation.estimators.statistics import CUMULATIVE, Scale
 from geosample.estimation.monitoring.analysis import Analysis, each_subpopulation, survey_estimate
 from geosample.estimation.monitoring.composite import CompositeEstimator
 from geosample.estimation.monitoring.period_weights import OUTSIDE
 from geosample.estimation.monitoring.site_by_period import PERIOD, Series
 from geosample.estimation.table.groups import Names
-from geosample.estimation.table.lost_strata import remembering_left_out
-from geosample.estimation.table.responses import Response
 
 
 def estimate_status(analysis: Analysis, series: Series, by: Names | None) -> pd.DataFrame:
@@ -31,34 +31,34 @@ def estimate_status(analysis: Analysis, series: Series, by: Names | None) -> pd.
     data = analysis.data
     names, groups = data.subpopulations(by)
     rows = EstimateRows([*names, PERIOD])
-    labels = data.visits.periods.labels
+    labels, name = data.visits.periods.labels, f"{series.statistic.name} of {series.name!r}"
     with collecting_notes() as notes:
-        surveys = {}
-        for period in np.flatnonzero(series.weight.any(axis=0)).tolist():
-            sites, table = data.evaluated_sites(period, series.weight[:, period])
-            table = remembering_left_out(table, period=labels[period])
-            surveys[period] = sites, analysis.survey_of(sites, table)
+        surveys = analysis.period_surveys(series)
         for group, members in each_subpopulation(groups):
             analysis.check_periods(
                 series, members, notes, consequence="The estimates of {} leave out a stratum."
             )
             for period, (sites, survey) in surveys.items():
-                response = Response(
-                    series.name,
-                    values=series.values[sites, period][:, None],
-                    answered=series.weight[sites, period] > 0,
-                    levels=series.levels,
-                    shown=series.shown,
-                )
+                inside = (members & data.inside[:, period])[sites]
                 numbers = survey_estimate(
-                    survey, series.statistic, response, members=members[sites], notes=notes
+                    survey,
+                    series.statistic,
+                    series.response(sites, period),
+                    members=inside,
+                    notes=notes,
                 )
+                note_range(numbers, name, is_only=False, notes=notes)
                 rows.add([*group, labels[period]], series.shown, **numbers)
-    return analysis.table_of(rows)
+    return analysis.table_of(rows, series)
 
 
 def estimate_composite(analysis: Analysis, series: Series, by: Names | None) -> pd.DataFrame:
     """Estimate each period with `CompositeEstimator`, or plainly where that adds nothing."""
+    analysis.require_plain(
+        "a composite estimate", None if series.statistic in CUMULATIVE else series.censored
+    )
+    if series.denominator is not None:
+        raise TableError("There is no composite estimate of a ratio. Ask for the plain one.")
     _, groups = analysis.data.subpopulations(by)
     table = estimate_status(analysis, series, by)
     in_table = series.weight.any(axis=0)
@@ -74,11 +74,16 @@ def estimate_composite(analysis: Analysis, series: Series, by: Names | None) -> 
         any_improved = False
         for (_, members), rows in zip(each_subpopulation(groups), row_numbers, strict=True):
             for level in range(len(series.levels)):
+                if series.is_undecided(level, (series.weight > 0) & members[:, None]):
+                    continue
                 numbers, improved = _composite_at_level(
                     analysis, series, level=level, members=members, notes=notes
                 )
                 for column, values in numbers.items():
                     table.loc[rows[improved[in_table], level], column] = values[improved]
+                if series.censored is not None and series.statistic not in CUMULATIVE:
+                    remark = rule_remark([series.censored])  # the plain range no longer holds
+                    table.loc[rows[improved[in_table], level], REMARK] = remark
                 any_improved |= bool(improved.any())
         if not any_improved:
             notes.append(

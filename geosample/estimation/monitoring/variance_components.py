@@ -28,7 +28,8 @@ def estimate_components(analysis: Analysis, variable: str, by: Names | None) -> 
     """Estimate the variance components of a variable. A negative number is given as 0."""
     data, visits = analysis.data, analysis.data.visits
     names, groups = data.subpopulations(by)
-    y = data.visit_values(variable)
+    y, censored = data.visit_values(variable)
+    analysis.require_plain("variance components", censored)
     cell_means, cell_visits = data.cell_means(y)
     within_squares = np.nan_to_num(y - cell_means[visits.site, visits.period]) ** 2
     rows = EstimateRows(names)

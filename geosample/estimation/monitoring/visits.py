@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import geopandas as gpd
@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Floats, Ints, Mask, Objects
-from geosample._core.columns import find_column, fold, name_rows, optional_column
+from geosample._core.arrays import Ints, Mask, Objects
+from geosample._core.columns import find_column, fold, name_rows, optional_column, without
 from geosample.errors import TableError, gathered, listing, setting
+from geosample.estimation.monitoring.fresh_draws import with_own_ids
 from geosample.estimation.monitoring.periods import Periods, read_periods
 from geosample.estimation.table.checks import check_ids, check_table
 from geosample.estimation.table.groups import Groups, Names, strata_of
@@ -38,7 +39,16 @@ class Visits:
     has_site_list: bool
 
     @classmethod
-    def read(cls, table: Any, sites: Any, *, site: str, time: str | None, kind: str) -> Visits:
+    def read(
+        cls,
+        table: Any,
+        sites: Any,
+        *,
+        site: str,
+        time: str | None,
+        kind: str,
+        revisits: str = col.SITE_ID,
+    ) -> Visits:
         """Check both tables, naming all their problems at once. `kind` is that of the periods."""
         check_table(table)
         with gathered(TableError) as attempt:
@@ -52,18 +62,23 @@ class Visits:
             periods_and_positions = attempt(read_periods, table, column, kind)
             site_row = attempt(_site_rows, table, sites)
         periods, period = periods_and_positions
+        order = np.argsort(period, kind="stable")
+        table, site_row, period = table.iloc[order], site_row[order], period[order]
+        if sites is None:
+            xy = coordinates(table) if _has_points(table) else None
+            parted = with_own_ids(table, xy, period, periods, revisits=revisits)
+            if parted is not table:
+                table, site_row = parted, encode(parted[col.SITE_ID])[0]
         site_count = site_row.max() + 1 if sites is None else len(sites)
         if site_count * len(periods) > MOST_CELLS:
             raise TableError(
                 f"{site_count:,} sites in {len(periods):,} periods are over the limit of "
                 f"{MOST_CELLS:,} sites times periods. Take one region at a time, or longer periods."
             )
-        order = np.argsort(period, kind="stable")
-        table, site_row = table.iloc[order], site_row[order]
         return cls(
             table=pd.DataFrame(table),
             site=site_row,
-            period=period[order],
+            period=period,
             periods=periods,
             sites=_located_sites(table, site_row, sites),
             has_site_list=sites is not None,
@@ -77,6 +92,23 @@ class Visits:
                 columns = list(dict.fromkeys([col.SITE_ID, of_sites]))
                 return self.sites[columns].iloc[self.site], of_sites
         return self.table, find_column(self.table, name)
+
+    def with_site_columns(self) -> pd.DataFrame:
+        """Return the visits, with the columns of their sites that they lack."""
+        lacking = without(self.sites, *self.table.columns, col.GEOMETRY)
+        of_sites = pd.DataFrame(lacking).iloc[self.site].set_axis(self.table.index)
+        return pd.concat([without(self.table, col.GEOMETRY), of_sites], axis=1)
+
+    def in_periods(self, kept: Mask) -> Visits:
+        """Return the visits of some periods."""
+        rows = kept[self.period]
+        return replace(
+            self,
+            table=self.table[rows],
+            site=self.site[rows],
+            period=(np.cumsum(kept) - 1)[self.period[rows]],
+            periods=replace(self.periods, ordinals=self.periods.ordinals[kept]),
+        )
 
     def by_site(self, names: list[Any]) -> pd.DataFrame:
         """Return the sites with some columns, each of which has one value at a site."""
@@ -224,27 +256,7 @@ def _located_sites(table: pd.DataFrame, site_row: Ints, sites: pd.DataFrame | No
         return sites
     xy = coordinates(table)
     first_visit = first_rows(site_row, ~np.isnan(xy[:, 0]), len(sites))
-    if _revisits_are_far_away(xy, site_row, first_visit):
-        raise TableError(
-            "Most visits are far from the first visit of the same site ID, as where separate "
-            "draws use the same IDs. Give each place an ID of its own."
-        )
     return gpd.GeoDataFrame(sites, geometry=take_rows(table.geometry, first_visit))
-
-
-def _revisits_are_far_away(xy: Floats, site_row: Ints, first_visit: Ints) -> bool:
-    """Tell a move across the region from the error of a GPS unit.
-
-    The median revisit is far if it is over a tenth of the sites' standard distance from the first.
-    """
-    first = first_visit[site_row]
-    is_revisit = (first >= 0) & (first != np.arange(len(xy)))
-    distances = np.linalg.norm(xy[is_revisit] - xy[first[is_revisit]], axis=1)
-    distances = distances[~np.isnan(distances)]
-    locations = xy[first_visit[first_visit >= 0]]
-    if not len(distances) or len(locations) < 2:
-        return False
-    return bool(np.median(distances) > np.linalg.norm(locations.std(axis=0)) / 10)
 
 
 def _has_points(table: pd.DataFrame) -> bool:

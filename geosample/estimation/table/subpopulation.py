@@ -17,8 +17,7 @@ from geosample._core.arrays import Mask
 from geosample._core.columns import name_rows, optional_column
 from geosample.errors import TableError, warn
 
-#: A row is in the subpopulation, out of it, or a visit in a period that is not to be estimated.
-IN, OUT, SKIPPED = "in", "out", "skipped"
+IN, OUT = "in", "out"
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,6 @@ class Subpopulation:
     condition: str
     inside: Mask
     known: Mask  # the rows of which it is known whether they do
-    skipped: Mask
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Subpopulation | None:
@@ -37,17 +35,30 @@ class Subpopulation:
             return None
         parts = table[column].astype("string").fillna("").str.partition(": ")
         state = parts[0].to_numpy(dtype=object)
-        if (odd := ~np.isin(state, ["", IN, OUT, SKIPPED])).any():
+        if (odd := ~np.isin(state, ["", IN, OUT])).any():
             raise TableError(
                 f"{column!r} marks a subpopulation, and was changed at "
                 f"{name_rows(table, odd, column)}. Delete the column, and give the condition again."
             )
         condition = " or ".join(parts[2][state != ""].unique())
-        return cls(condition, inside=state == IN, known=state != "", skipped=state == SKIPPED)
+        return cls(condition, inside=state == IN, known=state != "")
+
+    def within(self, other: Subpopulation | None) -> Subpopulation:
+        """Return the rows that meet both conditions."""
+        if other is None or other.condition == self.condition:
+            return self
+        inside = self.inside & other.inside
+        outside = (self.known & ~self.inside) | (other.known & ~other.inside)
+        condition = f"({other.condition}) AND ({self.condition})"
+        return Subpopulation(condition, inside=inside, known=inside | outside)
+
+    def at(self, rows: Mask) -> Subpopulation:
+        """Return the marks of some rows."""
+        return Subpopulation(self.condition, inside=self.inside[rows], known=self.known[rows])
 
     def as_column(self) -> pd.api.extensions.ExtensionArray:
         """Return the marks."""
-        state = np.select([self.skipped, self.inside], [SKIPPED, IN], OUT)
+        state = np.where(self.inside, IN, OUT)
         return (pd.Series(state, dtype="str") + f": {self.condition}").where(self.known).array
 
     def check(self, table: pd.DataFrame, sampled: Mask) -> None:
@@ -55,8 +66,7 @@ class Subpopulation:
         if not (self.inside & sampled).any():
             raise TableError(f"No sampled site meets the condition {self.condition!r}.")
         warn(
-            f"The estimates are of the subpopulation where {self.condition}: "
-            f"{(self.inside & sampled).sum():,} of {sampled.sum():,} sampled rows. Every row "
+            f"The estimates are of the subpopulation where {self.condition}. Every other row "
             "stays, for the weights and the variance."
         )
         if (unknown := sampled & ~self.known).any():

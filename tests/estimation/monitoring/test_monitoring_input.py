@@ -258,8 +258,9 @@ def test_a_value_needs_a_status_where_there_are_any(visits):
 
 def test_separate_draws_with_the_same_ids_are_no_revisits(visits):
     points = shapely.points(np.random.default_rng(1).random((32, 2)))
-    with pytest.raises(gs.TableError, match="separate draws"):
-        gs.Monitoring(gpd.GeoDataFrame(visits, geometry=points))
+    with pytest.warns(gs.GeosampleWarning, match="separate draws"):
+        monitoring = gs.Monitoring(gpd.GeoDataFrame(visits, geometry=points))
+    assert "32 sites" in repr(monitoring)
 
 
 def test_a_field_season_across_new_year_is_named_by_its_first_year():

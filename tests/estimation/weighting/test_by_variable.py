@@ -82,7 +82,7 @@ def test_totals_and_extents_are_unbiased_and_covered():
         survey = gs.Survey(sites, missing="nonresponse")
         rows += [survey.total("fish"), survey.cdf_extent("fish", at=3)]
     for statistic, truth in (("total", 8000), ("cdf_extent", low)):
-        found = pd.concat(rows).query("statistic == @statistic")
+        found = pd.concat(rows).set_index("statistic").loc[statistic]
         spread = found["estimate"].std()
         assert found["estimate"].mean() == pytest.approx(truth, abs=3 * spread / replicates**0.5)
         se = (found["se"] ** 2).mean() ** 0.5
