@@ -15,6 +15,7 @@ from geosample._core import site_schema as col
 from geosample._core.columns import fold, optional_column
 from geosample._workflows.adopt import is_field_sheet_of, sample_behind, with_adopted_status
 from geosample._workflows.commands.shared import RESULT_RULES, STATUS_MEANINGS, TABLE_READING
+from geosample._workflows.conditions import names_in
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import read_sites, table_of
 from geosample._workflows.result import Shown
@@ -285,12 +286,15 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
         columns.setdefault("site", given.site)
     if given.time:
         columns.setdefault("period", given.time)
+    measured = set(map(fold, [*given.words("variable"), given.denominator or ""]))
     named = given.only("weight", "stratum", "size", "x", "y", "site", "time").values()
     design = [*(name for name in named if isinstance(name, str)), *given.by, *given.words("by")]
+    design += [name for name in names_in(given.where or "") if fold(name) not in measured]
     rules = replace(rules, design_columns=design)
     rules = rules if given.no_schedule else _on_schedule(rules, sites)
     rules = replace(rules, period=given.period or rules.period)
-    variables = [*given.variable, *given.words("variable")] or ["value"]
+    also = [name for name in (given.denominator,) if name]
+    variables = [*([*given.variable, *given.words("variable")] or ["value"]), *also]
     reading = given.only(*TABLE_READING)
     keeping = replace(rules, columns=columns, design_columns=[*design, *variables, col.YEAR])
     table = read_seasons(
@@ -311,7 +315,7 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
         Source(name, table),
         sources,
         None if sites is None else table_of(sites),
-        variables=given.words("variable", whole=table) or ["value"],
+        variables=[*(given.words("variable", whole=table) or ["value"]), *also],
         rules=rules,
     )
     return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))

@@ -23,6 +23,7 @@ from geosample._workflows.results import (
     read_with_results,
 )
 from geosample._workflows.sample_files import ListOptions, plan_sample
+from geosample._workflows.where import remembering, without_others
 from geosample._workflows.writers import plan_files
 from geosample.design.sample import Sample
 from geosample.errors import setting
@@ -211,11 +212,12 @@ def run_weights(given: Given) -> Outcome:
     """Join any field sheets, adjust the weights, and count the outcomes."""
     paths = given.outputs()
     sites, status = read_with_results(given, given.sites)
-    sites = adjusted_as_given(sites, given, status)
+    sites, dropped = without_others(sites, given, given.sites)
+    sites, marks = remembering(adjusted_as_given(sites, given, status), given.where, given.sites)
     table = adjust.response_table(table_of(sites), stratum_for(table_of(sites)))
     summed = table.columns[-7:].drop("response_rate")
     shown = Shown(table, totals={name: table[name].sum() for name in summed})
-    about = about_results(table_of(sites)) if given.results else []
+    about = [*dropped, *marks, *(about_results(table_of(sites)) if given.results else [])]
     if isinstance(sites, pd.DataFrame) and needs_sample(paths):
         sites = sample_behind(sites, given, given.sites)
     if not isinstance(sites, Sample):

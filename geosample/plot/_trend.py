@@ -29,7 +29,13 @@ from geosample.plot._style import (
 STATUS_STATISTICS = [*STATISTICS, *(f"{name}_composite" for name in STATISTICS)]
 MOST_SERIES = 24
 
-_TITLES = {"mean": "Mean of {}", "total": "Total of {}", "extent": "Extent", "cdf_extent": "Extent"}
+_TITLES = {
+    "mean": "Mean of {}",
+    "ratio": "{}",
+    "total": "Total of {}",
+    "extent": "Extent",
+    "cdf_extent": "Extent",
+}
 _MARKERS = "os^DvPX<"
 
 

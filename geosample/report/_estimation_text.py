@@ -97,7 +97,12 @@ def _in_words(name: str) -> str:
 
 
 def about_values(settings: Mapping[str, Any]) -> Iterator[str]:
-    """Give any subpopulation, and the rules for missing values and for detection limits."""
+    """Give any subpopulation, any reweighting, and the rules for missing values and limits."""
+    if settings.get("size"):
+        yield f"Weights were multiplied by {quoted(settings['size'])}."
+    if (poststrata := settings.get("poststrata")) is not None:
+        by = f" by {quoted(*poststrata)}" if poststrata else ""
+        yield f"Weights were post-stratified to the known extent of the target population{by}."
     if settings.get("where"):
         yield (
             f"The estimates are of the subpopulation where {settings['where']}. All sites count "
@@ -120,11 +125,6 @@ def about_values(settings: Mapping[str, Any]) -> Iterator[str]:
 
 def _settings(settings: Mapping[str, Any], *, proportions: bool) -> Iterator[str]:
     yield from about_values(settings)
-    if settings.get("size"):
-        yield f"Weights were multiplied by {quoted(settings['size'])}."
-    if (poststrata := settings.get("poststrata")) is not None:
-        by = f" by {quoted(*poststrata)}" if poststrata else ""
-        yield f"Weights were post-stratified to the known extent of the target population{by}."
     if settings.get("fpc"):
         yield "A finite population correction was applied."
     if "confidence" in settings:

@@ -14,6 +14,7 @@ from geosample.estimation.monitoring.site_by_period import PERIOD
 from geosample.estimation.monitoring.site_slopes import SLOPES
 from geosample.plot.internal import STATUS_STATISTICS, best_first, cell_texts, series_names
 from geosample.report._document import Image, Section, Table, section
+from geosample.report._estimation_text import about_values
 from geosample.report._figures import over_time
 from geosample.report._results import Terms, estimate_table, names_of, of_variable, units_of
 
@@ -153,6 +154,7 @@ def trend_methods(estimates: pd.DataFrame) -> str:
         )
     if (statistic == COMPONENT).any():
         said.append("Variance components are unweighted, by Henderson's third method.")
+    said += about_values(table_history.estimation(estimates))
     if level := table_history.estimation(estimates).get("confidence"):
         said.append(f"Confidence intervals are at the {100 * level:g}% level.")
     return " ".join(said)

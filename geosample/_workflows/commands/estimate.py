@@ -42,6 +42,15 @@ SIZE = Setting(
     "Multiply the weights by it, as for percent of lake area.",
     group=shared.SURVEY_DESIGN,
 )
+EXTENTS = Setting(
+    "extents",
+    "amounts",
+    "The target population's known extent: 822.5, North=500,South=322.5, or record if it "
+    "is the record's whole frame.",
+    special={"record": "record"},
+    placeholder="EXTENT",
+    group=shared.SURVEY_DESIGN,
+)
 _particular = partial(Setting, group=_PARTICULAR)
 _particular_column = partial(Setting, kind="column", columns_of="sites", group=_PARTICULAR)
 
@@ -71,6 +80,7 @@ ESTIMATE = Command(
             advice={"median": f"Ask for it as a quantile: {setting('q', 0.5)}."},
         ),
         BY.but(columns_of="sites"),
+        shared.CONDITION,
         AT.but(group=_PARTICULAR),
         AT.but(
             name="q",
@@ -131,15 +141,7 @@ ESTIMATE = Command(
         shared.FPC,
         shared.NONDETECTS,
         shared.MISSING,
-        Setting(
-            "extents",
-            "amounts",
-            "The target population's known extent: 822.5, North=500,South=322.5, or record if it "
-            "is the record's whole frame.",
-            special={"record": "record"},
-            placeholder="EXTENT",
-            group=shared.SURVEY_DESIGN,
-        ),
+        EXTENTS,
         shared.POSTSTRATUM,
         *shared.MORE_RESULTS,
         *shared.coordinates("sites"),

@@ -133,6 +133,7 @@ WEIGHTS = Command(
             group=shared.SURVEY_DESIGN,
         ),
         shared.POSTSTRATUM,
+        shared.CONDITION,
         Setting(
             "weight",
             "column",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from geosample._core.setting import Setting
 from geosample._workflows.commands import shared
 from geosample._workflows.commands.command import Command
-from geosample._workflows.commands.estimate import AT, BY, SITES, SIZE, STATISTIC, WEIGHT
+from geosample._workflows.commands.estimate import AT, BY, EXTENTS, SITES, SIZE, STATISTIC, WEIGHT
 from geosample.design.spec.settings import SCHEDULE_SETTINGS
 from geosample.errors import setting
 
@@ -71,6 +71,7 @@ CHANGE = Command(
         ),
         STATISTIC.but(choices=(*STATISTIC.choices, "standard_deviation")),
         BY.but(columns_of="first"),
+        shared.CONDITION,
         AT,
         Setting(
             "time",
@@ -126,9 +127,13 @@ TREND = Command(
             many=True,
         ),
         shared.VARIABLE.but(columns_of="visits", default_rule="the column value"),
-        STATISTIC,
+        STATISTIC.but(choices=(*STATISTIC.choices, "ratio")),
         BY.but(columns_of="visits"),
+        shared.CONDITION,
         AT,
+        Setting(
+            "denominator", "column", "That of a ratio, such as the effort.", columns_of="visits"
+        ),
         Setting(
             "sites",
             "input",
@@ -157,6 +162,14 @@ TREND = Command(
             "The kind of period.",
             choices=("year", "season", "month"),
             default_rule="the schedule's, or year",
+            group=_VISITS,
+        ),
+        Setting(
+            "revisits",
+            "choice",
+            "How revisits are known. Give none for fresh draws that have no coordinates.",
+            choices=("site_id", "none"),
+            default="site_id",
             group=_VISITS,
         ),
         Setting(
@@ -211,6 +224,9 @@ TREND = Command(
             columns_of="visits",
         ),
         shared.STRATUM.but(columns_of="visits"),
+        SIZE.but(columns_of="visits"),
+        EXTENTS,
+        shared.NONDETECTS,
         Setting(
             "status",
             "column",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from geosample._core.setting import Setting
+from geosample._core.setting import COMMON, Setting
 from geosample.errors import setting
 
 SHEETS = (".csv", ".xlsx")
@@ -87,6 +87,11 @@ WHERE = Setting(
     'Use only these features, as in "FCODE <> 56600".',
     placeholder="SQL",
     group=READING_FRAME,
+)
+CONDITION = WHERE.but(
+    help='Take whole surveys or strata, or else a subpopulation, as in "year = 2024".',
+    details="For a subpopulation every row stays, for the weights and the variance.",
+    group=COMMON,
 )
 CRS = Setting(
     "crs", "crs", "The frame's CRS, if its file gives none or a wrong one.", group=READING_FRAME
