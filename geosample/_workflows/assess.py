@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,15 +15,18 @@ from geosample._core.columns import find_columns
 from geosample._workflows.assessment_file import (
     OMIT,
     AssessmentFile,
-    in_the_files_words,
     read_assessment_file,
 )
+from geosample._workflows.assessment_methods import decisions_in_words
+from geosample._workflows.assessment_notes import speaking_of
 from geosample._workflows.assessment_sites import Weighted, cycle_named, read_cycles
+from geosample._workflows.assessment_start import start_file
+from geosample._workflows.assessment_summary import summary
+from geosample._workflows.commands.assess import FOR_INIT
 from geosample._workflows.estimate import SURVEY_OPTIONS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import known_extents, table_of
-from geosample._workflows.notes import hearing
-from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.result import Outcome
 from geosample._workflows.writers import plan_files
 from geosample.assessment.assemble import Choices, cycle_tables, frame_table, status_tables
 from geosample.assessment.classify import classified
@@ -34,17 +36,16 @@ from geosample.assessment.result import OWN_COLUMNS, Assessment, Decisions
 from geosample.design.sample import Sample
 from geosample.errors import (
     DesignError,
-    GeosampleError,
-    GeosampleWarning,
     TableError,
-    template_of,
-    warn,
+    setting,
 )
 from geosample.estimation.estimators.pipeline import COLUMNS, how_estimated
 from geosample.estimation.results.quality import quality_table
 from geosample.estimation.survey import Survey
 from geosample.io.atomic import check_outputs
 from geosample.units import conversion, unit_name
+
+_OF_DATA = (".gpkg", ".csv", ".xlsx", ".xls", ".shp", ".zip", ".geojson")
 
 
 def assess(file: str | os.PathLike[str] | Mapping[str, Any]) -> Assessment:
@@ -78,30 +79,11 @@ def _read(file: object) -> AssessmentFile:
         return read_assessment_file(file)
 
 
-@contextmanager
-def speaking_of(name: str) -> Iterator[list[str]]:
-    """Spell settings as the keys of a file, in errors and in the notes, which are also listed."""
-    heard: list[Warning] = []
-    notes: list[str] = []
-    try:
-        with hearing(heard.append):
-            yield notes
-    except GeosampleError as error:
-        message = in_the_files_words(template_of(error))
-        if name and isinstance(error, DesignError):
-            message = f"In {name}: {message}".replace(": In [", ", under [", 1)
-        raise type(error)(message) from None
-    finally:
-        for warning in heard:
-            if isinstance(warning, GeosampleWarning):
-                notes.append(in_the_files_words(template_of(warning)))
-                warn(notes[-1])
-
-
 def _assessed(file: AssessmentFile) -> Assessment:
     with speaking_of(file.name) as notes:
         progress.announce("Reading the sites and their results")
         weighted, indicators = _with_classes(read_cycles(file), file.indicators)
+        notes.indicators = indicators
         latest, table = weighted[-1], table_of(weighted[-1].sites)
         by = _by_columns(table, file.by)
         units = unit_name(file.units) if file.units else latest.units
@@ -119,6 +101,14 @@ def _assessed(file: AssessmentFile) -> Assessment:
         tables["frame"] = _frame(latest, cycles[-1], choices, factors[-1])
         earlier = None if since is None else cycles[since]
         tables |= cycle_tables(cycles, earlier, indicators, choices, factor=factors[since or 0])
+    sentences = decisions_in_words(
+        file,
+        weighted,
+        indicators,
+        survey=cycles[-1].survey,
+        units=units,
+        earlier=earlier.name if earlier else None,
+    )
     sites = _with_unassessed(latest, indicators)
     sample = latest.sites if isinstance(latest.sites, Sample) else latest.whole
     return Assessment(
@@ -132,8 +122,8 @@ def _assessed(file: AssessmentFile) -> Assessment:
         cycles=tuple(each.name for each in cycles if each.name),
         compared=None if earlier is None else (earlier.name, latest.name),
         quality=quality_table(table),
-        notes=tuple(notes),
-        decisions=_decisions(file, cycles[-1].survey),
+        notes=tuple(notes.texts),
+        decisions=replace(_decisions(file, cycles[-1].survey), sentences=sentences),
         **tables,
     )
 
@@ -223,10 +213,22 @@ def _decisions(file: AssessmentFile, survey: Survey) -> Decisions:
 
 
 def run_assess(given: Given) -> Outcome:
-    """Make the assessment, and plan its files."""
-    paths = given.outputs()
+    """Make the assessment and plan its files, or start a file that describes one."""
+    if given.init:
+        return start_file(given)
+    if given.file.suffix.lower() in _OF_DATA:
+        raise DesignError(
+            f"{given.file.name} is not an assessment file. To write one for those sites, add "
+            f"{setting('init', True)}."
+        )
+    if idle := list(given.only(*FOR_INIT)):
+        raise DesignError(
+            f"{setting(idle[0])} serves only to start a file. Put it in {given.file.name} as the "
+            f"key {idle[0]}, so that the file holds every decision."
+        )
+    formats = [each for each in given.command.settings["output"].formats if each != ".toml"]
+    paths = given.outputs(formats=formats)
     file = _read(given.file)
-    check_outputs(paths, given.command.settings["output"].formats, file.inputs, overwrite=True)
+    check_outputs(paths, formats, file.inputs, overwrite=True)
     assessment = _assessed(file)
-    said = [Shown(assessment.condition)]
-    return Outcome(assessment, said, plan_files("assessment", assessment, paths))
+    return Outcome(assessment, summary(assessment), plan_files("assessment", assessment, paths))

@@ -140,6 +140,18 @@ def read_assessment_file(file: str | os.PathLike[str] | Mapping[str, Any]) -> As
     )
 
 
+def read_indicators_alone(path: Path) -> list[Indicator]:
+    """Read only the indicators of a file, which need name no sites."""
+    try:
+        keys = with_known_keys(parse_toml(read_text(existing(path))), KEYS)
+        folder = existing(path).parent
+        return read_indicators(
+            keys.get("indicators"), lambda name: read_rows(_beside(folder, name))
+        )
+    except DesignError as error:
+        raise DesignError(f"In {path.name}: {template_of(error)}") from None
+
+
 def _beside(folder: Path, name: str | os.PathLike[str]) -> Path:
     """Find a path from the file's folder. One that was written on Windows works anywhere."""
     if re.search(r"[\x00-\x1f]", os.fspath(name)):

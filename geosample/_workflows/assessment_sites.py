@@ -15,9 +15,10 @@ from geosample._workflows.estimate import located
 from geosample._workflows.inputs import table_of
 from geosample._workflows.results import joined_as_given, read_before_results
 from geosample._workflows.weights import adjusted_as_given
+from geosample.assessment.classify import sampled_rows
 from geosample.design.sample import Sample
 from geosample.errors import TableError, not_among
-from geosample.estimation.table.checks import read_weights, replacements, usual_weights
+from geosample.estimation.table.checks import replacements
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.remembered import status_for
 from geosample.estimation.table.weight_checks import outcome_column
@@ -53,9 +54,7 @@ class Weighted:
     @property
     def sampled(self) -> Mask:
         """The sites that have a weight."""
-        table = table_of(self.sites)
-        column = usual_weights(table) if self.weight == col.WEIGHT else None
-        return read_weights(table, column or find_column(table, self.weight)) > 0
+        return sampled_rows(table_of(self.sites), self.weight)
 
 
 def read_cycles(file: AssessmentFile) -> list[Weighted]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import qualifiers, table_history
+from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask, Objects
 from geosample._core.columns import find_column, fold, name_rows, optional_column
 from geosample._core.detection_limits import Bounds, bounds, read_column
@@ -32,12 +33,13 @@ from geosample.errors import (
     template_of,
 )
 from geosample.estimation.results.units import unit_of
+from geosample.estimation.table.checks import read_weights, usual_weights
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.responses import UNASSESSED, plain_spelling, warn_of_codes
 from geosample.frame.labels import encode, find_label
 
 #: Text with more distinct values than this is not taken for classes unless they are listed.
-_MOST_CLASSES = 12
+MOST_CLASSES = 12
 #: A value this close to a break, as a share of it, is on it: single precision is no closer.
 _ON_BREAK = 1e-7
 
@@ -58,6 +60,12 @@ def classified(
         if each.column and each.units and units.setdefault(each.column, each.units) != each.units:
             raise TableError(f"The indicators of {each.column!r} differ in units. Give them one.")
     return tables, found
+
+
+def sampled_rows(table: pd.DataFrame, weight: str) -> Mask:
+    """Mark the sites that have a weight, in the column that `Survey` would take."""
+    column = usual_weights(table) if weight == col.WEIGHT else None
+    return read_weights(table, column or find_column(table, weight)) > 0
 
 
 def holds_numbers(table: pd.DataFrame, column: Any) -> bool:
@@ -125,7 +133,7 @@ def _with_classes(
                 for (text,) in Groups.of(table, [column], rows).labels:
                     if fold(text) not in (*UNASSESSED, fold(UNDECIDED)):
                         found.setdefault(plain_spelling(text), text.strip())
-        if len(found) > _MOST_CLASSES:
+        if len(found) > MOST_CLASSES:
             raise TableError(
                 f"{indicator.class_column!r} holds {len(found):,} different texts, such as "
                 f"{listing(found.values(), 3)}. If they are classes, list them as classes."

@@ -11,11 +11,12 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Mask
-from geosample._core.columns import find_column, fold
+from geosample._core.columns import find_column, fold, name_rows
 from geosample._core.detection_limits import bounds
 from geosample.assessment.indicator import NOT_ASSESSED, UNDECIDED, Indicator
 from geosample.assessment.result import FRAME, NOT_TARGET, TARGET
 from geosample.assessment.tables import NUMBERS, group_keys, side_by_side, stacked
+from geosample.errors import warn
 from geosample.estimation.estimators.pipeline import estimate
 from geosample.estimation.estimators.statistics import EXTENT, PROPORTION, Statistic
 from geosample.estimation.survey import Survey
@@ -59,9 +60,13 @@ def class_estimates(
 
 def condition(survey: Survey, indicator: Indicator, by: Sequence[str]) -> pd.DataFrame:
     """Estimate each class's share of the target population and its extent, with Not assessed."""
-    sites = survey._sites
-    assessed = (sites.weight > 0) & sites.table[indicator.class_column].notna().to_numpy()
-    with_blanks = not assessed[sites.weight > 0].all()
+    column, sites = str(indicator.class_column), survey._sites
+    recorded = sites.table[column].notna().to_numpy()
+    assessed = (sites.weight > 0) & sites.inside & recorded
+    # Where the weights are adjusted for each indicator, a site that lacks it has none.
+    own = survey._having([column], [], as_classes=True)._sites
+    with_blanks = not recorded[(own.weight > 0) & own.inside].all()
+    _note_undecided(sites, indicator)
     estimates = partial(class_estimates, survey, indicator, with_blanks=with_blanks)
     table = stacked(
         [side_by_side(partial(estimates, kind), by) for kind in (PROPORTION, EXTENT)], by
@@ -70,6 +75,16 @@ def condition(survey: Survey, indicator: Indicator, by: Sequence[str]) -> pd.Dat
         table = _with_none_unassessed(table)
     counts = site_counts(sites.table, assessed, by)
     return table.assign(n=[counts.get(key, 0) for key in group_keys(table, by)])
+
+
+def _note_undecided(sites: Sites, indicator: Indicator) -> None:
+    rows = (sites.table[indicator.class_column] == UNDECIDED).to_numpy(bool) & sites.inside
+    if indicator.breaks and rows.any():
+        warn(
+            f"The class of {indicator.key!r} is {UNDECIDED} at "
+            f"{name_rows(sites.table, rows, indicator.column)}, where the result could lie on "
+            "either side of a break. Ask the laboratory whether it has a closer value."
+        )
 
 
 def _with_none_unassessed(table: pd.DataFrame) -> pd.DataFrame:
@@ -112,10 +127,11 @@ def _cdf_points(sites: Sites, column: str) -> list[float]:
 def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
     """Part the frame by what was found at the evaluated sites, under ``eval_wt``."""
     table = survey._sites.table
-    if outcome_column(table) is None:
+    part = survey._sites.subpopulation
+    if outcome_column(table) is None or (part and not part.known[survey._sites.target].all()):
         target = side_by_side(survey.extent, by)
         return target.assign(variable=FRAME, level=TARGET)
-    evaluated = survey._evaluated.sites.weight > 0
+    evaluated = (survey._evaluated.sites.weight > 0) & survey._sites.inside
     # A column that only the sampled sites have cannot part the others.
     known = [column for column in by if (encode(table[column])[0] >= 0)[evaluated].all()]
 
@@ -141,7 +157,7 @@ def _outcomes(sites: Sites) -> list[Response]:
     spelled: dict[str, str] = {}
     statuses = np.array([*(spelled.setdefault(fold(text), text) for text in texts), ""])[codes]
     for outcome in (SAMPLED, NONRESPONSE, NONTARGET):
-        rows = evaluated & words_in(table, col.OUTCOME, outcome)
+        rows = evaluated & sites.inside & words_in(table, col.OUTCOME, outcome)
         if rows.any():
             words, places = np.unique(statuses[rows], return_inverse=True)
             values = np.full((len(table), 1), -1.0)

@@ -44,7 +44,7 @@ class Cycle:
         found = column and optional_column(sites.table, column)
         if found is None:
             return np.zeros(len(sites.table), dtype=bool)
-        return np.asarray((sites.weight > 0) & sites.table[found].notna().to_numpy())
+        return np.asarray((sites.weight > 0) & sites.inside & sites.table[found].notna().to_numpy())
 
     @property
     def year(self) -> int | None:

@@ -70,7 +70,8 @@ class Assessment:
 
     Each table of estimates has the columns of one from `Survey`: ``variable`` (an indicator's key),
     ``statistic``, the `by` columns, ``level``, ``n``, ``estimate``, ``se``, ``lower``, ``upper``
-    and ``variance``. A row for the whole population is empty in every `by` column, and a row for a
+    and ``variance``, then ``remark``, which says how any detection limit bears on the estimate.
+    A row for the whole population is empty in every `by` column, and a row for a
     subpopulation has its name, as text, in one. Proportions run from 0 to 1, and extents are in
     `units`. A limit may be missing. The column ``mark`` is empty, ``"few sites"``, or
     ``"withheld"``, in which case the numbers are missing. A table that does not apply has no rows.

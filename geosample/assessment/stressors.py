@@ -39,14 +39,14 @@ def risks(
         return Response(name, np.column_stack(worst) * 1.0, answered, np.zeros(1), [response.worst])
 
     found = read(survey._sites, "")
-    if any(len(set(marks)) < 2 for marks in found.values[found.answered].T):
+    if any(len(set(marks)) < 2 for marks in found.values[found.answered & survey._sites.inside].T):
         warn(
             f"There is no risk of {stressor.key!r} to {response.key!r}. That needs, for each, "
             "sites that are in its worst class and sites that are not."
         )
         return stacked([], by)
     tables = [
-        side_by_side(partial(survey._estimate, statistic, read, columns[0]), by)
+        side_by_side(partial(survey._estimate, statistic, read, columns[0], partner=columns[1]), by)
         for statistic in (RELATIVE_RISK, ATTRIBUTABLE_RISK)
     ]
     table = stacked(tables, by).replace([np.inf, -np.inf], np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosample.assessment.result import FEW_SITES, MARK, WITHHELD
+from geosample.estimation.estimators.censoring import REMARK
 from geosample.estimation.estimators.pipeline import COLUMNS
 from geosample.frame.labels import label
 
@@ -32,7 +33,7 @@ def stacked(tables: Sequence[pd.DataFrame], by: Sequence[str], *more: str) -> pd
     tables = [pd.DataFrame(table).astype({"level": object}) for table in tables if len(table)]
     joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     joined = joined.reindex(columns=list(dict.fromkeys([*columns, *joined.columns])))
-    kinds = dict.fromkeys(["variable", "statistic", "level", *by], object)
+    kinds = dict.fromkeys(["variable", "statistic", "level", REMARK, *by], object)
     return joined.astype(kinds | dict.fromkeys(NUMBERS, float))
 
 
@@ -50,6 +51,7 @@ def marked(
     withheld = count < withhold_below
     marks = np.select([withheld, count < min_sites], [WITHHELD, FEW_SITES], "")
     blanked = {name: table[name].mask(withheld) for name in NUMBERS}
+    blanked[REMARK] = table[REMARK].mask(withheld)  # which may hold the numbers too
     return table.assign(**blanked, **{MARK: marks.astype(object)})
 
 

@@ -6,6 +6,19 @@ from geosample._core.setting import Setting
 from geosample._workflows.commands import shared
 from geosample._workflows.commands.command import Command
 
+_STARTING = "Starting a file"
+#: The settings that say how to read the sites and results, and that become keys of a new file.
+FOR_INIT = tuple(
+    row.but(group=_STARTING)
+    for row in (
+        shared.RESULTS,
+        Setting("weight", "column", "The weights, if they have no usual name.", columns_of="file"),
+        *shared.coordinates("file"),
+        *shared.RESULT_READING,
+        *shared.TABLE_READING,
+    )
+)
+
 ASSESS = Command(
     "assess",
     "Assess condition, stressors and change, as a file describes.",
@@ -15,12 +28,19 @@ ASSESS = Command(
         Setting(
             "file",
             "input",
-            "The assessment file, in TOML.",
+            "The assessment file, in TOML. To start one, the sites.",
             content="design",
             positional=True,
             required=True,
         ),
-        shared.OUTPUT.but(help="Write the assessment here.", formats=(".csv",)),
+        Setting(
+            "init",
+            "switch",
+            "Write a commented assessment file from what the sites and their results hold.",
+            default=False,
+        ),
+        *FOR_INIT,
+        shared.OUTPUT.but(help="Write the assessment here.", formats=(".csv", ".toml")),
         shared.OVERWRITE,
     ),
 )
