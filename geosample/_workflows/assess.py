@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from geosample._core import progress
+from geosample._core import progress, table_history
 from geosample._core.columns import find_columns
 from geosample._workflows.assessment_file import (
     OMIT,
@@ -19,7 +19,7 @@ from geosample._workflows.assessment_file import (
 )
 from geosample._workflows.assessment_methods import decisions_in_words
 from geosample._workflows.assessment_notes import speaking_of
-from geosample._workflows.assessment_sites import Weighted, cycle_named, read_cycles
+from geosample._workflows.assessment_sites import Weighted, cycle_named, read_cycles, with_table
 from geosample._workflows.assessment_start import start_file
 from geosample._workflows.assessment_summary import summary
 from geosample._workflows.commands.assess import FOR_INIT
@@ -133,13 +133,8 @@ def _with_classes(
 ) -> tuple[list[Weighted], list[Indicator]]:
     tables = [table_of(each.sites) for each in cycles]
     tables, found = classified(tables, [each.sampled for each in cycles], indicators)
-    return [
-        replace(
-            each,
-            sites=replace(each.sites, sites=table) if isinstance(each.sites, Sample) else table,
-        )
-        for each, table in zip(cycles, tables, strict=True)
-    ], found
+    pairs = zip(cycles, tables, strict=True)
+    return [replace(each, sites=with_table(each.sites, table)) for each, table in pairs], found
 
 
 def _with_unassessed(latest: Weighted, indicators: Sequence[Indicator]) -> pd.DataFrame:
@@ -166,7 +161,9 @@ def _survey(cycle: Weighted, *, of_frame: bool = False) -> Survey:
     options["extents"] = known_extents("extents", given.extents, cycle.whole or cycle.sites)
     for name in ("extents", "poststratum") if of_frame else ():
         options.pop(name, None)
-    survey = Survey(cycle.sites, **options)
+    # pandas copies a table's history with each column that is read, and that of results is long.
+    table = table_history.with_results(table_of(cycle.sites).copy(), None)
+    survey = Survey(with_table(cycle.sites, table), **options)
     survey._units = cycle.units or None  # by which a change is brought to one unit
     return survey
 

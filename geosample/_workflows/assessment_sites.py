@@ -76,6 +76,11 @@ def read_cycles(file: AssessmentFile) -> list[Weighted]:
     return [*sorted(cycles[:-1], key=lambda each: natural_order(each.name)), cycles[-1]]
 
 
+def with_table(sites: Sample | pd.DataFrame, table: pd.DataFrame) -> Sample | pd.DataFrame:
+    """Put a table in the place of some sites. A record stays one."""
+    return replace(sites, sites=table) if isinstance(sites, Sample) else table
+
+
 def cycle_named(name: str, names: list[str]) -> str:
     """Return the cycle that a key names."""
     if (found := find_label(name, names)) is None:

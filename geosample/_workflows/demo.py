@@ -18,6 +18,7 @@ from geosample._workflows.assess import assess
 from geosample._workflows.assessment_summary import condition_in_brief
 from geosample._workflows.draw import draw
 from geosample._workflows.given import Given
+from geosample._workflows.notes import hearing
 from geosample._workflows.overview import overview
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.sample_files import ListOptions, plan_sample
@@ -87,7 +88,8 @@ def run_demo(given: Given) -> Outcome:
 
     with tempfile.TemporaryDirectory() as scratch:  # since the folder gets all its files or none
         commit(plan_inputs(Path(scratch)), [], overwrite=False)
-        assessment = assess(Path(scratch, _ASSESSMENT))
+        with hearing(lambda _: None):  # its notes stand in its report
+            assessment = assess(Path(scratch, _ASSESSMENT))
 
     copies = within(frame.name, design.name)  # which must not replace the examples themselves
     check_outputs(copies, (frame.suffix, design.suffix), [frame, design], overwrite=True)

@@ -14,7 +14,6 @@ from geosample._workflows.assessment_file import read_indicators_alone
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import table_of
 from geosample._workflows.named_statistics import OPTIONS
-from geosample._workflows.results import Sites
 from geosample.assessment.classify import classified, sampled_rows
 from geosample.assessment.indicator import UNDECIDED
 from geosample.assessment.tables import side_by_side
@@ -28,7 +27,9 @@ _OWN_FORM = {"cdf_test", "qq", "variance_components"}
 _OF_RISKS = {"stressor", "level", "stressor_level"}
 
 
-def with_classes(sites: Sites, given: Given) -> tuple[Sites, dict[str, str]]:
+def with_classes(
+    sites: Sample | pd.DataFrame, given: Given
+) -> tuple[Sample | pd.DataFrame, dict[str, str]]:
     """Add the classes of any assessment file, and return the column of each folded key."""
     if given.assessment is None:
         return sites, {}

@@ -30,8 +30,8 @@ def side_by_side(estimate: Callable[..., pd.DataFrame], by: Sequence[str]) -> pd
 def stacked(tables: Sequence[pd.DataFrame], by: Sequence[str], *more: str) -> pd.DataFrame:
     """Join any number of tables, in the usual columns, then `more`, and then any others."""
     columns = [*COLUMNS[:2], *by, *COLUMNS[2:], *more]
-    tables = [pd.DataFrame(table).astype({"level": object}) for table in tables if len(table)]
-    joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    tables = [table for table in tables if len(table)]
+    joined = pd.DataFrame(pd.concat(tables, ignore_index=True) if tables else None)
     joined = joined.reindex(columns=list(dict.fromkeys([*columns, *joined.columns])))
     kinds = dict.fromkeys(["variable", "statistic", "level", REMARK, *by], object)
     return joined.astype(kinds | dict.fromkeys(NUMBERS, float))
