@@ -13,8 +13,11 @@ from geosample._workflows.notes import hearing
 from geosample.assessment.indicator import Indicator
 from geosample.errors import DesignError, GeosampleError, GeosampleWarning, template_of, warn
 
-#: Notes on one estimate that say no more than its row does, in the column remark.
-_IN_REMARKS = re.compile(r"The detection limits leave the |The .* depends on where the non-detects")
+#: Notes on one estimate that say no more than its row does, by a remark or a missing limit.
+_IN_ROWS = re.compile(
+    r"The detection limits leave the |The .* depends on where the non-detects"
+    r"|There are too few sites to bound a quantile"
+)
 #: The note on blanks, whose part the row Not assessed gives.
 _BLANKS = re.compile(r"(?P<column>.*) is missing at .* Totals and extents leave that part out")
 _NO_RISK = re.compile(r"The \w+_risk of (?P<pair>.*) divides by zero")
@@ -66,7 +69,7 @@ def _condensed(notes: Sequence[str], indicators: Sequence[Indicator]) -> list[st
         elif found := _NONDETECTS.match(note):
             counts.setdefault(found["column"], found["count"])  # the latest cycle's come first
             rule = found["rule"]
-        elif not _IN_REMARKS.match(note) and not (
+        elif not _IN_ROWS.match(note) and not (
             (found := _BLANKS.match(note)) and found["column"] in shown
         ):
             kept.append(note)

@@ -44,7 +44,7 @@ _MOST_BY = 3
 _NOT_TARGET = re.compile(r"dry|non.?target|not an? |no (channel|water|stream)|map.?error", re.I)
 
 _OPENING = """\
-# An assessment file. It runs as it stands: geosample assess {name} -o report.html
+# An assessment file. It runs as it stands, with: geosample assess {name}
 # A line that starts with # is a comment. Take away the # to use the key that follows it.
 # Paths are relative to this file.
 
@@ -152,10 +152,13 @@ def _columns(cycles: list[Weighted], own: set[str]) -> _Found:
         status_for(table, col.STATUS),
         latest.weight,
     }
-    skipped |= {latest.time, *latest.source.estimate.only("x", "y", "weight").values(), "tnt"}
+    skipped |= {latest.time or "", *latest.source.estimate.only("x", "y", "weight").values(), "tnt"}
+    if table_history.results(table).get("columns"):  # a table of one analyte gives these too
+        skipped |= {"result", "value"}
     folded = set(map(fold, skipped)) - {col.STRATUM, col.CATEGORY}
     has_history = bool(table_history.frame_columns(table))
-    numeric, classes, groups = [], [], []
+    numeric, classes = [], []
+    groups: list[str] = []
     for name, values in table[used].items():
         if fold(name) in folded or is_bookkeeping(name) or values.dtype.kind in "Mm":
             continue
@@ -253,7 +256,9 @@ def _are_revisited_under_new_ids(cycles: list[Weighted]) -> bool:
         pair = [Survey(each.sites, weight=each.weight)._sites for each in cycles[-2:]]
         if len(pair) < 2 or any(np.isnan(sites.xy).all() for sites in pair):
             return False
-        by_id, by_place = (pair_sites(*pair, how) >= 0 for how in (col.SITE_ID, "location"))
+        by_id, by_place = (
+            pair_sites(pair[0], pair[1], how) >= 0 for how in (col.SITE_ID, "location")
+        )
     return bool(by_place.any() and not by_id.any())
 
 

@@ -56,7 +56,7 @@ geosample draw synthetic_streams.gpkg --design streams.toml --seed 1 -o mine.gpk
 geosample weights mine.gpkg --results {_RESULTS} -o weighted.gpkg
 geosample estimate weighted.gpkg --var temperature --by basin
 geosample report weighted.gpkg -o mine.html
-geosample assess {_ASSESSMENT} -o my_assessment.csv
+geosample assess {_ASSESSMENT}
 """
 
 

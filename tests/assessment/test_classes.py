@@ -39,7 +39,7 @@ def test_a_result_beyond_a_limit_is_undecided_only_across_a_break():
     extents = {"Good": 3, "Fair": 8, "Poor": 5, "Undecided": 20, "Not assessed": 0}
     assert by_level(found.condition, "extent") == extents
     assert sum("Undecided at sites C ('<15.1'), D" in note for note in found.notes) == 1
-    assert len(found.notes) == 5  # with the coordinates, the uneven weights, and each kind of limit
+    assert len(found.notes) == 4  # with those on the coordinates and on each kind of limit
 
 
 def test_a_limit_that_spans_the_good_middle_is_undecided_though_both_ends_are_poor():

@@ -1,5 +1,7 @@
 """Condition, the frame, units and stressors, worked by hand."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,8 +134,7 @@ def test_a_stressor_that_is_nowhere_poor_is_ranked_but_has_no_risk():
 def test_the_csv_file_has_each_class_once_for_each_group(run):
     streams().to_csv("sites.csv", index=False)
     text = "sites = 'sites.csv'\nby = ['region']\n[indicators.TP]\nclasses = ['=Low', 'High']\n"
-    with open("a.toml", "w") as file:
-        file.write(f"{text}breaks = [30]")
+    Path("a.toml").write_text(f"{text}breaks = [30]")
     run("assess a.toml -o e.csv")
     table = pd.read_csv("e.csv").query("variable == 'TP' and statistic == 'extent'")
     assert table["level"].tolist() == ["'=Low", "High", "Not assessed"] * 3  # text stays text
