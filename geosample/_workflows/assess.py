@@ -19,15 +19,16 @@ from geosample._workflows.assessment_file import (
 )
 from geosample._workflows.assessment_methods import decisions_in_words
 from geosample._workflows.assessment_notes import speaking_of
+from geosample._workflows.assessment_outputs import plan_assessment
 from geosample._workflows.assessment_sites import Weighted, cycle_named, read_cycles, with_table
 from geosample._workflows.assessment_start import start_file
 from geosample._workflows.assessment_summary import summary
 from geosample._workflows.commands.assess import FOR_INIT
+from geosample._workflows.commands.shared import ASSESSMENT_FORMATS
 from geosample._workflows.estimate import SURVEY_OPTIONS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import known_extents, table_of
 from geosample._workflows.result import Outcome
-from geosample._workflows.writers import plan_files
 from geosample.assessment.assemble import Choices, cycle_tables, frame_table, status_tables
 from geosample.assessment.classify import classified
 from geosample.assessment.cycles import Cycle
@@ -223,9 +224,11 @@ def run_assess(given: Given) -> Outcome:
             f"{setting(idle[0])} serves only to start a file. Put it in {given.file.name} as the "
             f"key {idle[0]}, so that the file holds every decision."
         )
-    formats = [each for each in given.command.settings["output"].formats if each != ".toml"]
-    paths = given.outputs(formats=formats)
+    paths = given.outputs(formats=ASSESSMENT_FORMATS)
     file = _read(given.file)
-    check_outputs(paths, formats, file.inputs, overwrite=True)
+    check_outputs(paths, ASSESSMENT_FORMATS, file.inputs, overwrite=True)
     assessment = _assessed(file)
-    return Outcome(assessment, summary(assessment), plan_files("assessment", assessment, paths))
+    progress.announce("Writing")
+    jobs = plan_assessment(assessment, paths)
+    check_outputs([path for path, _ in jobs], ASSESSMENT_FORMATS, file.inputs, overwrite=True)
+    return Outcome(assessment, summary(assessment), jobs)

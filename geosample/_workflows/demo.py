@@ -15,6 +15,7 @@ from geosample import datasets
 from geosample._core import site_schema as col
 from geosample._core.keyed_random import derive_key, uniform
 from geosample._workflows.assess import assess
+from geosample._workflows.assessment_outputs import plan_assessment
 from geosample._workflows.assessment_summary import condition_in_brief
 from geosample._workflows.draw import draw
 from geosample._workflows.given import Given
@@ -45,9 +46,10 @@ map.png                 the sites over the frame
 results.gpkg            the sites with results and adjusted weights, and the estimates
 results.qgz             a QGIS project on that file
 estimates.csv           the estimates
-report.html             the report
+report.html             the report of the design and the estimates
 {_LAB}       what a laboratory might have sent, with non-detects
 {_ASSESSMENT}         the decisions of the assessment
+assessment.html         the assessment, for a manager to read
 assessment.csv          its estimates
 
 To take the same steps yourself:
@@ -101,7 +103,7 @@ def run_demo(given: Given) -> Outcome:
         *plan_sample(sample, within("sites.gpx", "map.png"), ListOptions()),
         *plan_sample(sample, within("field_sheet.xlsx"), with_variables),
         *plan_inputs(folder),
-        *plan_files("assessment", assessment, within("assessment.csv")),
+        *plan_assessment(assessment, within("assessment.html", "assessment.csv")),
         *plan_files("table", estimates, within("estimates.csv")),
         *plan_sample(
             finished, within("results.gpkg", "results.qgz", "report.html"), with_variables
@@ -111,7 +113,7 @@ def run_demo(given: Given) -> Outcome:
         _NOTE,
         f"Drew {len(sample.sites)} sites with seed 1, and evaluated {len(results)}.",
         Shown(condition_in_brief(assessment)),
-        f"Open {folder / 'report.html'}, or {folder / 'results.qgz'} in QGIS.",
+        f"Open {folder / 'assessment.html'}, or {folder / 'results.qgz'} in QGIS.",
         f"{folder / 'README.txt'} lists the files, and the commands that make them.",
     ]
     return Outcome(finished, said, jobs)

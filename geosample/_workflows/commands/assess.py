@@ -23,7 +23,7 @@ ASSESS = Command(
     "assess",
     "Assess condition, stressors and change, as a file describes.",
     module="assess",
-    example="assessment.toml -o estimates.csv",
+    example="assessment.toml -o report.html -o estimates.csv",
     rows=(
         Setting(
             "file",
@@ -40,7 +40,11 @@ ASSESS = Command(
             default=False,
         ),
         *FOR_INIT,
-        shared.OUTPUT.but(help="Write the assessment here.", formats=(".csv", ".toml")),
+        shared.OUTPUT.but(
+            help="Write the report (.html, .docx), tables (.xlsx, .csv) or classes (.gpkg, .qgz).",
+            details="A .toml file is the assessment file that is started, by default assessment.toml.",
+            formats=(*shared.ASSESSMENT_FORMATS, ".toml"),
+        ),
         shared.OVERWRITE,
     ),
 )
