@@ -72,7 +72,8 @@ def run_demo(given: Given) -> Outcome:
     weighted = adjust_weights(join_results(sample, results))
     variables = ["temperature", "condition"]
     survey = Survey(weighted)
-    estimates = overview(survey, variables, [col.STRATUM], strict=True)
+    with hearing(lambda _: None):  # a demo has no note to act on
+        estimates = overview(survey, variables, [col.STRATUM], strict=True)
     finished = replace(weighted, estimates=estimates)
     lab = _simulate_lab(results)
     decisions = datasets.path(f"demo_{_ASSESSMENT}").read_bytes()

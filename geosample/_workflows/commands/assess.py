@@ -42,7 +42,7 @@ ASSESS = Command(
         *FOR_INIT,
         shared.OUTPUT.but(
             help="Write the report (.html, .docx), tables (.xlsx, .csv) or classes (.gpkg, .qgz).",
-            details="A .toml file is the assessment file that is started, by default assessment.toml.",
+            details="A file that is started is .toml, by default assessment.toml.",
             formats=(*shared.ASSESSMENT_FORMATS, ".toml"),
         ),
         shared.OVERWRITE,
