@@ -58,6 +58,7 @@ nav:
       - 5. Enter results: manual/enter-results.md
       - 6. Estimate and report: manual/estimate-and-report.md
       - 7. Monitor over years: manual/monitor-over-years.md
+      - 8. Assess condition: manual/assess-condition.md
   - Topics:
       - topics/other-designs.md
       - topics/stream-networks.md

@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks import (
+    assessment,
     designs,
     drawing,
     estimation,
@@ -32,6 +33,7 @@ GROUPS = {
     "balance": drawing.balance,
     "estimate": estimation.speed,
     "results": results.speed,
+    "assess": assessment.speed,
     "write": writing.speed,
     "network": networks.speed,
     "designs": designs.speed,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._workflows.adopt import sample_behind
 from geosample._workflows.commands.shared import SHEETS
+from geosample._workflows.estimate_classes import as_asked, with_classes
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import as_points, known_extents, table_of
 from geosample._workflows.named_statistics import OPTIONS, estimate_by_name, listed_numbers
@@ -46,17 +48,19 @@ def run_estimate(given: Given) -> Outcome:
     sites = located(read_with_results(given, given.sites)[0], given)
     extents = known_extents("extents", given.extents, sites)
     sites, dropped = narrowed(sites, given, given.sites)
+    sites, classes = with_classes(sites, given)
     survey = Survey(
         sites,
         extents=extents,
         **given.only(*SURVEY_OPTIONS, "interval", "poststratum"),
     )
     columns = table_of(sites).columns
-    estimates = estimate_by_name(
-        survey,
+    estimates = as_asked(
+        partial(estimate_by_name, survey),
         given.words("variable", whole=columns),
-        statistics=given.statistic,
-        by=given.words("by", whole=columns),
+        given,
+        table=table_of(sites),
+        classes=classes,
         options=_statistic_options(given, columns),
     )
     said: list[str | Shown] = [Shown(estimates), *dropped]

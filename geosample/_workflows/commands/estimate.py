@@ -80,6 +80,17 @@ ESTIMATE = Command(
             advice={"median": f"Ask for it as a quantile: {setting('q', 0.5)}."},
         ),
         BY.but(columns_of="sites"),
+        BY.but(
+            name="by_each",
+            help="Estimate for the whole, and for the values of each of these on its own.",
+            columns_of="sites",
+        ),
+        Setting(
+            "assessment",
+            "input",
+            "An assessment file, whose indicators then give classes.",
+            content="design",
+        ),
         shared.CONDITION,
         AT.but(group=_PARTICULAR),
         AT.but(
