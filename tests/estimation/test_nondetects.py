@@ -199,6 +199,17 @@ def test_a_test_of_cdfs_does_not_tell_limits_apart():
         both.cdf_test("y", by="part", bins=[1.5])
 
 
+def test_tables_that_are_made_from_estimates_keep_their_remarks():
+    sites = pd.DataFrame({"y": ["<1", 2, 3, ">4"], "stratum": list("AABB"), "weight": 1})
+    both, extents = gs.Survey(sites, variance="irs"), {"A": 1, "B": 1}
+    side_by_side = both.qq("y", by="stratum", at=[0.5, 3])
+    assert side_by_side["remark"].fillna("").tolist() == ["A is undecided: from 0 to 0.5", ""]
+    cdf = gs.combine(both.cdf("y", at=[0.5, 3], by="stratum"), extents=extents)
+    assert cdf["remark"].fillna("").tolist() == ["undecided", ""]
+    mean = gs.combine(both.mean("y", by="stratum"), extents=extents)
+    assert mean["remark"].item() == "non-detects at half the limit; lower bound"
+
+
 def test_files_and_the_report_say_what_is_undecided(tmp_path):
     sample = gs.draw(gs.datasets.streams(), 16, seed=1)
     sheet = sample.sites[["site_id"]].assign(status="Sampled", tp=TWELVE_BELOW)

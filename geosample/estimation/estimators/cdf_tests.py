@@ -18,7 +18,7 @@ from scipy import special
 
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import TableError, not_among, setting
-from geosample.estimation.estimators.censoring import at_bound
+from geosample.estimation.estimators.censoring import REMARK, at_bound
 from geosample.estimation.estimators.pipeline import COLUMNS, Subpopulations, collecting_notes
 from geosample.estimation.estimators.statistics import PROPORTION, Linearized
 from geosample.estimation.table.groups import as_list
@@ -241,4 +241,10 @@ def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
         values="estimate", index=keys, columns=by[0], aggfunc="first", dropna=False, sort=False
     )
     wide = wide.rename(columns={key: f"{key}_1" for key in keys})
-    return wide.rename_axis(columns=None).reset_index()
+    wide = wide.rename_axis(columns=None).reset_index()
+    if REMARK not in estimates:
+        return wide
+    remarked = estimates.dropna(subset=REMARK)
+    remarks = remarked[by[0]].astype(str) + " is " + remarked[REMARK]
+    by_level = remarks.groupby([remarked[key] for key in keys]).agg("; ".join)
+    return wide.join(by_level.rename(REMARK), on=keys)

@@ -181,6 +181,14 @@ def _rises_with_values(statistic: Statistic) -> bool:
     return statistic.scale in (Scale.MEAN, Scale.TOTAL) and statistic.name != "ratio"
 
 
+def of_sum(remarks: Sequence[object]) -> str | None:
+    """Return what holds of a weighted sum of estimates that have these remarks."""
+    parts = [part for text in remarks if isinstance(text, str) for part in text.split("; ")]
+    if any(part.startswith(UNDECIDED) for part in parts):
+        return UNDECIDED
+    return "; ".join(dict.fromkeys(part.partition(" (")[0] for part in parts)) or None
+
+
 def recorded(responses: Sequence[Response]) -> dict[str, Any]:
     """Return the rule and the variables that had a result beyond a limit, for a report to say."""
     found = {each.name: each.censored.rule for each in responses if each.censored is not None}

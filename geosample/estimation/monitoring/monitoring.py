@@ -142,6 +142,8 @@ class Monitoring:
         table, strata = read.strata(stratum_for(weighted, stratum))
         part = Subpopulation.of(read.column(col.WHERE)[0]) if _is_marked(read) else None
         read = replace(read, sites=without(table, col.WHERE))
+        if part is not None:  # so that `weighted` hands it on
+            read = replace(read, table=read.table.assign(**{col.WHERE: part.as_column()}))
         words = {
             SAMPLED: sampled,
             NONTARGET: nontarget,
@@ -149,10 +151,14 @@ class Monitoring:
             UNEVALUATED: unevaluated,
         }
         meanings = with_earlier_words(words, earlier.get("words", {}))
-        rules = Rules(weight=weight, status=status, words=meanings, schedule=schedule)
+        rules = Rules(
+            weight=weight,
+            status=status,
+            words=meanings,
+            schedule=schedule,
+            has_extents=extents is not None,
+        )
         weights = weights_by_period(read, strata, rules)
-        if extents is not None:
-            weights = replace(weights, gives_totals=True)
         self._data = SiteByPeriod(read, strata, weights, nondetects=nondetects, subpopulation=part)
         _check_sampled(self._data)
         if part is not None:

@@ -95,6 +95,7 @@ class Rules:
     status: str | Literal[False] | None
     words: Mapping[str, Names | None]
     schedule: Any
+    has_extents: bool = False  # whether each period will be scaled to known extents
     # Where the weights come from a site list, these are as for `adjust_weights`.
     classes: Names | None = None
     frame_extents: Extents | None = None
@@ -117,7 +118,7 @@ def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
     if visits.has_site_list and rules.weight is None:
         column = optional_column(visits.sites, col.DESIGN_WT) or usual_weights(visits.sites)
     if column is None:
-        return _from_visits(visits, strata, rules.weight, of_visit=of_visit, planned=planned)
+        return _from_visits(visits, strata, rules, of_visit=of_visit, planned=planned)
     if (unused := optional_column(visits.table, *col.WEIGHT_NAMES)) is not None:
         warn(
             f"The weights come from the site list, and not from the visits' {unused!r}. If that "
@@ -310,14 +311,20 @@ def _note_absent(visits: Visits, absent: Mask, *, scheduled: bool) -> None:
 
 
 def _from_visits(
-    visits: Visits, strata: Groups, name: str | None, *, of_visit: Ints, planned: Mask
+    visits: Visits, strata: Groups, rules: Rules, *, of_visit: Ints, planned: Mask
 ) -> Weights:
     """Take each period's weights from a column of the visits, and adjust them unless they were."""
-    table = visits.table
+    table, name = visits.table, rules.weight
     column = usual_weights(table) if name is None else find_column(table, name)
-    gives_totals = column is not None
+    gives_totals = column is not None or rules.has_extents
     column = optional_column(table, col.DESIGN_WT) if column is None else column
-    if column is None:
+    if column is None and rules.has_extents:
+        warn(
+            "There are no weights, so the sites share each known extent equally. That is right "
+            "only if they were equally likely within it. Otherwise give weights with "
+            f"{setting('weight', ...)} or {setting('sites', ...)}."
+        )
+    elif column is None:
         warn(
             "There are no weights, so all sites count equally. That is right only for a sample "
             "of equal probability; otherwise the estimates describe these sites alone. Give "

@@ -116,6 +116,42 @@ def test_abundance_from_a_catch_table_and_a_record_for_each_year(tmp_path, monke
     assert "cod / effort" in (tmp_path / "t.html").read_text(encoding="utf-8")
 
 
+def test_catch_over_effort_from_a_catch_table_alone(tmp_path):
+    """Site A has two tows, so its catch is 4 or 8 in an effort of 2. Site B has none in 3."""
+    rows = [
+        (site, year, tow, effort, species, count and count * (year - 2020))
+        for year in YEARS[:2]
+        for site, tow, effort, species, count in (
+            ("A", 1, 1, "cod", 2),
+            ("A", 2, 3, "cod", 6),
+            ("B", 1, 3, None, None),
+        )
+    ]
+    table = pd.DataFrame(rows, columns=["site", "year", "tow", "swept", "species", "count"])
+    table.to_csv(path := tmp_path / "catch.csv", index=False)
+    given = {"variable": "cod", "catch": True, "columns": {"effort": "swept"}, "revisits": "none"}
+    found = gs.run("trend", path, denominator="swept", **given).value
+    assert found["estimate"].tolist() == pytest.approx([0.8, 1.6, 0.8])
+
+    table[["site", "year"]].drop_duplicates().to_csv(visits := tmp_path / "tows.csv", index=False)
+    table.dropna().to_csv(path, index=False)
+    with pytest.raises(gs.TableError, match="effort there is not known"):
+        gs.run("trend", visits, results=path, denominator="swept", **given)
+
+
+def test_a_condition_takes_the_same_depth_as_the_variable(tmp_path):
+    rows = [
+        {"site_id": site, "year": 2021, "weight": 6, "depth": depth, "temp": 20 - depth}
+        | {"DO": 8 - depth * (site < 3), "zone": "bay"}
+        for site in range(10)
+        for depth in (0, 8)
+    ]
+    pd.DataFrame(rows).to_csv(path := tmp_path / "profiles.csv", index=False)
+    where = "DO < 2 AND zone = 'bay' AND year = 2021"
+    found = gs.run("trend", path, variable="temp", depths="bottom", where=where).value
+    assert (found["n"][0], found["estimate"][0]) == (3, 12)
+
+
 def test_the_hypoxic_area_and_volume_come_from_profiles(tmp_path):
     """Of ten sites of 6 km2, oxygen falls from 8 to 0 over 8 m at 5, 6 and then 7."""
     rows = [

@@ -44,6 +44,21 @@ def test_it_is_the_survey_in_which_those_sites_refused(fieldwork, adjusting, opt
     pd.testing.assert_frame_equal(found.total(["tp", "fish"])[NUMBERS][:1], untouched[NUMBERS])
 
 
+@pytest.mark.parametrize("fpc", [False, True])
+@pytest.mark.parametrize("in_lakes", [False, True])
+def test_so_it_is_in_a_finite_population_and_in_two_stages(fpc, in_lakes):
+    rng = np.random.default_rng(2)
+    sites = pd.DataFrame({"design_wt": 4.0, "drawn_by": "random", "fish": rng.gamma(2, 3, 24)})
+    if in_lakes:
+        sites = sites.assign(primary_id=np.arange(24) // 4, primary_wt=2.0, within_wt=2.0)
+    sites.loc[[0, 5, 6, 8, 9, 10, 11], "fish"] = np.nan
+    sampled = gs.adjust_weights(sites.assign(status=["Denied", *["Sampled"] * 23]))
+    refused = sites.assign(status=np.where(sites["fish"].isna(), "Denied", "Sampled"))
+    found = gs.Survey(sampled, missing="nonresponse", fpc=fpc).total("fish")
+    expected = gs.Survey(gs.adjust_weights(refused), fpc=fpc).total("fish")
+    pd.testing.assert_frame_equal(found[NUMBERS], expected[NUMBERS])
+
+
 def test_by_default_the_weight_is_left_out():
     sites = pd.DataFrame({"weight": [10, 10, 20, 40], "fish": [1, 2, 3, None]})
     assert gs.Survey(sites, variance="irs").total("fish")["estimate"].item() == 90
