@@ -286,17 +286,18 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
         columns.setdefault("site", given.site)
     if given.time:
         columns.setdefault("period", given.time)
-    measured = set(map(fold, [*given.words("variable"), given.denominator or ""]))
     named = given.only("weight", "stratum", "size", "x", "y", "site", "time").values()
     design = [*(name for name in named if isinstance(name, str)), *given.by, *given.words("by")]
-    design += [name for name in names_in(given.where or "") if fold(name) not in measured]
+    in_condition = names_in(given.where or "")
     rules = replace(rules, design_columns=design)
     rules = rules if given.no_schedule else _on_schedule(rules, sites)
     rules = replace(rules, period=given.period or rules.period)
     also = [name for name in (given.denominator,) if name]
     variables = [*([*given.variable, *given.words("variable")] or ["value"]), *also]
     reading = given.only(*TABLE_READING)
-    keeping = replace(rules, columns=columns, design_columns=[*design, *variables, col.YEAR])
+    keeping = replace(
+        rules, columns=columns, design_columns=[*design, *variables, *in_condition, col.YEAR]
+    )
     table = read_seasons(
         given.visits, choose=functools.partial(needed_columns, rules=keeping), **reading
     )
@@ -307,6 +308,15 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
         if role in rules.columns or optional_column(table, name) is not None
     }
     rules = replace(rules, columns=columns)
+    # A condition on a wide table reads its columns by the rules for results, such as the depth.
+    in_condition = [name for name in in_condition if optional_column(table, name) is not None]
+    is_wide = Layout.of(table.columns.tolist(), rules).kind == WIDE
+    if is_wide:
+        also += in_condition
+    else:
+        rules = replace(rules, design_columns=[*design, *in_condition])
+    if given.denominator and not (is_wide and optional_column(table, given.denominator)):
+        rules = replace(rules, denominator=given.denominator)
     sources = read_sources(
         given.results, rules, sites=given.visits[0], **given.only("results_sheet"), **reading
     )

@@ -27,7 +27,7 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats
 from geosample._core.columns import check_names, find_columns, numbers, optional_column
 from geosample.errors import TableError, gathered, listing, not_among, raise_any, setting, warn
-from geosample.estimation.estimators import covering
+from geosample.estimation.estimators import censoring, covering
 from geosample.estimation.estimators.intervals import Intervals
 from geosample.estimation.estimators.pipeline import COLUMNS, EstimateRows
 from geosample.estimation.estimators.shape import Shape
@@ -230,6 +230,13 @@ def _regional_estimate(
         "lower": lower,
         "upper": upper,
         "variance": " + ".join(estimators) or None,
+        censoring.REMARK: np.array(
+            [
+                censoring.of_sum(each.tolist())
+                for _, each in rows[censoring.REMARK].groupby(level_code)
+            ],
+            dtype=object,
+        ),
     }
 
 

@@ -14,7 +14,7 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats, Mask
 from geosample._core.columns import fold, name_rows, numbers, optional_column
 from geosample._core.detection_limits import read_results
-from geosample.errors import counted, setting, warn
+from geosample.errors import TableError, counted, setting, warn
 from geosample.estimation.results.cells import as_words, categories, respelled
 from geosample.estimation.results.layouts import Layout
 from geosample.estimation.results.rules import Account, Rules, Source
@@ -78,7 +78,7 @@ def _amounts(table: pd.DataFrame, column: Any, samples: pd.DataFrame, account: A
     return low
 
 
-def per_visit(rows: pd.DataFrame, account: Account) -> tuple[pd.DataFrame, list[str]]:
+def per_visit(rows: pd.DataFrame, rules: Rules, account: Account) -> tuple[pd.DataFrame, list[str]]:
     """Return measurements of each species at each visit with a tow, and the names of the columns.
 
     The catch is the mean over a visit's tows, and the catch per effort is the sum of their catches
@@ -120,6 +120,9 @@ def per_visit(rows: pd.DataFrame, account: Account) -> tuple[pd.DataFrame, list[
         values.append(totals / efforts.sum(skipna=False).to_numpy())
         names = [*names, *(name + PER_EFFORT for name in names)]
         account.applied.append("Catch per effort is a visit's whole catch over its whole effort.")
+        if fold(rules.denominator) == fold(rules.columns.get(EFFORT, EFFORT)):
+            values.append((efforts.sum(skipna=False) / efforts.size()).to_numpy()[None, :])
+            names = [*names, rules.denominator]
     flat = np.concatenate(values).ravel()
     # Only what the later steps need, since every visit is repeated for every species.
     measured = visits[["site", "visit", "occasion", "cell"]].iloc[
@@ -156,6 +159,15 @@ def with_empty_tows(
         np.full(len(joined), np.nan) if effort_column is None else numbers(joined, effort_column)
     )
     empty = unlisted & is_sampled(joined, rules) & (effort != 0)
+    if (
+        empty.any()
+        and rules.denominator in names
+        and fold(effort_column) == fold(rules.denominator)
+    ):
+        raise TableError(
+            f"{account.name} has no row for {name_rows(joined, empty)}, so the effort there is not "
+            "known. Give each empty tow a row with its effort and no species."
+        )
     columns = {name: joined[name].mask(empty, 0.0) for name in names}
     if effort_column is not None and not any(name.endswith(PER_EFFORT) for name in names):
         per_tow = np.where(effort > 0, effort, np.nan)

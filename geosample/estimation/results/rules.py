@@ -63,6 +63,8 @@ class Rules:
     words: Mapping[str, Names | None] = field(default_factory=dict)
     #: More columns that describe a site or its design, and so are never taken for results.
     design_columns: Sequence[str] = ()
+    #: The denominator of a ratio. If that is a catch table's effort, it becomes a column too.
+    denominator: str = ""
 
     @classmethod
     def checked(cls, **settings: Any) -> Rules:

@@ -85,7 +85,7 @@ def widen(
     speakers = _speakers(samples, rows)
     del samples
     if kind == CATCH:
-        rows, names = catches.per_visit(rows, account)
+        rows, names = catches.per_visit(rows, rules, account)
         columns, about = [Analyte(name) for name in names], pd.DataFrame()
     elif len(rows):
         rows, columns, about = _measured(rows, rules, earlier or {}, account)
