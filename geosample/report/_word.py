@@ -12,12 +12,14 @@ from typing import Any
 import docx
 import numpy as np
 from docx.enum.style import WD_STYLE_TYPE
+from docx.opc.constants import RELATIONSHIP_TYPE
+from docx.opc.packuri import PackURI
 from docx.oxml import parse_xml
 from docx.oxml.ns import qn
 from docx.oxml.parser import OxmlElement
 from docx.oxml.shape import CT_Inline
+from docx.parts.image import ImagePart
 from docx.shared import Inches, Pt, RGBColor
-from matplotlib.colors import to_rgb
 from matplotlib.image import imsave
 
 from geosample._version import __version__
@@ -132,21 +134,28 @@ class _Writer:
         grid = parse_xml(template.render(table=table, widths=widths, printable=printable))
         bars = [cell for row in table.rows for cell in row if isinstance(cell, Bar)]
         for bar, drawing in zip(bars, list(grid.iter(qn("w:drawing"))), strict=True):
-            key, _ = self.file.part.get_or_add_image(_bar_picture(bar))
+            key = self._add_bar(bar)
             drawing.append(self._inline(key, _BAR_WIDTH, _BAR_HEIGHT, bar.words))
         self.file.element.body.sectPr.addprevious(grid)
 
+    def _add_bar(self, bar: Bar) -> str:
+        """Store a bar's picture, without python-docx's slow search for one that is the same."""
+        key = f"bar{next(self.shape_ids)}"
+        part = ImagePart(PackURI(f"/word/media/{key}.png"), "image/png", _bar_picture(bar))
+        self.file.part.rels.add_relationship(RELATIONSHIP_TYPE.IMAGE, part, key)
+        return key
 
-def _bar_picture(bar: Bar) -> io.BytesIO:
-    width, height = 330, 40
-    pixels = np.ones((height, width, 3))
+
+def _bar_picture(bar: Bar) -> bytes:
+    width, height = 230, 28
+    pixels = np.full((height, width, 4), 255, dtype=np.uint8)
     for start, share, color in bar.spans():
-        pixels[:, round(start * width) : round((start + share) * width)] = to_rgb(color)
-    pixels[[0, 1, -2, -1]] = pixels[:, [0, 1, -2, -1]] = to_rgb(f"#{_MUTED}")
+        columns = slice(round(start * width), round((start + share) * width))
+        pixels[:, columns, :3] = list(bytes.fromhex(color[1:]))
+    pixels[[0, -1], :, :3] = pixels[:, [0, -1], :3] = list(bytes.fromhex(_MUTED))
     picture = io.BytesIO()
     imsave(picture, pixels, format="png")
-    picture.seek(0)
-    return picture
+    return picture.getvalue()
 
 
 def _column_widths(table: Table) -> list[float]:

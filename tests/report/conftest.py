@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import geosample as gs
+from tests.report import surveys
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +38,33 @@ def estimated(weighted):
         survey.proportion("rating"),
     ]
     return replace(weighted, estimates=pd.concat(tables))
+
+
+@pytest.fixture(scope="session")
+def assessed(tmp_path_factory):
+    later = surveys.usual()
+    table = surveys.two_cycles(later.assign(bugs=surveys.rated(40)), later)
+    indicators = surveys.INDICATORS | {"depth": {"label": "Depth", "units": "m"}}
+    folder = tmp_path_factory.mktemp("assessed")
+    return surveys.assess(
+        table, folder, indicators, title="Streams", time="year", by={"side": "Side"}
+    )
+
+
+@pytest.fixture(scope="session")
+def odd(tmp_path_factory):
+    """Every text that a user can give is markup, a formula and an expression at once."""
+    word, table = surveys.ODD, surveys.usual()
+    table = table.replace({"side": {"East": word}, "bugs": {"Poor": word}})
+    indicators = {
+        "bugs": {
+            "label": word,
+            "classes": ["Good", "Fair", word],
+            "worst": word,
+            "role": "response",
+        },
+        "salt": {"label": f"{word} bell\a"},
+        "depth": {"label": "http://depth", "units": word},
+    }
+    keys = {"title": word, "population": word, "by": {"side": word}}
+    return surveys.assess(table, tmp_path_factory.mktemp("odd"), indicators, **keys)

@@ -1,85 +1,15 @@
-"""Open the report in Chromium, and watch it through the DevTools protocol."""
+"""What Chromium makes of the reports."""
 
-import json
-import os
-import subprocess
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import geosample as gs
 from geosample.report import write_report
-from tests.programs import program
+from tests.report.browser import chromium
+from tests.report.surveys import ODD
 
-FLAGS = [
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-]
-IMAGES = "[...document.images].map(image => image.naturalWidth)"
-
-
-class Browser:
-    def __init__(self, process):
-        self.process, self.buffer, self.events, self.calls = process, b"", [], 0
-
-    def receive(self):
-        while b"\0" not in self.buffer:
-            chunk = self.process.stdout.read1()
-            assert chunk, "Chromium stopped"
-            self.buffer += chunk
-        message, _, self.buffer = self.buffer.partition(b"\0")
-        self.events.append(json.loads(message))
-        return self.events[-1]
-
-    def call(self, method, tab=None, **params):
-        self.calls += 1
-        message = {"id": self.calls, "method": method, "params": params}
-        self.process.stdin.write(json.dumps(message | (tab or {})).encode() + b"\0")
-        self.process.stdin.flush()
-        while (reply := self.receive()).get("id") != self.calls:
-            pass
-        return reply["result"]
-
-    def seen(self, method):
-        return [event["params"] for event in self.events if event.get("method") == method]
-
-    def visit(self, path):
-        """Return a page's console errors, its requests, and the widths of its images."""
-        target = self.call("Target.createTarget", url="about:blank")
-        tab = self.call("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Page", "Network", "Log", "Runtime"):
-            self.call(f"{domain}.enable", tab)
-        self.call("Page.setLifecycleEventsEnabled", tab, enabled=True)
-        self.events.clear()
-        loader = self.call("Page.navigate", tab, url=path.as_uri())["loaderId"]
-        while not any(
-            (event["name"], event["loaderId"]) == ("networkIdle", loader)
-            for event in self.seen("Page.lifecycleEvent")
-        ):
-            self.receive()
-        widths = self.call("Runtime.evaluate", tab, expression=IMAGES, returnByValue=True)
-        errors = [event["entry"]["text"] for event in self.seen("Log.entryAdded")]
-        for method in ("Runtime.consoleAPICalled", "Runtime.exceptionThrown"):
-            errors += map(str, self.seen(method))
-        urls = [event["request"]["url"] for event in self.seen("Network.requestWillBeSent")]
-        self.call("Target.closeTarget", **target)
-        return errors, [url for url in urls if url[:5] != "data:"], widths["result"]["value"]
-
-
-@contextmanager
-def chromium(profile):
-    # Chromium reads commands from descriptor 3, and answers on 4.
-    piped = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", program("chromium")]
-    command = [*piped, *FLAGS, f"--user-data-dir={profile}"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        watchdog = threading.Timer(120, process.kill)
-        watchdog.start()
-        try:
-            yield Browser(process)
-        finally:
-            watchdog.cancel()
-            process.terminate()
+TEXT = "document.querySelector('main').innerText"
 
 
 class Empty(BaseHTTPRequestHandler):
@@ -118,3 +48,47 @@ def test_chromium_opens_the_report_with_no_error_and_no_request(estimated, tmp_p
         assert "broken is not defined" in str(errors)
         assert "ERR_FILE_NOT_FOUND" in str(errors)
         assert widths == [0]
+
+
+def pick(browser, tab, menu, name):
+    """Choose from a menu, and return the text that is then shown."""
+    options = f"[...document.querySelector('#pick-{menu}').options]"
+    place = browser.value(tab, f"{options}.map(option => option.text)").index(name)
+    browser.value(tab, f"{options}[{place}].selected = true")
+    return browser.value(tab, TEXT)
+
+
+def test_the_reader_picks_an_indicator_and_a_subpopulation(assessed, tmp_path):
+    (page,) = gs.write(assessed, tmp_path / "a.html")
+    with chromium(tmp_path / "profile") as browser:
+        errors, requests, widths = browser.visit(page)
+        assert (errors, requests) == ([], [page.as_uri()])
+        assert min(widths) > 300
+        tab = browser.open(page)
+        whole = browser.value(tab, TEXT)
+        assert "Within East" not in whole
+        assert "\nWest\t" in whole
+        east = pick(browser, tab, "group", "East")
+        assert "Within East" in east
+        assert "Bugs: 80% of streams" in east
+        assert "Within West" not in east
+        assert "\nWest\t" not in east
+        assert "\nWhole population\t" in east
+        assert "for Bugs, by Side" in east
+        salt = pick(browser, tab, "indicator", "Salt")
+        assert "for Salt, by Side" in salt
+        assert "for Bugs, by Side" not in salt
+        assert "Bugs: 80% of streams" not in salt
+        pick(browser, tab, "group", "All")
+        assert pick(browser, tab, "indicator", "All") == whole
+
+
+def test_a_narrow_screen_holds_the_page_and_text_stays_text(odd, tmp_path):
+    (page,) = gs.write(odd, tmp_path / "a.html")
+    with chromium(tmp_path / "profile") as browser:
+        assert browser.visit(page)[:2] == ([], [page.as_uri()])
+        tab = browser.open(page, width=360)
+        assert browser.value(tab, "document.documentElement.scrollWidth") <= 360
+        assert browser.value(tab, "document.querySelectorAll('script, i').length") == 0
+        assert browser.value(tab, "document.querySelector('h1').innerText") == ODD
+        assert f"Within {ODD}" in pick(browser, tab, "group", ODD)

@@ -170,3 +170,10 @@ def test_a_large_sample_is_listed_in_part_and_not_measured(drawn):
 def test_the_report_outlives_a_missing_or_wrong_frame(drawn, tmp_path, columns, reason):
     frame = columns and drawn.frame[columns]
     assert reason in Page(replace(drawn, sites=drawn.sites[:5], frame=frame), tmp_path).text
+
+
+def test_a_report_with_estimates_leads_with_them(estimated, tmp_path):
+    page = Page(estimated, tmp_path)
+    assert f"The target population is estimated at {802.9 * 11 / 12:.0f} km (" in page.text
+    assert "rating is Good in 33% of the population (" in page.text
+    assert page.text.index("the mean of depth is") < page.text.index("Seed 71")

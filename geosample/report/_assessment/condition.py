@@ -20,7 +20,7 @@ from geosample.report._figures import as_image, bars
 from geosample.report._phrases import amount, share
 
 _PERCENTILES = {0.25: "25th percentile", 0.5: "Median", 0.75: "75th percentile"}
-_MOST_POINTS = 40
+_MOST_POINTS, _FEW_GROUPS = 40, 12
 
 
 def located(sites: pd.DataFrame) -> gpd.GeoDataFrame | None:
@@ -127,10 +127,10 @@ def frame(reading: Reading) -> Section:
     table, found = reading.assessment.frame, []
     for variable, name, words in (
         (FRAME, TARGET, "In the target population"),
-        (SAMPLED, None, "Represented by sampled sites"),
-        (NONRESPONSE, None, "Could not be sampled"),
+        (SAMPLED, None, ""),
+        (NONRESPONSE, None, ""),
         (FRAME, NOT_TARGET, "Outside the target population"),
-        (NONTARGET, None, "Outside it"),
+        (NONTARGET, None, ""),
     ):
         levels = table["level"][table["variable"] == variable].unique() if name is None else [name]
         for level in levels:
@@ -140,7 +140,7 @@ def frame(reading: Reading) -> Section:
             if part.is_known or part.is_withheld:
                 found.append(
                     (
-                        words if name else "",
+                        words,
                         "All" if name else _reason(variable, level),
                         extent,
                         part,
@@ -174,8 +174,9 @@ def subpopulations(reading: Reading) -> Section:
         "A subpopulation has fewer sites than the whole, and so a wider interval. Among many "
         "subpopulations, a few may stand apart by chance alone."
     ]
+    charts = MOST_FEATURED if len(reading.groups) <= _FEW_GROUPS else 1
     for place, indicator in enumerate(progress.track(reading.indicators, "Writing the report")):
-        parts = _by_group(reading, indicator, has_chart=place < MOST_FEATURED)
+        parts = _by_group(reading, indicator, has_chart=place < charts)
         blocks.append(section(indicator.label, parts, indicator=indicator.label))
     return section("Subpopulations", blocks, anchor="subpopulations")
 

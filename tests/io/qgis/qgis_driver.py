@@ -82,7 +82,7 @@ def open_project(path):
     return {
         "crs": project.crs().authid(),
         "crs_valid": project.crs().isValid(),
-        "canvas": CANVAS.extent().contains(project.mapLayersByName("sites")[0].extent()),
+        "canvas": CANVAS.extent().contains(nodes[0].layer().extent()),
         "layers": {node.name(): describe(node.layer()) for node in nodes},
         "visible": [node.name() for node in nodes if node.isVisible()],
     }
