@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -25,6 +26,7 @@ INK, GRAY, GRID = "#222222", "#8A8F94", "#E4E6E8"
 LITERAL_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _LEGEND_ROWS = 26
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 LegendEntry = tuple[Artist, str]
 
@@ -61,8 +63,8 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 4)) -> Axes:
 
 
 def wrapped(text: str, width: int = 26) -> str:
-    """Break a long label into at most three lines."""
-    return textwrap.fill(text, width, max_lines=3, placeholder="…")
+    """Break a long label into at most three lines. No font has control characters."""
+    return textwrap.fill(_CONTROLS.sub(" ", text), width, max_lines=3, placeholder="…")
 
 
 def add_legend(ax: Axes, entries: Sequence[LegendEntry], title: str = "") -> None:
