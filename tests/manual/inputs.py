@@ -81,6 +81,15 @@ def _visits():
     return pd.concat(results(sites, year).assign(year=year) for year in range(2015, 2023))
 
 
+def _tows():
+    """Return a catch table of three years, each with twelve new sites."""
+    random, place = np.random.default_rng(1), np.arange(36)
+    tows = pd.DataFrame({"site": place % 12, "year": 2021 + place // 12, "effort": 0.02})
+    tows = tows.assign(lon=random.uniform(-70, -69, 36), lat=random.uniform(42, 43, 36))
+    tows = tows.assign(stratum=np.tile(["deep", "shoal"], 18))
+    return tows.assign(species=random.choice(["cod", "hake"], 36), count=random.poisson(4, 36))
+
+
 def _pilot():
     sites = _drawn().sites[["site_id", "lon", "lat"]]
     noise = np.random.default_rng(1).normal(0, 0.3, (2, len(sites)))
@@ -144,6 +153,7 @@ _WRITTEN = {
     "design.csv": _foreign,
     "joint.csv": _joint,
     "visits.csv": _visits,
+    "tows.csv": _tows,
     "pilot.csv": _pilot,
     "track.csv": _track,
     "stations.csv": _stations,
