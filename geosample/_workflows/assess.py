@@ -43,6 +43,7 @@ from geosample.errors import (
 from geosample.estimation.estimators.pipeline import COLUMNS, how_estimated
 from geosample.estimation.results.quality import quality_table
 from geosample.estimation.survey import Survey
+from geosample.estimation.table.subpopulation import Subpopulation
 from geosample.io.atomic import check_outputs
 from geosample.units import conversion, unit_name
 
@@ -111,6 +112,7 @@ def _assessed(file: AssessmentFile) -> Assessment:
         earlier=earlier.name if earlier else None,
     )
     sites = _with_unassessed(latest, indicators)
+    sites = table_history.with_sources(sites, [path.resolve() for path in file.inputs])
     sample = latest.sites if isinstance(latest.sites, Sample) else latest.whole
     return Assessment(
         title=file.title,
@@ -139,9 +141,12 @@ def _with_classes(
 
 
 def _with_unassessed(latest: Weighted, indicators: Sequence[Indicator]) -> pd.DataFrame:
-    table = table_of(latest.sites).copy()
+    """Return the sites, of which those that the estimates rest on all have a class."""
+    table, used = table_of(latest.sites).copy(), latest.sampled
+    if (part := Subpopulation.of(table)) is not None:
+        used = used & part.inside
     for column in filter(None, (each.class_column for each in indicators)):
-        table[column] = table[column].mask(latest.sampled & table[column].isna(), NOT_ASSESSED)
+        table[column] = table[column].fillna(NOT_ASSESSED).where(used)
     return table
 
 
@@ -207,6 +212,7 @@ def _decisions(file: AssessmentFile, survey: Survey) -> Decisions:
         min_sites=file.min_sites,
         withhold_below=file.withhold_below,
         omits_fair=file.fair == OMIT,
+        left_out=survey._sites.left_out,
     )
 
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from geosample._core import site_schema as col
 from geosample._core.decoding import read_text
@@ -34,7 +34,7 @@ NOT_POOR, OMIT = "not-poor", "omit"
 
 _GROUPS = (shared.SURVEY_DESIGN, shared.READING_RESULTS, shared.READING_TABLE)
 #: The keys that say how a cycle's sites are read and estimated from, as ``estimate`` has them.
-_OF_ESTIMATE = ("sites", *(row.name for row in ESTIMATE.rows if row.group in _GROUPS))
+_OF_ESTIMATE = ("sites", "where", *(row.name for row in ESTIMATE.rows if row.group in _GROUPS))
 #: The keys under ``[weights]``.
 _OF_WEIGHTS = (
     *(row.name for row in WEIGHTS.rows if row.group in (shared.STATUS_WORDS, shared.SURVEY_DESIGN)),
@@ -52,7 +52,7 @@ _OWN = {
         Setting(
             "fair", "choice", "Middle classes in a risk.", choices=(NOT_POOR, OMIT), noun="rule"
         ),
-        Setting("time", "column", "The column of cycles."),
+        Setting("time", "column", "The column of cycles.", special={"none": False}),
         Setting("cycle", "text", "The name of the cycle that is assessed."),
         Setting("since", "text", "The cycle from which change is measured."),
         Setting("revisits", "text", "How a site is known in two cycles."),
@@ -97,7 +97,7 @@ class AssessmentFile:
     min_sites: int = MIN_SITES
     withhold_below: int = 0
     fair: str = NOT_POOR
-    time: str | None = None
+    time: str | Literal[False] | None = None
     cycle: str | None = None
     since: str | None = None
     revisits: str = col.SITE_ID

@@ -64,6 +64,7 @@ def _data(cycles: Sequence[Weighted]) -> Iterator[str]:
         )
         sites = counted(int(cycle.sampled.sum()), "sampled site")
         yield f"{subject} has {sites}, from {given.sites.name}{results}."
+        yield from cycle.dropped
         yield from rules_applied(table_of(cycle.sites))
     if cycles[-1].time:
         yield f"The column {cycles[-1].time} tells the cycles apart."

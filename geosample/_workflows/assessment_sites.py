@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,23 +12,25 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Mask
 from geosample._core.columns import find_column, fold, name_rows, numbers, optional_column
 from geosample._workflows.assessment_file import AssessmentFile, Source
+from geosample._workflows.conditions import named_columns, rows_meeting
 from geosample._workflows.estimate import located
 from geosample._workflows.inputs import table_of
 from geosample._workflows.results import joined_as_given, read_before_results
 from geosample._workflows.weights import adjusted_as_given
+from geosample._workflows.where import marked, without_others
 from geosample.assessment.classify import sampled_rows
 from geosample.design.sample import Sample
-from geosample.errors import TableError, not_among
-from geosample.estimation.table.checks import replacements
+from geosample.errors import TableError, not_among, setting, warn
+from geosample.estimation.table.checks import replacements, usual_weights
+from geosample.estimation.table.double_counting import parts_surveys
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.remembered import status_for
 from geosample.estimation.table.weight_checks import outcome_column
 from geosample.estimation.weighting.by_period import table_by_period
 from geosample.frame.labels import encode, find_label, natural_order
-from geosample.io.adopt.sites import surveys_column
 from geosample.units import unit_name
 
-#: The columns that are taken for cycles unasked, if the same places come again in them.
+#: The columns that are taken for cycles unasked, if their values are whole surveys.
 _CYCLE_NAMES = (*col.CYCLE_NAMES, col.YEAR, "yr", "sample_year", "survey_year", "survey", "round")
 
 
@@ -45,6 +48,8 @@ class Weighted:
     #: The column of a table that held several cycles, and any record that this is a part of.
     time: str | None = None
     whole: Sample | None = None
+    #: Sentences on the rows that a condition dropped.
+    dropped: tuple[str, ...] = ()
 
     @property
     def weight(self) -> str:
@@ -73,7 +78,9 @@ def read_cycles(file: AssessmentFile) -> list[Weighted]:
         if name in [each.name for each in cycles]:
             raise TableError(f"Two cycles are called {name!r}. Rename one.")
         cycles.insert(0, replace(_one_cycle(_read(source), source), name=name))
-    return [*sorted(cycles[:-1], key=lambda each: natural_order(each.name)), cycles[-1]]
+    if file.earlier:
+        cycles[:-1] = sorted(cycles[:-1], key=lambda each: natural_order(each.name))
+    return _confined(cycles)
 
 
 def with_table(sites: Sample | pd.DataFrame, table: pd.DataFrame) -> Sample | pd.DataFrame:
@@ -88,45 +95,77 @@ def cycle_named(name: str, names: list[str]) -> str:
     return found
 
 
-def cycles_column(sites: Sample | pd.DataFrame) -> str | None:
-    """Name the column of a table that holds several cycles, each with weights of its own."""
-    if isinstance(sites, Sample):
-        found = sites._provenance.adoption.surveys if sites._provenance.adoption else ""
-    else:
-        is_placed = getattr(sites, "active_geometry_name", None)
-        found = surveys_column(sites) if is_placed and not replacements(sites).any() else ""
-        ids, named = optional_column(sites, col.SITE_ID), optional_column(sites, *_CYCLE_NAMES)
-        if not found and ids and named and sites[ids].duplicated().any():
-            found = "" if sites.duplicated([ids, named]).any() else named
-    return found if fold(found) in map(fold, _CYCLE_NAMES) else None
+def _cycles_column(table: pd.DataFrame) -> str | None:
+    """Find a column of years or cycles whose values each have weights of their own."""
+    if (weights := usual_weights(table)) is not None:  # a second visit has none
+        table = table[numbers(table, weights, np.zeros(len(table), dtype=bool)) > 0]
+    for name in table:
+        if fold(name) in map(fold, _CYCLE_NAMES) and parts_surveys(table, name):
+            warn(
+                f"The values of {name!r} are taken as cycles, each with weights of its own. To say "
+                f"so, give {setting('time', name)}, or for one survey {setting('time', 'none')}."
+            )
+            return str(name)
+    return None
 
 
 def _read(source: Source) -> Sample | pd.DataFrame:
     return located(read_before_results(source.weights, source.weights.sites), source.estimate)
 
 
-def _cycles_in(source: Source, time: str | None) -> list[Weighted]:
+def _cycles_in(source: Source, time: str | Literal[False] | None) -> list[Weighted]:
     sites = _read(source)
-    if (time := time or cycles_column(sites)) is None:
+    if not (time := _cycles_column(table_of(sites)) if time is None else time):
         return [_one_cycle(sites, source)]
     whole, table = sites if isinstance(sites, Sample) else None, table_of(sites)
     ids = optional_column(table, col.SITE_ID)
     if ids is not None and table[ids].duplicated().any():  # so results are joined by their dates
         parts = _parts(table, time)
         cycles = {name: _one_cycle(part, source, dates=[name]) for name, part in parts.items()}
-    elif replacements(table).any() or (whole and cycles_column(whole) is None):  # one draw's panels
-        one = _one_cycle(sites, source)
+    elif replacements(table).any() or (
+        whole and not parts_surveys(table, find_column(table, time))
+    ):
+        one = _one_cycle(sites, source)  # the panels of one draw
         table = table_by_period(table_of(one.sites), time, weight=one.weight)
         cycles = {name: replace(one, sites=part) for name, part in _parts(table, time).items()}
     else:
         joined, status = joined_as_given(table, source.weights, source.weights.sites, dates=())
         parts = _parts(joined, time)
         cycles = {name: _weighted(part, source, status, table) for name, part in parts.items()}
+    if where := source.estimate.where:  # which may choose among the cycles
+        cycles = _meeting(cycles, where, find_column(table, time), source)
     units = _units(sites, source)
     return [
         replace(each, name=name, time=time, whole=whole, units=units)
         for name, each in cycles.items()
     ]
+
+
+def _meeting(
+    cycles: dict[str, Weighted], where: str, time: str, source: Source
+) -> dict[str, Weighted]:
+    """Drop the cycles that a condition on their column rules out, unless it rules out all."""
+    tables = {name: table_of(each.sites) for name, each in cycles.items()}
+    kept = {
+        name: cycles[name]
+        for name, table in tables.items()
+        if time not in named_columns(table, where)
+        or rows_meeting(table, where, source.estimate.sites).inside.any()
+    }
+    return kept or cycles
+
+
+def _confined(cycles: list[Weighted]) -> list[Weighted]:
+    """Mark the subpopulation of any condition. If it is one in some cycle, it is in all."""
+
+    def confined(cycle: Weighted, *, always: bool) -> Weighted:
+        given = cycle.source.estimate
+        return replace(cycle, sites=marked(cycle.sites, given.where, given.sites, always=always))
+
+    found = [confined(each, always=False) for each in cycles]
+    if len({col.WHERE in table_of(each.sites) for each in found}) == 1:
+        return found
+    return [confined(each, always=True) for each in cycles]
 
 
 def _parts(table: pd.DataFrame, time: str) -> dict[str, pd.DataFrame]:
@@ -144,7 +183,11 @@ def _one_cycle(
 ) -> Weighted:
     given = source.weights
     joined, status = joined_as_given(sites, given, given.sites, dates=dates or ())
-    return _weighted(joined, source, status, table_of(sites))
+    # Strata that the condition leaves out need never have been visited.
+    kept, dropped = without_others(joined, given, given.sites)
+    cycle = _weighted(kept, source, status, table_of(sites))
+    whole = joined if isinstance(joined, Sample) else None
+    return replace(cycle, whole=whole, units=_units(sites, source), dropped=tuple(dropped))
 
 
 def _weighted(

@@ -93,7 +93,8 @@ def start_file(given: Given) -> Outcome:
     statuses = _unknown_statuses(table_of(with_results(as_read, given, given.file)))
     # The file is tried as it will be read. An indicator that any table has stands in for the rest.
     trial = keys | {"weights": statuses, "indicators": {col.WEIGHT: {}}}
-    cycles = read_cycles(read_assessment_file(trial))
+    with hearing(lambda _: None):  # the notes come when the file is run
+        cycles = read_cycles(read_assessment_file(trial))
     found = _columns(cycles, own=set(table_of(as_read)))
     parts = [
         _OPENING.format(name=path.name),

@@ -272,4 +272,4 @@ def _as_listed(table: pd.DataFrame, column: Any, used: Mask, classes: Sequence[s
             )
         names.append(name)
     raise_any(TableError, problems)
-    return np.where(used, np.array([*names, None], dtype=object)[codes], np.nan)
+    return np.array([*(name or np.nan for name in names), np.nan], dtype=object)[codes]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -16,14 +16,14 @@ from geosample._core.detection_limits import bounds
 from geosample.assessment.indicator import NOT_ASSESSED, UNDECIDED, Indicator
 from geosample.assessment.result import FRAME, NOT_TARGET, TARGET
 from geosample.assessment.tables import NUMBERS, group_keys, side_by_side, stacked
-from geosample.errors import warn
+from geosample.errors import TableError, warn
 from geosample.estimation.estimators.pipeline import estimate
-from geosample.estimation.estimators.statistics import EXTENT, PROPORTION, Statistic
-from geosample.estimation.survey import Survey
+from geosample.estimation.estimators.statistics import CDF, EXTENT, PROPORTION, QUANTILE, Statistic
+from geosample.estimation.survey import QUANTILES, Survey
 from geosample.estimation.table.checks import words_in
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.remembered import status_column
-from geosample.estimation.table.responses import Response
+from geosample.estimation.table.responses import Response, at_points, numeric
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.estimation.table.weight_checks import outcome_column
@@ -41,6 +41,7 @@ def class_response(
     `with_blanks` makes a last level of the sampled sites that have no class.
     """
     codes, texts = encode(sites.table[find_column(sites.table, column)])
+    sites.check_results(column, codes >= 0)
     shown = [*indicator.classes, *([UNDECIDED] if UNDECIDED in texts else [])]
     values = np.array([*map(shown.index, texts), len(shown)], dtype=float)[codes]
     answered = (sites.weight > 0) & (with_blanks | (codes >= 0))
@@ -108,18 +109,29 @@ def distribution(survey: Survey, indicator: Indicator, by: Sequence[str]) -> lis
     """Estimate the mean, the quantiles and the CDF of an indicator's numbers."""
     column = str(indicator.column)
     points = list(indicator.at) or _cdf_points(survey._sites, column)
-    estimators = (survey.mean, survey.quantile, partial(survey.cdf, at=points))
-    return [
-        side_by_side(partial(each, column), by).assign(variable=indicator.key)
-        for each in estimators
+    read: dict[int, tuple[Sites, Response]] = {}
+
+    def at(levels: Sequence[float], sites: Sites, name: str) -> Response:
+        """Read the column once for each set of weights."""
+        if id(sites) not in read:
+            read[id(sites)] = sites, numeric(sites, name)
+        return at_points(read[id(sites)][1], np.array(levels))
+
+    estimators: list[Callable[..., pd.DataFrame]] = [
+        partial(survey.mean, column),
+        partial(survey._estimate, QUANTILE, partial(at, QUANTILES), column),
+        partial(survey._estimate, CDF, partial(at, points), column),
     ]
+    return [side_by_side(each, by).assign(variable=indicator.key) for each in estimators]
 
 
 def _cdf_points(sites: Sites, column: str) -> list[float]:
     """Take the distinct results, and the limits of non-detects, thinned evenly by rank."""
-    used = sites.weight > 0
+    used = (sites.weight > 0) & sites.inside
     values = bounds(sites.table, column, used).substituted(share=1)[used]
     points = np.unique(values[~np.isnan(values)])
+    if not len(points):
+        raise TableError(f"No site of the subpopulation has {column!r}. Check the condition.")
     places = np.unique(np.linspace(0, len(points) - 1, _CDF_POINTS).round()).astype(int)
     return list(points[places].tolist())
 
@@ -128,7 +140,9 @@ def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
     """Part the frame by what was found at the evaluated sites, under ``eval_wt``."""
     table = survey._sites.table
     part = survey._sites.subpopulation
-    if outcome_column(table) is None or (part and not part.known[survey._sites.target].all()):
+    is_known = part is None or part.known[survey._sites.drawn_weight > 0].all()
+    # A site that was not sampled may have no size, and no known place in a subpopulation.
+    if outcome_column(table) is None or not is_known or survey._sites.size is not None:
         target = side_by_side(survey.extent, by)
         return target.assign(variable=FRAME, level=TARGET)
     evaluated = (survey._evaluated.sites.weight > 0) & survey._sites.inside

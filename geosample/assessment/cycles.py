@@ -159,7 +159,7 @@ def monitoring_of(
             crs, points = all_sites[-1].table.crs, sites.table.geometry
             points = points.to_crs(crs) if crs and points.crs else points
             table = gpd.GeoDataFrame(table, geometry=points.to_numpy(), crs=crs)
-        visits.append(table[sites.weight > 0])
+        visits.append(table[(sites.weight > 0) & sites.inside])
     return Monitoring(
         pd.concat(visits, ignore_index=True),
         time="_year",
@@ -167,6 +167,7 @@ def monitoring_of(
         stratum="_stratum",
         status=False,
         variance=variance,
+        nondetects=all_sites[-1].nondetects,
         confidence=cycles[-1].survey._intervals.confidence,
     )
 

@@ -12,6 +12,7 @@ from geosample._core import table_history
 from geosample.assessment.indicator import Indicator
 from geosample.design.sample import Sample
 from geosample.estimation.estimators.pipeline import COLUMNS
+from geosample.estimation.table.lost_strata import LEFT_OUT
 
 #: The column that says whether an estimate rests on too few sites, and its values beside "".
 MARK = "mark"
@@ -47,6 +48,8 @@ class Decisions:
         An estimate on fewer sites than the first is marked, and than the second withheld.
     omits_fair
         Whether risks compare the worst class with the best alone, and not with all the others.
+    left_out
+        The strata that had no sampled site, which every estimate omits, in words; or None.
     sentences
         Every decision in whole sentences, under headings such as ``"Weights"``, in the order in
         which to read them. The breaks are not repeated here: each `Indicator` has its own.
@@ -61,6 +64,7 @@ class Decisions:
     min_sites: int = 0
     withhold_below: int = 0
     omits_fair: bool = False
+    left_out: str | None = None
     sentences: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
@@ -84,8 +88,8 @@ class Assessment:
         What was surveyed, as a plural for sentences, such as ``"wadeable streams"``. May be empty.
     sites
         Those of the latest cycle, with their weights and results, and each indicator's
-        ``class_column``. A site that was not sampled has weight 0 and no class. They are points
-        if they have coordinates, and may have no CRS.
+        ``class_column``. A site that was not sampled, or is outside ``where``, has no class. They
+        are points if they have coordinates, and may have no CRS.
     sample
         The record with those sites, or None if they came from a plain table.
     units
@@ -174,6 +178,11 @@ class Assessment:
         joined = pd.concat([table.astype({"level": object}) for table in tables], ignore_index=True)
         further = [name for name in (CYCLE, EARLIER_LEVEL, DIFFERS) if name in joined]
         joined = joined[[*COLUMNS[:2], *self.by, *COLUMNS[2:], MARK, *further]]
+        limits = {
+            "where": self.decisions.estimation.get("where"),
+            LEFT_OUT: self.decisions.left_out,
+        }
+        joined = joined.assign(**{name: text for name, text in limits.items() if text})
         return table_history.with_estimation(joined, self.decisions.estimation)
 
     def __repr__(self) -> str:

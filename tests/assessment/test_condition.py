@@ -139,3 +139,37 @@ def test_the_csv_file_has_each_class_once_for_each_group(run):
     table = pd.read_csv("e.csv").query("variable == 'TP' and statistic == 'extent'")
     assert table["level"].tolist() == ["'=Low", "High", "Not assessed"] * 3  # text stays text
     assert np.array_equal(table["estimate"], [17, 19, 0, 6, 4, 0, 11, 15, 0])
+
+
+def test_a_condition_confines_every_table_to_its_subpopulation():
+    status = ["Sampled"] * 7 + ["Denied"]
+    table = streams(status=status, TP=WITH_BLANK)
+    found = assessed(table, where="region = 'Plains'")
+    expected = {"Good": 5, "Fair": 6, "Poor": 7, "Not assessed": 0}
+    grown = {name: extent * 36 / 28 for name, extent in expected.items()}
+    assert by_level(found.condition, "extent") == pytest.approx(grown)
+    assert set(found.condition["n"]) == {3}
+    assert by_level(found.frame, "extent")["Denied"] == 8
+    assert found.sites["TP_class"].notna().sum() == 3
+    assert set(found.estimates["where"]) == {"region = 'Plains'"}
+
+
+def test_a_class_at_a_site_that_was_never_given_a_weight_is_refused():
+    sample = gs.draw(gs.datasets.streams(), gs.Design(6, over=3), seed=1)
+    results = sample.sites[["site_id"]][:7].assign(IBI="Good")
+    gs.write(gs.join_results(sample, results), "sites.gpkg")
+    with pytest.raises(gs.TableError, match="'IBI' is recorded at replacement site S007"):
+        gs.assess({"sites": "sites.gpkg", "indicators": {"IBI": {}}})
+
+
+def test_notes_that_each_indicator_would_repeat_are_one():
+    below = ["<4", *WITH_BLANK[1:]]
+    indicators = {"TP": GRADES | {"role": "response"}, "TN": GRADES, "Cl": GRADES}
+    table = streams(TP=below, TN=below, Cl=below)
+    notes = assessed(table, indicators).notes
+    assert [note[:32] for note in notes] == [
+        "'x' and 'y' are taken as planar ",
+        "Some results are below a detecti",
+        "Some risks ('TP | TN', 'TP | Cl'",
+    ]
+    assert "'TP' in 1 of 7, 'TN' in 1 of 7, 'Cl' in 1 of 7" in notes[1]

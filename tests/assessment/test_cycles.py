@@ -89,3 +89,17 @@ def test_each_panel_of_one_draw_stands_for_the_whole_frame():
     found = gs.assess({"sites": "sites.gpkg", "time": "panel", "indicators": {"TP": GRADES}})
     assert set(found.condition["n"]) == {10}
     assert by_level(found.condition, "extent")["Poor"] == pytest.approx(sample.extent["extent"][0])
+
+
+def test_a_condition_may_choose_cycles_or_a_part_of_each():
+    table = stacked(y2015=EARLIER, y2020=EARLIER, y2025=streams()["TP"])
+    assert assessed(table, where="year < 2025").compared == ("2015", "2020")
+    hills = assessed(table, where="region = 'Hills'")
+    assert by_level(hills.change, "extent_change") == {"Good": -7, "Fair": 3, "Poor": 4}
+
+
+def test_cycles_that_nobody_named_are_noted_and_may_be_declined():
+    table = streams(year=[2020, 2025] * 4)
+    assert any("taken as cycles" in note for note in assessed(table).notes)
+    assert not any("taken as cycles" in note for note in assessed(table, time="year").notes)
+    assert assessed(table, time="none").cycles == ()
