@@ -29,7 +29,7 @@ from geosample._workflows.estimate import SURVEY_OPTIONS
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import known_extents, table_of
 from geosample._workflows.result import Outcome
-from geosample.assessment.assemble import Choices, cycle_tables, frame_table, status_tables
+from geosample.assessment.assemble import Choices, cycle_tables, status_tables
 from geosample.assessment.classify import classified
 from geosample.assessment.cycles import Cycle
 from geosample.assessment.indicator import NOT_ASSESSED, Indicator
@@ -100,7 +100,6 @@ def _assessed(file: AssessmentFile) -> Assessment:
         since = _place_of_earlier(file, weighted)
         factors = [_factor(each, units) for each in weighted]
         tables = status_tables(cycles[-1], indicators, choices, factor=factors[-1])
-        tables["frame"] = _frame(latest, cycles[-1], choices, factors[-1])
         earlier = None if since is None else cycles[since]
         tables |= cycle_tables(cycles, earlier, indicators, choices, factor=factors[since or 0])
     sentences = decisions_in_words(
@@ -159,25 +158,16 @@ def _by_columns(table: pd.DataFrame, labels: Mapping[str, str]) -> dict[str, str
     return by
 
 
-def _survey(cycle: Weighted, *, of_frame: bool = False) -> Survey:
-    """Make a cycle's survey. That of its frame has no sizes, and no known extents of the target."""
+def _survey(cycle: Weighted) -> Survey:
     given = cycle.source.estimate
     options = given.only(*SURVEY_OPTIONS, "interval", "poststratum")
     options["weight"] = cycle.weight
     options["extents"] = known_extents("extents", given.extents, cycle.whole or cycle.sites)
-    for name in ("extents", "poststratum") if of_frame else ():
-        options.pop(name, None)
     # pandas copies a table's history with each column that is read, and that of results is long.
     table = table_history.with_results(table_of(cycle.sites).copy(), None)
     survey = Survey(with_table(cycle.sites, table), **options)
     survey._units = cycle.units or None  # by which a change is brought to one unit
     return survey
-
-
-def _frame(latest: Weighted, cycle: Cycle, choices: Choices, factor: float) -> pd.DataFrame:
-    if latest.source.estimate.extents is not None:
-        cycle = replace(cycle, survey=_survey(latest, of_frame=True))
-    return frame_table(cycle, choices, factor=factor)
 
 
 def _place_of_earlier(file: AssessmentFile, cycles: Sequence[Weighted]) -> int | None:

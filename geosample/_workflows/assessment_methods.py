@@ -84,7 +84,7 @@ def _weights(cycle: Weighted, survey: Survey, units: str) -> Iterator[str]:
         yield f"Each weight was multiplied by the site's {sites.size}."
     if sites.poststrata is not None:
         columns = sites.poststrata.columns
-        within = f" in each {_and(map(str, columns))}" if columns else ""
+        within = f" for each value of {_and(map(str, columns))}" if columns else ""
         yield f"The weights were scaled to the known extent of the target{within}."
     yield about_units(units, cycle.units)
 
@@ -110,10 +110,14 @@ def _adjustment(table: pd.DataFrame) -> Iterator[str]:
                 statuses = _and(map(repr, sorted(words.values())))
                 yield f"The sites with the status {statuses}, {rows.sum():,} in all, are {meaning}."
     if words_in(table, col.OUTCOME, NONRESPONSE).any():
-        within = f" within each {_and(how['classes'])}" if how.get("classes") else ""
+        within = f" within each value of {_and(how['classes'])}" if how.get("classes") else ""
         yield (
             f"Sampled sites took over the weight of the non-response{within}, which assumes that "
             "they are alike."
+        )
+        yield (
+            "The parts of the frame come from the weights before that step, so a subpopulation's "
+            "target extent there may differ from the sum of its classes."
         )
     if how.get("scaled"):
         yield "The weights were scaled to the known extent of the frame."

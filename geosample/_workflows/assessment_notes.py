@@ -81,7 +81,7 @@ def _condensed(notes: Sequence[str], indicators: Sequence[Indicator]) -> list[st
         kept.append(f"Some results are below a detection limit: {listed}. {rule}")
     if pairs:
         kept.append(
-            f"Some risks ({', '.join(dict.fromkeys(pairs))}) have no estimate or no interval, in "
-            "groups where no site has one of the pairs of classes. Use wider groups."
+            f"Some risks ({', '.join(dict.fromkeys(pairs))}) have no estimate or no interval, "
+            "where no site has one of the pairs of classes. They need more sites, or wider groups."
         )
     return list(dict.fromkeys(kept))

@@ -120,39 +120,25 @@ def _cycles_in(source: Source, time: str | Literal[False] | None) -> list[Weight
     whole, table = sites if isinstance(sites, Sample) else None, table_of(sites)
     ids = optional_column(table, col.SITE_ID)
     if ids is not None and table[ids].duplicated().any():  # so results are joined by their dates
-        parts = _parts(table, time)
+        parts = _parts(table, time, source)
         cycles = {name: _one_cycle(part, source, dates=[name]) for name, part in parts.items()}
     elif replacements(table).any() or (
         whole and not parts_surveys(table, find_column(table, time))
     ):
         one = _one_cycle(sites, source)  # the panels of one draw
         table = table_by_period(table_of(one.sites), time, weight=one.weight)
-        cycles = {name: replace(one, sites=part) for name, part in _parts(table, time).items()}
+        cycles = {
+            name: replace(one, sites=part) for name, part in _parts(table, time, source).items()
+        }
     else:
         joined, status = joined_as_given(table, source.weights, source.weights.sites, dates=())
-        parts = _parts(joined, time)
+        parts = _parts(joined, time, source)
         cycles = {name: _weighted(part, source, status, table) for name, part in parts.items()}
-    if where := source.estimate.where:  # which may choose among the cycles
-        cycles = _meeting(cycles, where, find_column(table, time), source)
     units = _units(sites, source)
     return [
         replace(each, name=name, time=time, whole=whole, units=units)
         for name, each in cycles.items()
     ]
-
-
-def _meeting(
-    cycles: dict[str, Weighted], where: str, time: str, source: Source
-) -> dict[str, Weighted]:
-    """Drop the cycles that a condition on their column rules out, unless it rules out all."""
-    tables = {name: table_of(each.sites) for name, each in cycles.items()}
-    kept = {
-        name: cycles[name]
-        for name, table in tables.items()
-        if time not in named_columns(table, where)
-        or rows_meeting(table, where, source.estimate.sites).inside.any()
-    }
-    return kept or cycles
 
 
 def _confined(cycles: list[Weighted]) -> list[Weighted]:
@@ -168,14 +154,17 @@ def _confined(cycles: list[Weighted]) -> list[Weighted]:
     return [confined(each, always=True) for each in cycles]
 
 
-def _parts(table: pd.DataFrame, time: str) -> dict[str, pd.DataFrame]:
+def _parts(table: pd.DataFrame, time: str, source: Source) -> dict[str, pd.DataFrame]:
     """Part a table by cycle. Only a site that was never evaluated may belong to none."""
     column, weight = find_column(table, time), optional_column(table, col.EVAL_WT)
     counted = ~replacements(table) if weight is None else numbers(table, weight) > 0
     groups = Groups.of(table, [column], np.ones(len(table), dtype=bool))
     if (blank := counted & (groups.code < 0)).any():
         raise TableError(f"{column!r} is empty at {name_rows(table, blank)}. Fill in the cycle.")
-    return {name: table[groups.code == code] for code, (name,) in enumerate(groups.labels)}
+    wanted, given = np.ones(len(groups), dtype=bool), source.estimate
+    if given.where and column in named_columns(table, given.where):  # which chooses among them
+        wanted = groups.sums(rows_meeting(table, given.where, given.sites).inside) > 0
+    return {groups.labels[code][0]: table[groups.code == code] for code in np.flatnonzero(wanted)}
 
 
 def _one_cycle(

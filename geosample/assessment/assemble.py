@@ -62,17 +62,13 @@ def status_tables(
         for response in responses if indicator.role == STRESSOR else ():
             table = risks(survey, response, indicator, by, omits_fair=choices.omits_fair)
             parts["stressors"].append(table)
+    parts["frame"] = [frame_outcomes(survey, by)]
     tables = {
         name: choices.marked(in_units(stacked(each, by), factor)) for name, each in parts.items()
     }
     stressors = [each for each in indicators if each.role == STRESSOR]
     tables["stressors"] = ranked(tables["condition"], [tables["stressors"]], stressors, by)
     return tables
-
-
-def frame_table(latest: Cycle, choices: Choices, *, factor: float) -> pd.DataFrame:
-    """Return what became of the frame."""
-    return choices.marked(in_units(frame_outcomes(latest.survey, choices.by), factor))
 
 
 def cycle_tables(

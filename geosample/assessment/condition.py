@@ -137,14 +137,18 @@ def _cdf_points(sites: Sites, column: str) -> list[float]:
 
 
 def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
-    """Part the frame by what was found at the evaluated sites, under ``eval_wt``."""
-    table = survey._sites.table
-    part = survey._sites.subpopulation
-    is_known = part is None or part.known[survey._sites.drawn_weight > 0].all()
-    # A site that was not sampled may have no size, and no known place in a subpopulation.
-    if outcome_column(table) is None or not is_known or survey._sites.size is not None:
-        target = side_by_side(survey.extent, by)
-        return target.assign(variable=FRAME, level=TARGET)
+    """Part the frame by what was found at the evaluated sites, under ``eval_wt``.
+
+    Only the target is given where the other sites cannot be weighted as the sampled ones are: by
+    a size, to known extents, or within a subpopulation in which their place is not known.
+    """
+    sites = survey._sites
+    table, part = sites.table, sites.subpopulation
+    if outcome_column(table) is not None and sites.size is not None:
+        return side_by_side(partial(survey._estimate, EXTENT, _all_target, sites.size), by)
+    is_known = part is None or part.known[sites.drawn_weight > 0].all()
+    if outcome_column(table) is None or not is_known or sites.poststrata:
+        return side_by_side(survey.extent, by).assign(variable=FRAME, level=TARGET)
     evaluated = (survey._evaluated.sites.weight > 0) & survey._sites.inside
     # A column that only the sampled sites have cannot part the others.
     known = [column for column in by if (encode(table[column])[0] >= 0)[evaluated].all()]
@@ -157,6 +161,10 @@ def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
     return stacked(
         [side_by_side(partial(estimates, kind), known) for kind in (EXTENT, PROPORTION)], by
     )
+
+
+def _all_target(sites: Sites, _: str) -> Response:
+    return Response(FRAME, np.zeros((len(sites.table), 1)), sites.weight > 0, np.zeros(1), [TARGET])
 
 
 def _outcomes(sites: Sites) -> list[Response]:

@@ -108,8 +108,8 @@ class Assessment:
     frame
         What became of the frame, as an ``extent`` and a ``proportion`` of it. The variable
         ``frame`` has the levels ``Target`` and ``Non-target``. The variables ``sampled`` and
-        ``nonresponse`` part the first by status, and ``nontarget`` the second. Sites that came
-        with final weights and no statuses give only the target's extent.
+        ``nonresponse`` part the first by status, and ``nontarget`` the second. Sites with no
+        statuses, with ``size`` or with known ``extents`` give only the target's extent.
     stressors
         For each ``stressor``, the ``proportion`` and ``extent`` of its worst class, and for each
         ``response`` too, the ``relative_risk`` and ``attributable_risk``. ``rank`` is 1 for the

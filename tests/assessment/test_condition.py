@@ -173,3 +173,11 @@ def test_notes_that_each_indicator_would_repeat_are_one():
         "Some risks ('TP | TN', 'TP | Cl'",
     ]
     assert "'TP' in 1 of 7, 'TN' in 1 of 7, 'Cl' in 1 of 7" in notes[1]
+
+
+@pytest.mark.parametrize(("keys", "target"), [({"size": "km2"}, 72), ({"extents": 50}, 50)])
+def test_the_classes_fill_the_target_under_sizes_or_known_extents(keys, target):
+    table = streams(status=["Sampled"] * 7 + ["Denied"], TP=WITH_BLANK, km2=[2] * 7 + [None])
+    found = assessed(table, **keys)
+    assert by_level(found.frame, "extent") == pytest.approx({"Target": target})
+    assert sum(by_level(found.condition, "extent").values()) == pytest.approx(target)
