@@ -67,11 +67,13 @@ def with_limits(
         ]
         remark = rule_remark([censored], ends=ends, is_bound=_rises_with_values(statistic))
         return compute(response) | {REMARK: remark}
-    of_least, of_most = (compute(at_bound(response, most=most)) for most in (False, True))
+    of_most = compute(at_bound(response, most=True))
     if statistic in CUMULATIVE:
         undecided = censored.undecided(levels)
+        of_least = compute(at_bound(response, most=False)) if undecided.any() else of_most
         numbers = between(of_most, of_least, undecided)
     else:
+        of_least = compute(at_bound(response, most=False))
         numbers = _quantiles(of_least, of_most, weight[members], censored, levels)
     note_undecided(numbers, statistic.name, response.name, notes)
     return numbers

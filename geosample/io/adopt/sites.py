@@ -62,7 +62,7 @@ def sample_of(
             f"site counts as a base site. If some are not, name it with {setting('site_use', ...)}."
         )
     sites = _site_table(table, roles, columns, is_marked=is_marked)
-    surveys = "" if is_marked else surveys_column(sites)
+    surveys = "" if is_marked else _surveys_column(sites)
     if surveys:
         sites = table_history.with_frame_columns(
             sites, [*table_history.frame_columns(sites), surveys]
@@ -225,7 +225,7 @@ def _holds(ours: pd.Series, theirs: pd.Series) -> bool:
     return bool(np.array_equal(*texts))
 
 
-def surveys_column(sites: gpd.GeoDataFrame) -> str:
+def _surveys_column(sites: gpd.GeoDataFrame) -> str:
     """Name the column that tells cycles apart, or times at which the same places come again."""
     places = pd.DataFrame(coordinates(sites), columns=["x", "y"]).dropna()
     occasions = set(map(fold, col.OCCASION_NAMES))
