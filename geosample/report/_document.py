@@ -123,7 +123,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it."""
+    """A heading, which may be empty, and what stands under it."""
 
     heading: str
     blocks: Sequence[Block]

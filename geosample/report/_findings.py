@@ -88,6 +88,6 @@ def _classes(rows: pd.DataFrame, name: str, terms: Terms) -> str:
         size = ""
         if level in sizes and terms.extent:
             size = amount(Estimate.of(sizes[level]), terms.extent).value
-        whole = "" if clauses else "the population"
-        clauses.append(f"{level} in {share(Estimate.of(row)).of(whole, size)}")
-    return f"{name} is {series(clauses)}."
+        whole, verb = ("", "") if clauses else ("the population", "is ")
+        clauses.append(f"{share(Estimate.of(row)).of(whole, size)} {verb}{level}")
+    return f"For {name}, {series(clauses)}."

@@ -113,6 +113,8 @@ def share(estimate: Estimate) -> Written:
     """
     if not estimate.is_known:
         return Written(MISSING, "")
+    if estimate.lower == estimate.upper:
+        return Written(f"{_percent(estimate.value)}%", "")
     lower, upper = (_percent(round(limit, 3)) for limit in (estimate.lower, estimate.upper))
     return Written(f"{_percent(estimate.value)}%", _interval(lower, upper, "%"))
 
@@ -201,7 +203,9 @@ def _rounded(value: float, place: int) -> str:
     """Round to a place, but not so far that a value becomes zero."""
     if math.isnan(value):
         return MISSING
-    if value and not round(value, place):
+    if value == 0:
+        return "0"
+    if not round(value, place):
         place = _place(value, 1)
     return fixed(round(value, place), max(place, 0))
 
@@ -217,6 +221,6 @@ def about_limits(estimate: Estimate) -> str:
 def how_to_read(interval: str) -> str:
     """Say what the parentheses hold. `interval` is such as ``95% confidence``."""
     return (
-        "Each figure is an estimate from a sample of sites. The range in parentheses is its "
-        f"{interval} interval, which shows how far the true figure may be from it."
+        "Each number is an estimate from a sample of sites. The range in parentheses is its "
+        f"{interval} interval, which shows how far the true value may be from it."
     )

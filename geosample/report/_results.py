@@ -132,6 +132,8 @@ def _figure(rows: pd.DataFrame, statistic: str, terms: Terms) -> Image | None:
                 "to draw."
             )
             rows = rows[group == WHOLE_POPULATION]
+        elif statistic == "cdf" and group.nunique() > 1 and (group == WHOLE_POPULATION).any():
+            caption += " The gray line is the whole population's."
         units = units_of("mean", variable, terms)
         return curves(rows, caption, units=units, extent=terms.extent) if len(rows) else None
     if statistic in BAR_STATISTICS and 1 < len(rows) <= _MOST_BARS and not is_target(rows):

@@ -84,7 +84,8 @@ class _Writer:
         """Add a block, whose heading, if it has one, is of this level."""
         match block:
             case Section(group=""):
-                self.paragraph(block.heading, f"Heading {level}")
+                if block.heading:
+                    self.paragraph(block.heading, f"Heading {level}")
                 for inner in block.blocks:
                     self.block(inner, level + 1)
             case Paragraph():
@@ -124,6 +125,7 @@ class _Writer:
     def _inline(self, key: str, width: float, height: float, words: str) -> Any:
         number = next(self.shape_ids)
         inline = CT_Inline.new_pic_inline(number, key, "chart.png", Inches(width), Inches(height))
+        inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         inline.docPr.set("descr", printable(words))
         return inline
 
@@ -187,7 +189,7 @@ def _inches(cell: Cell, *, whole: bool) -> float:
         return _BAR_WIDTH
     if isinstance(cell, Ranged):
         return _CHARACTER * max(len(cell.estimate), 0.8 * len(cell.interval))
-    pieces = [cell] if whole else cell.split()
+    pieces = [cell] if whole else cell.split(" ")
     return _CHARACTER * max(
         (len(piece) + 0.25 * sum(map(str.isupper, piece)) for piece in pieces), default=0
     )

@@ -175,5 +175,5 @@ def test_the_report_outlives_a_missing_or_wrong_frame(drawn, tmp_path, columns, 
 def test_a_report_with_estimates_leads_with_them(estimated, tmp_path):
     page = Page(estimated, tmp_path)
     assert f"The target population is estimated at {802.9 * 11 / 12:.0f} km (" in page.text
-    assert "rating is Good in 33% of the population (" in page.text
+    assert "For rating, 33% of the population (" in page.text
     assert page.text.index("the mean of depth is") < page.text.index("Seed 71")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,6 +57,8 @@ def _add_text(book: Any, text: Sequence[tuple[str, Sequence[str]]]) -> None:
             sheet.write_string(row, 0, title, heading)
             for place, sentence in enumerate(sentences, row + 1):
                 sheet.write_string(place, 0, sentence, plain)
+                lines = len(textwrap.wrap(sentence, _TEXT_WIDTH))
+                sheet.set_row(place, 15 * lines + 4)  # which not every program fits by itself
             row += len(sentences) + 2
     _fit_page(sheet)
 
@@ -65,8 +68,13 @@ def _add_table(book: Any, content: Sheet) -> None:
     sheet.write_string(0, 0, content.title, book.add_format({"bold": True, "font_size": 13}))
     sheet.write_string(1, 0, content.note, book.add_format({"font_color": "#555555"}))
     look = {"bold": True, "text_wrap": True, "valign": "top", "font_color": "#FFFFFF"}
-    head = book.add_format(look | {"bg_color": "#005A8C"})
-    columns = [{"header": name, "header_format": head} for name in table]
+    left, right = (
+        book.add_format(look | {"bg_color": "#005A8C", "align": side}) for side in ("left", "right")
+    )
+    columns = [
+        {"header": name, "header_format": right if name in content.formats else left}
+        for name in table
+    ]
     options = {"name": content.name, "columns": columns, "style": "Table Style Light 1"}
     sheet.add_table(_HEAD_ROW, 0, _HEAD_ROW + len(table), len(columns) - 1, options)
     sheet.set_row(_HEAD_ROW, 46)

@@ -19,6 +19,7 @@ from geosample.report._methods_text import methods as sample_methods
 from geosample.report._page import cautions, design_section
 from geosample.report._phrases import how_to_read
 
+_REST = "All that follows is of the whole population, except where it names a subpopulation."
 _MEASURES = {"count": "number"} | dict.fromkeys(("km", "m", "mi", "ft", "nmi"), "length")
 
 
@@ -99,7 +100,7 @@ def _findings(reading: Reading) -> Section:
     found = findings(reading)
     whole = Bullets([said for said, _ in found], [about for _, about in found])
     picked = [_in_group(reading, group, name) for group, name in reading.groups.items()]
-    return section("Findings", [whole, reading_guide(reading), *picked], anchor="findings")
+    return section("Findings", [*picked, whole, reading_guide(reading)], anchor="findings")
 
 
 def _in_group(reading: Reading, group: Group, name: str) -> Section:
@@ -114,4 +115,5 @@ def _in_group(reading: Reading, group: Group, name: str) -> Section:
     if len(reading.stressors()) > 1:
         blocks.append(sentences.widespread(reading, group))
         blocks += [stressor_table(reading, each, group) for each in reading.responses]
+    blocks.append(section("The whole population", [_REST]))
     return section(f"Within {name}", blocks, group=name)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterator, Sequence
 
 import geopandas as gpd
 import pandas as pd
 
 from geosample._core import progress
-from geosample.assessment.indicator import Indicator
+from geosample.assessment.indicator import NOT_ASSESSED, UNDECIDED, Indicator
 from geosample.assessment.result import FRAME, NOT_TARGET, TARGET
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.plot.internal import WHOLE_POPULATION, blank_axes, cdf_panels, class_map
@@ -44,14 +45,11 @@ def maps(reading: Reading) -> Section:
             sample.frame if sample else None,
             column=column,
             colors=reading.colors(indicator),
-            title="Class (sites)",
-            ax=blank_axes(4.4, 3.4),
+            title=indicator.label,
+            ax=blank_axes(4.4, 3.2),
         )
-        caption = (
-            f"{indicator.label} at each sampled site. The counts are not estimates, because sites "
-            "may stand for unequal extents."
-        )
-        blocks.append(section(indicator.label, [as_image(ax, caption)], indicator=indicator.label))
+        caption = f"{indicator.label} at each sampled site. The counts are of sites, not extents."
+        blocks.append(section("", [as_image(ax, caption)], indicator=indicator.label))
     if blocks and len(reading.classed) > MOST_FEATURED:
         blocks.insert(0, "The first indicators are mapped here. The QGIS project maps them all.")
     return section("Map", blocks, anchor="map")
@@ -66,9 +64,9 @@ def condition(reading: Reading) -> Section:
     said = [sentences.condition(reading, each) for each in others]
     blocks: list[Block | None] = []
     for place, family in enumerate(families.values()):
-        colors = reading.colors(family[0])
-        for indicator in family[1:]:
-            colors = colors | reading.colors(indicator) | colors
+        found = ChainMap(*map(reading.colors, family))
+        names = (*family[0].classes, UNDECIDED, NOT_ASSESSED)
+        colors = {name: found[name] for name in names if name in found}
         subject = f"for {family[0].label}" if len(family) == 1 else "for each indicator"
         rows = [Row(each.label, each, WHOLE) for each in family]
         compared = Comparison(reading, "Indicator", rows, colors, subject)
@@ -119,7 +117,9 @@ def _curve(reading: Reading, indicator: Indicator) -> Section | None:
         f"The percent of {reading.population} at or below each value of {indicator.label}. "
         f"Shading shows the {reading.interval} interval at each value."
     )
-    return section(indicator.label, [as_image(ax, caption)], indicator=indicator.label)
+    if rows["estimate"].isna().any():
+        caption += " Where there is no line, detection limits leave the percent undecided."
+    return section("", [as_image(ax, caption)], indicator=indicator.label)
 
 
 def frame(reading: Reading) -> Section:

@@ -12,13 +12,14 @@ from geosample.report._page import notes_section
 from geosample.report._quality import result_quality
 
 _CLAIMS = (
-    "The findings are written from the estimates by fixed rules. A change, a trend or a risk is "
-    "asserted only where its interval leaves out no effect. A stressor is called the most "
-    "widespread only if its interval lies above that of every other, even with all of the other's "
-    "unclassed part added. That is stricter than a test of the difference. Nothing is asserted "
-    "from an estimate that is marked for few sites. Each interval holds on its own, with no "
-    "allowance for the number of comparisons. Intervals cover the error of sampling, and not bias "
-    "from non-response, from gaps in the frame or from the methods of measurement."
+    "The findings are written from the estimates by fixed rules. A change or a trend is asserted "
+    "only where its interval leaves out 0, and a relative risk only where its interval leaves out "
+    "1. A stressor is called the most widespread only if its interval lies above that of every "
+    "other, even with all of the other's unclassed part added. That is stricter than a test of the "
+    "difference. Nothing is asserted from an estimate that is marked for few sites. Each interval "
+    "holds on its own, with no allowance for the number of comparisons. Intervals cover the error "
+    "of sampling, and not bias from non-response, from gaps in the frame or from the methods of "
+    "measurement."
 )
 
 
@@ -71,7 +72,8 @@ def _breaks(reading: Reading) -> Table | None:
     rows, about = [], []
     for indicator in reading.classed:
         for sites, ranges in class_ranges(indicator):
-            words = "; ".join(f"{name} {values}" for name, values in ranges.items())
+            clauses = (f"{name} {values}" for name, values in ranges.items())
+            words = "; ".join(clause.replace(" ", "\N{NO-BREAK SPACE}") for clause in clauses)
             rows.append([labeled(indicator), sites, words])
             about.append(indicator.label)
     if not rows:

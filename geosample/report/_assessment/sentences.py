@@ -1,8 +1,8 @@
 """The findings. Each claim is one that the intervals bear out.
 
-A change, a trend or a risk is asserted only where its interval leaves out no effect, and one
-estimate is called larger than another only where their intervals are apart. Neither is done on
-too few sites.
+A change, a trend or a risk is asserted only where its interval lies to one side of no effect,
+and one estimate is called larger than another only where their intervals are apart. Neither is
+done on too few sites.
 """
 
 from __future__ import annotations
