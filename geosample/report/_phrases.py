@@ -185,9 +185,13 @@ def ratio(estimate: Estimate) -> Written:
     if not estimate.is_known:
         return Written(MISSING, "")
 
+    usual = 2 if estimate.upper - estimate.lower < 1 else 1
+
     def written(value: float) -> str:
         gap = min(abs(value), abs(value - 1))
-        return fixed(value, min(decimals(gap, 1), 4) if 0 < gap < 0.095 else int(value < 9.95))
+        if 0 < gap < 0.5 * 10**-usual:
+            return fixed(value, min(decimals(gap, 1), 4))
+        return fixed(value, usual if value < 9.95 else 0)
 
     return Written(
         written(estimate.value), _interval(written(estimate.lower), written(estimate.upper), "")

@@ -57,6 +57,14 @@ def test_a_stressor_with_a_rival_is_not_called_the_most_widespread(mud, tmp_path
     assert "does not show that it is more widespread than Mud" in text
 
 
+def test_many_comparisons_bring_a_warning(assessed, tmp_path):
+    more = {f"mud{number}": np.roll(rated(20), 70) for number in range(9)}
+    indicators = INDICATORS | {name: {} for name in more}
+    text = said(assess(usual().assign(**more), tmp_path, indicators))
+    assert "Among 11 comparisons, one or more may stand out by chance alone." in text
+    assert "by chance alone" not in said(assessed)
+
+
 def test_a_change_within_chance_is_not_detected(tmp_path):
     table = two_cycles(sites(bugs=np.roll(rated(74), 40)), sites(bugs=rated(80)))
     text = said(assess(table, tmp_path, BUGS, time="year"))

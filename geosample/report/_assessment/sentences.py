@@ -20,6 +20,8 @@ from geosample.report._assessment.reading import WHOLE, Group, Reading, class_no
 from geosample.report._phrases import Estimate, about_limits, amount, points, ratio, share, signed
 
 _MOST_NAMED = 3
+#: The number of false findings to be expected, from which a sentence warns of them.
+_LIKELY_BY_CHANCE = 0.4
 
 
 def condition(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> str:
@@ -134,8 +136,15 @@ def risks(reading: Reading, response: Indicator) -> str:
     base = "in its best class" if reading.assessment.decisions.omits_fair else "not"
     return (
         f"{response.label}: {worst} is {series(clauses)}, compared with where that stressor is "
-        f"{base}.{more} An association does not prove a cause."
+        f"{base}.{more} An association does not prove a cause.{_by_chance(reading, len(found))}"
     )
+
+
+def _by_chance(reading: Reading, comparisons: int) -> str:
+    """Warn where so many comparisons were made that chance alone is likely to pass one."""
+    if comparisons * (1 - reading.assessment.decisions.confidence) < _LIKELY_BY_CHANCE:
+        return ""
+    return f" Among {comparisons} comparisons, one or more may stand out by chance alone."
 
 
 def changes(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> dict[str, Estimate]:
@@ -197,8 +206,10 @@ def other_changes(reading: Reading, others: Sequence[Indicator]) -> Iterator[tup
         yield f"A change was detected in {_named(changed)}.", ""
     else:
         yield from ((change(reading, each), each.label) for each in changed)
-    if rest := [each for each, _ in judged if each not in changed]:
-        yield f"No change could be detected in {_named(rest)}.", ""
+    rest = [each for each, _ in judged if each not in changed]
+    unseen = f"No change could be detected in {_named(rest)}." if rest else ""
+    chance = _by_chance(reading, sum(len(sizes) for _, sizes in judged)) if changed else ""
+    yield (unseen + chance).strip(), ""
 
 
 def _named(indicators: Sequence[Indicator]) -> str:
