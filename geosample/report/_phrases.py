@@ -58,8 +58,10 @@ class Estimate:
         return int(self.lower > value) - int(self.upper < value)
 
     def is_above(self, other: Estimate) -> bool:
-        """Tell whether this interval lies wholly above another, and neither rests on few sites."""
-        return not other.is_thin and self.verdict(other.upper) > 0 and self.value > other.value
+        """Tell whether this interval lies wholly above another, and each can give a verdict."""
+        if other.is_thin or other.lower == other.upper:
+            return False
+        return self.verdict(other.upper) > 0 and self.value > other.value
 
 
 def _finite(value: Any) -> float:

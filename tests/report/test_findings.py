@@ -40,7 +40,6 @@ def test_the_findings_follow_the_counts(assessed):
     assert "where Mud" not in text
     assert "in poor condition rose from 20% to 40% (+20 points;" in text
     assert "No change could be detected in Salt and Mud." in text
-    assert re.search(r"from 0% \(.*\) in West to 80% \(.*\) in East", text)
     assert "Depth: the mean is 3.000 m" in text
     assert "unchanged" not in text
 
@@ -55,6 +54,13 @@ def test_a_stressor_with_a_rival_is_not_called_the_most_widespread(mud, tmp_path
     assert "most widespread" not in text
     assert "Salt has the largest estimate" in text
     assert "does not show that it is more widespread than Mud" in text
+
+
+def test_groups_stand_apart_only_by_intervals_that_have_a_width(assessed, tmp_path):
+    assert "By Side" not in said(assessed)  # whose normal interval in the west is from 0 to 0
+    text = said(assess(usual(), tmp_path, BUGS, by=["side"], interval="wilson"))
+    assert re.search(r"from 0% \(0 to 4%\) in West to 80% \(.*\) in East", text)
+    assert "do not overlap" in text
 
 
 def test_many_comparisons_bring_a_warning(assessed, tmp_path):

@@ -250,7 +250,7 @@ def subpopulations(
     elif only_if_apart:
         return ""
     else:
-        verdict = "Those two intervals overlap, so the difference may be chance."
+        verdict = "Those two intervals do not rule out chance."
     among = ", among the groups that have enough sites" if len(sound) < len(shares) else ""
     return (
         f"By {reading.assessment.by[column]}{among}, the estimated share "
