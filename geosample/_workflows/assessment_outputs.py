@@ -13,6 +13,7 @@ from geosample._workflows.writers import ending_in, plan_files
 from geosample.assessment.result import Assessment
 from geosample.errors import FileError, warn
 from geosample.io.atomic import Job, check_outputs
+from geosample.io.record.record import is_record
 
 
 def plan_assessment(assessment: Assessment, paths: Sequence[Path]) -> list[Job]:
@@ -37,6 +38,12 @@ def _plan_layers(assessment: Assessment, paths: Sequence[Path]) -> list[Job]:
     from geosample.report import assessment_layers
 
     classes, written = assessment_layers(assessment), ending_in(paths, [".gpkg"])
+    for path in written:
+        if path.is_file() and is_record(path):
+            raise FileError(
+                f"{path.name} is the record of a sample, which the layers of an assessment would "
+                "destroy. Choose another name."
+            )
     jobs = plan_files("classes", classes, written)
     for project in ending_in(paths, [".qgz"]):
         if not isinstance(classes.sites, gpd.GeoDataFrame):

@@ -73,6 +73,13 @@ def unit(name: str) -> str:
     return {"count": "units", "acre": "acres"}.get(name, name.replace("2", "²"))
 
 
+def extent_unit(units: str, size: str | None) -> str:
+    """Write the unit of extents whose weights may have been multiplied by a column of sizes."""
+    if not size:
+        return unit(units)
+    return size if units == "count" else f"{unit(units) or 'weight'} \N{MULTIPLICATION SIGN} {size}"
+
+
 def in_units(heading: str, units: str) -> str:
     """Give a heading its unit, if that is known.
 

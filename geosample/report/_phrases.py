@@ -43,6 +43,11 @@ class Estimate:
         """Whether there is an estimate."""
         return not math.isnan(self.value)
 
+    @property
+    def has_no_width(self) -> bool:
+        """Whether the limits differ by no more than rounding noise."""
+        return math.isclose(self.lower, self.upper, rel_tol=1e-9, abs_tol=1e-13)
+
     def times(self, factor: float) -> Estimate:
         """Return the estimate in other units."""
         value, lower, upper = (factor * x for x in (self.value, self.lower, self.upper))
@@ -53,13 +58,13 @@ class Estimate:
 
         Few sites give 0. So does an interval of no width, which shows only that they were alike.
         """
-        if not self.is_known or self.is_thin or self.lower == self.upper:
+        if not self.is_known or self.is_thin or self.has_no_width:
             return 0
         return int(self.lower > value) - int(self.upper < value)
 
     def is_above(self, other: Estimate) -> bool:
         """Tell whether this interval lies wholly above another, and each can give a verdict."""
-        if other.is_thin or other.lower == other.upper:
+        if other.is_thin or other.has_no_width:
             return False
         return self.verdict(other.upper) > 0 and self.value > other.value
 
@@ -115,7 +120,7 @@ def share(estimate: Estimate) -> Written:
     """
     if not estimate.is_known:
         return Written(MISSING, "")
-    if estimate.lower == estimate.upper:
+    if estimate.has_no_width:
         return Written(f"{_percent(estimate.value)}%", "")
     lower, upper = (_percent(round(limit, 3)) for limit in (estimate.lower, estimate.upper))
     return Written(f"{_percent(estimate.value)}%", _interval(lower, upper, "%"))

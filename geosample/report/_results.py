@@ -23,7 +23,7 @@ from geosample.plot.internal import (
 )
 from geosample.report._document import Image, Section, Table, section
 from geosample.report._figures import bars, curves
-from geosample.report._format import MISSING, decimals, fixed, interval_text, number, unit
+from geosample.report._format import MISSING, decimals, extent_unit, fixed, interval_text, number
 
 #: Each statistic's heading, and that of its levels.
 _NAMES = {
@@ -57,9 +57,7 @@ def terms_of(estimates: pd.DataFrame, units: str, sites: pd.DataFrame | None = N
     """Return what some estimates are given in. `units` are those of the weights, if known."""
     analytes = quality_table(estimates if sites is None else sites)
     settings = table_history.estimation(estimates)
-    extent = unit(units)
-    if size := settings.get("size"):
-        extent = size if units == "count" else f"{extent} \N{MULTIPLICATION SIGN} {size}"
+    extent = extent_unit(units, settings.get("size"))
     level = f"{100 * settings['confidence']:g}% " if "confidence" in settings else ""
     stated = dict(zip(analytes["analyte"], analytes["unit"], strict=True))
     return Terms(extent, f"{level}confidence", stated)

@@ -144,3 +144,13 @@ def test_sites_with_no_coordinates_have_everything_but_a_map(tmp_path):
     with pytest.raises(gs.FileError, match="no coordinates"):
         gs.write(found, [tmp_path / "b.html", tmp_path / "b.qgz"])
     assert not list(tmp_path.glob("b*"))
+
+
+def test_an_assessment_replaces_neither_a_record_nor_its_sites(drawn, tmp_path):
+    found = assess(usual(), tmp_path)
+    (record,) = gs.write(drawn, tmp_path / "record.gpkg")
+    with pytest.raises(gs.FileError, match="is the record of a sample"):
+        gs.write(found, record, overwrite=True)
+    with pytest.raises(gs.FileError, match="sites.csv"):
+        gs.write(found, tmp_path / "sites.csv", overwrite=True)
+    assert gs.read_sample(record).seed == 71

@@ -53,7 +53,7 @@ def test_a_stressor_with_a_rival_is_not_called_the_most_widespread(mud, tmp_path
     text = said(assess(usual().assign(mud=mud), tmp_path))
     assert "most widespread" not in text
     assert "Salt has the largest estimate" in text
-    assert "does not show that it is more widespread than Mud" in text
+    assert "does not show that Salt is more widespread than Mud" in text
 
 
 def test_groups_stand_apart_only_by_intervals_that_have_a_width(assessed, tmp_path):
@@ -61,6 +61,14 @@ def test_groups_stand_apart_only_by_intervals_that_have_a_width(assessed, tmp_pa
     text = said(assess(usual(), tmp_path, BUGS, by=["side"], interval="wilson"))
     assert re.search(r"from 0% \(0 to 4%\) in West to 80% \(.*\) in East", text)
     assert "do not overlap" in text
+
+
+def test_a_size_and_a_condition_change_what_the_shares_are_of(tmp_path):
+    keys = {"size": "depth", "weight_units": "count", "where": "side = 'East'"}
+    text = said(assess(usual(), tmp_path, BUGS, **keys))
+    # The 80 poor sites have a mean depth of 3, and a weight of 10.
+    assert re.search(r"80% of the selected streams \(.*; 2,400 depth\)", text)
+    assert "selected part of the target population is estimated at 3,000 depth" in text
 
 
 def test_many_comparisons_bring_a_warning(assessed, tmp_path):
@@ -141,4 +149,4 @@ def test_limits_may_be_open_or_below_their_estimate():
     assert str(points(Estimate(0.04, 0.0004, 0.08))) == "+4 (+0.04 to +8)"
     assert share(Estimate(0.9996)).value == "99.96%"
     assert not Estimate(9, 8, 10).is_above(Estimate(1, 0))
-    assert Estimate(0.5, 0.5, 0.5).verdict(0) == 0
+    assert Estimate(0.5, 0.5, 0.5).verdict(0) == Estimate(5e-17, 4e-17, 6e-17).verdict(0) == 0

@@ -13,6 +13,7 @@ from geosample.report._assessment.reading import (
     Reading,
     as_array,
     cell,
+    labeled,
 )
 from geosample.report._assessment.stressors import verdict
 from geosample.report._document import Block, Bullets, Cell, Image, Section, Table, section
@@ -123,7 +124,8 @@ def _by_group(reading: Reading, indicator: Indicator) -> Table | None:
     found = {name: _cells(reading, indicator, level, g) for g, name in reading.groups.items()}
     found = {name: pair for name, pair in found.items() if pair[0].is_known or pair[0].is_withheld}
     subject = f"the class {level}" if level else "the mean"
-    caption = f"The change in {subject} of {indicator.label}, by subpopulation."
+    name = indicator.label if level else labeled(indicator)
+    caption = f"The change in {subject} of {name}, by subpopulation."
     return _compared(reading, "Subpopulation", found, caption) if found else None
 
 

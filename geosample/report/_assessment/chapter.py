@@ -57,8 +57,7 @@ def headline(reading: Reading) -> str:
         for each in reading.indicators
     }
     sites = "up to " * (len(counts) > 1) + counted(max(counts), "site")
-    where = found.decisions.estimation.get("where")
-    limited = f", for the part where {where}" if where else ""
+    limited = f", selected where {reading.where}" if reading.where else ""
     return f"{counted(len(found.indicators), 'indicator')}, measured at {sites}{cycle}{limited}"
 
 
@@ -90,6 +89,7 @@ def reading_guide(reading: Reading) -> str:
     """Say what the intervals are, and what the percents are of."""
     units = reading.assessment.units
     measure = _MEASURES.get(units, "area") if units else "extent"
+    measure = f"total {reading.size}" if reading.size else measure
     return (
         f"{how_to_read(reading.interval)} A percent is of the {measure} of {reading.population}, "
         "and not of the sites."

@@ -17,7 +17,7 @@ from geosample.assessment.tables import group_keys
 from geosample.errors import counted
 from geosample.estimation.estimators.censoring import REMARK
 from geosample.report._document import Cell
-from geosample.report._format import unit
+from geosample.report._format import extent_unit
 from geosample.report._phrases import Estimate, Written
 
 #: A column of subpopulations and one of its values. Both are empty for the whole.
@@ -168,7 +168,24 @@ class Reading:
     @property
     def population(self) -> str:
         """What was surveyed."""
+        if self.where:
+            return f"the selected {self.assessment.population or 'part'}"
         return self.assessment.population or "the target population"
+
+    @property
+    def where(self) -> str:
+        """The condition that selects the part which every estimate is of, if there is one."""
+        return str(self.assessment.decisions.estimation.get("where") or "")
+
+    @property
+    def size(self) -> str:
+        """The column by which the weights were multiplied, if there is one."""
+        return str(self.assessment.decisions.estimation.get("size") or "")
+
+    @property
+    def is_count(self) -> bool:
+        """Whether extents are numbers of units."""
+        return self.assessment.units == "count" and not self.size
 
     @property
     def verb(self) -> str:
@@ -178,12 +195,12 @@ class Reading:
     @property
     def units(self) -> str:
         """The unit of extents, which is empty for a count or if it is not known."""
-        return "" if self.assessment.units == "count" else unit(self.assessment.units)
+        return "" if self.is_count else extent_unit(self.assessment.units, self.size)
 
     @property
     def extent(self) -> str:
         """The heading of extents."""
-        if self.assessment.units == "count":
+        if self.is_count:
             return "Number"
         return f"Extent ({self.units or 'units of the weights'})"
 

@@ -37,18 +37,23 @@ def condition(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> s
         f"{portion(reading, indicator, names[0], group)} {reading.verb} {in_class(names[0])}"
     ]
     clauses += [f"{share(reading.share(indicator, n, group))} {in_class(n)}" for n in names[1:]]
-    said = f"{indicator.label}: {series(clauses)}."
-    for name, words in ((UNDECIDED, "could not be classed"), (NOT_ASSESSED, "had no result")):
-        if (rest := reading.share(indicator, name, group)).value > 0:
-            said += f" Another {share(rest).value} {words}."
-    return said + _caution(first)
+    rest = _unclassed(reading, indicator, group)
+    return f"{indicator.label}: {series(clauses)}.{rest}{_caution(first)}"
+
+
+def _unclassed(reading: Reading, indicator: Indicator, group: Group) -> str:
+    return "".join(
+        f" Another {share(rest).value} {words}."
+        for name, words in ((UNDECIDED, "could not be classed"), (NOT_ASSESSED, "had no result"))
+        if (rest := reading.share(indicator, name, group)).value > 0
+    )
 
 
 def portion(reading: Reading, indicator: Indicator, name: str | None, group: Group) -> str:
     """Write a class's share of the population, with its interval and any extent."""
     extent = reading.status(indicator.key, "extent", name, group)
     size = amount(extent, reading.units).value if extent.is_known and reading.units else ""
-    if extent.is_known and reading.assessment.units == "count":
+    if extent.is_known and reading.is_count:
         size = f"about {amount(extent).value}"
     return share(reading.share(indicator, name, group)).of(reading.population, size)
 
@@ -94,13 +99,15 @@ def widespread(reading: Reading, group: Group = WHOLE) -> str:
         for other in reading.stressors(group)
         if other is not top and not shares[top.key].is_above(_at_most(reading, other, group))
     ]
+    rest = _unclassed(reading, top, group)
     if not rivals:
-        return f"{top.label} is the most widespread of the {len(shares)} stressors: {size}."
+        return f"{top.label} is the most widespread of the {len(shares)} stressors: {size}.{rest}"
     if len(rivals) > _MOST_NAMED:
         rivals[_MOST_NAMED - 1 :] = [f"{len(rivals) - _MOST_NAMED + 1} others"]
     return (
-        f"Of the {len(shares)} stressors, {top.label} has the largest estimate: {size}. The survey "
-        f"does not show that it is more widespread than {', or than '.join(rivals)}."
+        f"Of the {len(shares)} stressors, {top.label} has the largest estimate: {size}.{rest} The "
+        f"survey does not show that {top.label} is more widespread than "
+        f"{', or than '.join(rivals)}."
         f"{_caution(shares[top.key])}"
     )
 
@@ -266,9 +273,12 @@ def frame(reading: Reading) -> str:
     if not target.is_known:
         return ""
     units = reading.units or "units of the weights"
-    if reading.assessment.units == "count":
+    if reading.is_count:
         units = reading.assessment.population or "units"
-    said = f"The target population is estimated at {amount(target, units)}"
+    whole = (
+        "The selected part of the target population" if reading.where else "The target population"
+    )
+    said = f"{whole} is estimated at {amount(target, units)}"
     said += f", which is {share(part).of('the frame')}." if part.value < 1 - 1e-9 else "."
     table = reading.assessment.frame
     reasons = table["level"][table["variable"] == NONRESPONSE].unique()
