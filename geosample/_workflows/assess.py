@@ -38,7 +38,9 @@ from geosample.design.sample import Sample
 from geosample.errors import (
     DesignError,
     TableError,
+    listing,
     setting,
+    warn,
 )
 from geosample.estimation.estimators.pipeline import COLUMNS, how_estimated
 from geosample.estimation.results.quality import quality_table
@@ -135,6 +137,12 @@ def _with_classes(
 ) -> tuple[list[Weighted], list[Indicator]]:
     tables = [table_of(each.sites) for each in cycles]
     tables, found = classified(tables, [each.sampled for each in cycles], indicators)
+    roles = zip(indicators, found, strict=True)
+    if unranked := [each.key for given, each in roles if given.role != each.role]:
+        warn(
+            f"No class of {listing(unranked)} is known to be the worst, so they are not ranked as "
+            'stressors. Give each its classes and worst, or role = "other".'
+        )
     pairs = zip(cycles, tables, strict=True)
     return [replace(each, sites=with_table(each.sites, table)) for each, table in pairs], found
 

@@ -30,7 +30,7 @@ from geosample._workflows.writers import plan_files
 from geosample.assessment.classify import MOST_CLASSES, classified, holds_numbers
 from geosample.assessment.indicator import Indicator
 from geosample.assessment.judgment import are_usual
-from geosample.errors import TableError, counted, listing, template_of, warn
+from geosample.errors import TableError, counted, listing, setting, template_of, warn
 from geosample.estimation.compare.pair_sites import pair_sites
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.remembered import status_for
@@ -40,6 +40,8 @@ from geosample.frame.labels import encode
 
 #: More columns of subpopulations than this are offered in a comment.
 _MOST_BY = 3
+#: The design's names for columns that may have names of their own too.
+_GENERIC = (col.STRATUM, col.CATEGORY)
 #: Words in a status that suggest a place which is not what the survey is about.
 _NOT_TARGET = re.compile(r"dry|non.?target|not an? |no (channel|water|stream)|map.?error", re.I)
 
@@ -144,38 +146,22 @@ def _likely(status: str, table: pd.DataFrame, rows: Mask, filled: Any) -> str:
 
 def _columns(cycles: list[Weighted], own: set[str]) -> _Found:
     """Sort the columns into indicators and subpopulations. `own` are those of the sites' file."""
-    latest = cycles[-1]
-    table, used = table_of(latest.sites), latest.sampled
-    of_frame = {*table_history.frame_columns(table), col.STRATUM, col.CATEGORY}
-    skipped = {*col.NOT_RESULTS, *col.COORDINATE_NAMES, *col.OCCASION_NAMES, *col.WEIGHT_NAMES}
-    skipped |= {
-        *all_companions(table.columns.tolist()),
-        status_for(table, col.STATUS),
-        latest.weight,
-    }
-    skipped |= {latest.time or "", *latest.source.estimate.only("x", "y", "weight").values(), "tnt"}
-    if table_history.results(table).get("columns"):  # a table of one analyte gives these too
-        skipped |= {"result", "value"}
-    folded = set(map(fold, skipped)) - {col.STRATUM, col.CATEGORY}
-    has_history = bool(table_history.frame_columns(table))
+    table, used = table_of(cycles[-1].sites), cycles[-1].sampled
+    sampled, frame_columns = table[used], table_history.frame_columns(table)
     numeric, classes = [], []
     groups: list[str] = []
-    for name, values in table[used].items():
-        if fold(name) in folded or is_bookkeeping(name) or values.dtype.kind in "Mm":
-            continue
-        codes, texts = encode(values)
+    for name in _candidates(cycles[-1]):
+        codes, texts = encode(sampled[name])
         texts = [text for text in texts if fold(text) not in UNASSESSED]
-        is_few = 1 < len(texts) <= MOST_CLASSES and len(texts) < len(values) / 2
-        is_number = holds_numbers(table[used], name)
-        if are_usual(texts):
+        is_few = 1 < len(texts) <= MOST_CLASSES and len(texts) < len(sampled) / 2
+        is_number, is_complete = holds_numbers(sampled, name), (codes >= 0).all()
+        # What was known before the visit is text that the unsampled sites have too.
+        is_known = is_complete and (used.all() or table[name][~used].notna().any())
+        is_of_place = name in own and not frame_columns and not is_number and is_known
+        if not is_number and any(are_usual([text]) for text in texts):
             classes.append(name)
-        elif name in of_frame or (name in own and not has_history and not is_number):
-            if (
-                is_few
-                and (codes >= 0).all()
-                and not any(_same(table[used], name, g) for g in groups)
-            ):
-                groups.append(name)
+        elif name in frame_columns or fold(name) in _GENERIC or is_of_place:
+            groups += [name] if is_few and is_complete else []
         elif is_number and texts:
             numeric.append(name)
         elif is_few:
@@ -184,9 +170,28 @@ def _columns(cycles: list[Weighted], own: set[str]) -> _Found:
     if not indicators:
         raise TableError(
             "The sampled sites have no results to assess. Add the field sheet or the laboratory's "
-            "table as results."
+            f"table with {setting('results', ...)}."
         )
-    return _Found(indicators, groups)
+    # Of columns that part the sites alike, the one with a name of its own is kept.
+    named = sorted(groups, key=lambda name: fold(name) in _GENERIC)
+    distinct = (next(each for each in named if _same(sampled, name, each)) for name in groups)
+    return _Found(indicators, list(dict.fromkeys(distinct)))
+
+
+def _candidates(cycle: Weighted) -> list[str]:
+    """List the columns that are not the design's, and give no place, time, status or flag."""
+    table = table_of(cycle.sites)
+    skipped = {*col.NOT_RESULTS, *col.COORDINATE_NAMES, *col.OCCASION_NAMES, *col.WEIGHT_NAMES}
+    skipped |= {*all_companions(table.columns.tolist()), status_for(table, col.STATUS), "tnt"}
+    skipped |= {cycle.time or "", *cycle.source.estimate.only("x", "y", "weight").values()}
+    if table_history.results(table).get("columns"):  # a table of one analyte gives these too
+        skipped |= {"result", "value"}
+    folded = set(map(fold, skipped)) - set(_GENERIC)
+    return [
+        name
+        for name, values in table.items()
+        if fold(name) not in folded and not is_bookkeeping(name) and values.dtype.kind not in "Mm"
+    ]
 
 
 def _same(table: pd.DataFrame, one: str, other: str) -> bool:

@@ -43,8 +43,11 @@ def with_classes(
     columns = {}
     for each in found:
         if each.class_column:
-            order = [*each.classes, UNDECIDED]
-            table[each.class_column] = pd.Categorical(table[each.class_column], order, ordered=True)
+            # A risk must not take a site that may be poor for one that is not.
+            order = [*each.classes, *([] if given.stressor else [UNDECIDED])]
+            values = table[each.class_column]
+            values = values.where(values.isin(order))
+            table[each.class_column] = pd.Categorical(values, order, ordered=True)
             columns[fold(each.key)] = each.class_column
     if not columns:
         raise TableError(

@@ -52,6 +52,10 @@ def judged(indicator: Indicator) -> Indicator:
         middle = (len(indicator.bands) - 1) / 2
         outward = sorted(enumerate(indicator.bands), key=lambda band: abs(band[0] - middle))
         classes = tuple(dict.fromkeys(name for _, name in outward))
+    if best is None and worst is None and len(classes) > 1:  # as in Good, Borderline, Poor
+        for good, poor in [(classes[0], classes[-1]), (classes[-1], classes[0])]:
+            if fold(good) in map(fold, _GOOD) and fold(poor) in map(fold, _POOR):
+                best, worst = good, poor
     if len(classes) > 1 and (worst == classes[0] or best == classes[-1]):
         classes = classes[::-1]
     if len(classes) > 1 and best is None and worst == classes[-1]:

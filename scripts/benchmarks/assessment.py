@@ -11,7 +11,7 @@ GROUPS = {"region": 10, "watershed": 6, "owner": 4}
 
 
 def speed(bench: Bench) -> None:
-    """Time the command, from a record and a laboratory's long table to the file of estimates."""
+    """Time the command, from a record and a laboratory's long table to the estimates and report."""
     sample = gs.draw(gs.datasets.streams(), gs.Design(SITES, stratum="basin"), seed=1)
     sites, random = sample.sites, np.random.default_rng(1)
     field = sites[["site_id"]].assign(
@@ -35,7 +35,7 @@ def speed(bench: Bench) -> None:
     (folder / "assessment.toml").write_text(f'{text}role = "response"\n', encoding="utf-8")
 
     def job(_: int) -> object:
-        output = folder / "estimates.csv"
+        output = [folder / "estimates.csv", folder / "report.html"]
         return gs.run("assess", folder / "assessment.toml", output=output, overwrite=True)
 
     name = f"Assessing {SITES:,} sites, {INDICATORS} indicators and 20 subpopulations"

@@ -100,6 +100,7 @@ def test_a_misspelled_class_gets_its_near_spelling(given):
     ("given", "expected"),
     [
         ({"classes": ["Poor", "Fair", "Good"]}, (("Good", "Fair", "Poor"), "Good", "Poor")),
+        ({"classes": ["Poor", "So-so", "Good"]}, (("Good", "So-so", "Poor"), "Good", "Poor")),
         ({"classes": ["Low", "Mid", "High"]}, (("Low", "Mid", "High"), None, None)),
         ({"classes": ["A", "B", "C"], "worst": "a"}, (("C", "B", "A"), "C", "A")),
         (

@@ -181,3 +181,11 @@ def test_the_classes_fill_the_target_under_sizes_or_known_extents(keys, target):
     found = assessed(table, **keys)
     assert by_level(found.frame, "extent") == pytest.approx({"Target": target})
     assert sum(by_level(found.condition, "extent").values()) == pytest.approx(target)
+
+
+def test_a_stressor_with_no_worst_class_is_not_dropped_in_silence():
+    levels = {"classes": ["Low", "High"], "breaks": [3]}
+    indicators = {"TP": GRADES | {"role": "response"}, "TN": levels, "Cl": {"role": "other"}}
+    found = assessed(streams(TN=range(8), Cl=range(8)), indicators)
+    assert found.stressors.empty
+    assert any(note.startswith("No class of 'TN' is known") for note in found.notes)

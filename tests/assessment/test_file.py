@@ -125,3 +125,19 @@ def test_the_demo_ends_with_an_assessment_that_its_file_repeats(run):
         pd.read_csv("again.csv").query("estimate > 0").level
     )
     assert (pd.read_csv("demo/simulated_lab.csv")["qualifier"] == "U").sum() > 1
+
+
+def test_a_risk_from_estimate_leaves_out_an_undecided_site():
+    """Without F, the fish are poor at 15 of the 19 with poor TP, and at 2 of the other 11."""
+    fish = ["Good", "Poor", "Good", "Good", "Good", "Poor", "Poor", "Poor"]
+    file = written(TP, streams(fish=fish, TP=[5, 15, 20, 40, 10, "<99", 31, 90]))
+    table = gs.run("estimate", "sites.csv", variable="fish", stressor="TP", assessment=file).table
+    assert table["estimate"][0] == pytest.approx((15 / 19) / (2 / 11))
+
+
+def test_a_started_file_tells_classes_that_are_results_from_subpopulations():
+    status = ["Sampled"] * 7 + ["Denied"]
+    table = streams(status=status, odor=["None found", "Sulfur"] * 3 + ["Sulfur", None])
+    table.assign(stratum=table["region"]).to_csv("sites.csv", index=False)
+    keys = tomllib.loads(gs.run("assess", "sites.csv", init=True).value)
+    assert (keys["by"], list(keys["indicators"])) == (["region"], ["TP", "odor"])
