@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -106,7 +106,10 @@ def site_counts(table: pd.DataFrame, rows: Mask, by: Sequence[str]) -> dict[tupl
 
 
 def distribution(survey: Survey, indicator: Indicator, by: Sequence[str]) -> list[pd.DataFrame]:
-    """Estimate the mean, the quantiles and the CDF of an indicator's numbers."""
+    """Estimate the mean, the quantiles and the CDF of an indicator's numbers.
+
+    Subpopulations have a CDF only at values that were named. Their quantiles stand for the rest.
+    """
     column = str(indicator.column)
     points = list(indicator.at) or _cdf_points(survey._sites, column)
     read: dict[int, tuple[Sites, Response]] = {}
@@ -117,12 +120,13 @@ def distribution(survey: Survey, indicator: Indicator, by: Sequence[str]) -> lis
             read[id(sites)] = sites, numeric(sites, name)
         return at_points(read[id(sites)][1], np.array(levels))
 
-    estimators: list[Callable[..., pd.DataFrame]] = [
-        partial(survey.mean, column),
-        partial(survey._estimate, QUANTILE, partial(at, QUANTILES), column),
-        partial(survey._estimate, CDF, partial(at, points), column),
+    cdf = partial(survey._estimate, CDF, partial(at, points), column)
+    tables = [
+        side_by_side(partial(survey.mean, column), by),
+        side_by_side(partial(survey._estimate, QUANTILE, partial(at, QUANTILES), column), by),
+        side_by_side(cdf, by if indicator.at else []),
     ]
-    return [side_by_side(each, by).assign(variable=indicator.key) for each in estimators]
+    return [table.assign(variable=indicator.key) for table in tables]
 
 
 def _cdf_points(sites: Sites, column: str) -> list[float]:

@@ -104,7 +104,8 @@ class Assessment:
         of ``Not assessed``. They add up to 1, and to the target's extent. ``n`` counts the sites
         that have the indicator.
     means, quantiles, cdfs
-        The ``mean``, ``quantile`` and ``cdf`` of each indicator that has numbers.
+        The ``mean``, ``quantile`` and ``cdf`` of each indicator that has numbers. Subpopulations
+        have a CDF only if the indicator names the values ``at`` which to give it.
     frame
         What became of the frame, as an ``extent`` and a ``proportion`` of it. The variable
         ``frame`` has the levels ``Target`` and ``Non-target``. The variables ``sampled`` and

@@ -33,8 +33,12 @@ def stacked(tables: Sequence[pd.DataFrame], by: Sequence[str], *more: str) -> pd
     tables = [table for table in tables if len(table)]
     joined = pd.DataFrame(pd.concat(tables, ignore_index=True) if tables else None)
     joined = joined.reindex(columns=list(dict.fromkeys([*columns, *joined.columns])))
-    kinds = dict.fromkeys(["variable", "statistic", "level", REMARK, *by], object)
-    return joined.astype(kinds | dict.fromkeys(NUMBERS, float))
+    kinds: dict[str, type] = dict.fromkeys(["variable", "statistic", "level", REMARK, *by], object)
+    kinds |= dict.fromkeys(NUMBERS, float)
+    wrong = {
+        name: kinds[name] for name, kind in joined.dtypes.items() if kinds.get(name, kind) != kind
+    }
+    return joined.astype(wrong) if wrong else joined
 
 
 def in_units(table: pd.DataFrame, factor: float) -> pd.DataFrame:
