@@ -61,6 +61,11 @@ class NonResponse(Step):
     ) -> Floats:
         """Return what the correction for small classes adds to the terms of the respondents."""
         responded, stratum = after > 0, np.maximum(layout.stratum[rows], 0)
+        own_classes, own_strata = self.classes[rows][responded], stratum[responded]
+        class_of = np.zeros(own_strata.max() + 1, dtype=own_classes.dtype)
+        class_of[own_strata] = own_classes
+        if (class_of[own_strata] == own_classes).all():  # each stratum lies within one class
+            return np.zeros((len(own_strata), terms.shape[1]))
         evaluated = count_units(layout.unit[rows], stratum, before > 0)[stratum[responded]]
         rows, terms, weight = rows[responded], terms[responded], after[responded]
         classes = self.classes[rows]
