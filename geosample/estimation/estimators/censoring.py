@@ -170,7 +170,8 @@ def note_range(numbers: Numbers, name: str, *, is_only: bool, notes: list[str]) 
 
 def note_unlike_limits(parts: Sequence[Censored], variable: str, notes: list[str]) -> None:
     """Note surveys or periods whose greatest detection limits differ."""
-    limits = {part.at_limit[part.below].max() for part in parts if part.below.any()}
+    stated = (part.at_limit[part.below & (part.at_zero == 0)] for part in parts)
+    limits = {each.max() for each in stated if len(each)}
     if len(limits) > 1:
         notes.append(
             f"The detection limit of {variable!r} differs over time, from {min(limits):g} to "

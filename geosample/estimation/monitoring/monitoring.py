@@ -30,7 +30,7 @@ from geosample.estimation.monitoring.slope_sample import SlopeSample
 from geosample.estimation.monitoring.status import estimate_composite, estimate_status
 from geosample.estimation.monitoring.variance_components import estimate_components
 from geosample.estimation.monitoring.visits import Visits
-from geosample.estimation.results.to_visits import note_profiles
+from geosample.estimation.results.to_visits import column_of_profiles
 from geosample.estimation.survey import Survey
 from geosample.estimation.table import design_columns
 from geosample.estimation.table.groups import Extents, Names, as_list
@@ -132,7 +132,6 @@ class Monitoring:
                 )
             )
         _check_design(read)
-        note_profiles(visits, site)
         weighted = _weighted_table(visits, sites, weight)
         earlier = table_history.adjustment(weighted)
         if status is None:
@@ -159,7 +158,14 @@ class Monitoring:
             has_extents=extents is not None,
         )
         weights = weights_by_period(read, strata, rules)
-        self._data = SiteByPeriod(read, strata, weights, nondetects=nondetects, subpopulation=part)
+        self._data = SiteByPeriod(
+            read,
+            strata,
+            weights,
+            nondetects=nondetects,
+            subpopulation=part,
+            depths=column_of_profiles(visits, site),
+        )
         _check_sampled(self._data)
         if part is not None:
             part.check(read.table, weights.used)

@@ -16,7 +16,13 @@ from geosample.errors import DesignError, TableError, counted, listing, setting,
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
 from geosample.estimation.table.checks import read_weights, replacements, usual_weights
 from geosample.estimation.table.groups import Extents, Groups, Names
-from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
+from geosample.estimation.table.status import (
+    NONRESPONSE,
+    NONTARGET,
+    SAMPLED,
+    UNEVALUATED,
+    crew_status,
+)
 from geosample.estimation.table.sums import sum_rows
 from geosample.estimation.weighting.cells import Layout
 from geosample.estimation.weighting.field_steps import FieldOutcomes
@@ -332,7 +338,7 @@ def _from_visits(
         )
     given = np.ones(len(table)) if column is None else read_weights(table, column)
     weighted = planned & (given > 0)
-    stated = optional_column(table, col.STATUS) is not None and not (of_visit == MEASURED).all()
+    stated = crew_status(table, rules.words) is not None and not (of_visit == MEASURED).all()
     spare = planned & replacements(table) & (given == 0) & (of_visit == MEASURED)
     if stated and spare.any() and not is_adjusted(table):
         raise TableError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,8 @@ class SiteByPeriod:
     nondetects: str = HALF
     #: The visits that meet any condition.
     subpopulation: Subpopulation | None = None
+    #: The column by which some visits have a row for each of several depths.
+    depths: Any = None
 
     @cached_property
     def inside(self) -> Mask:
@@ -199,6 +202,7 @@ class SiteByPeriod:
             note_weight_as_variable(column)
         values, censored = measurements(table, column, self.weights.used, self.nondetects)
         values = np.where(self._answered(variable, np.isfinite(values)), values, np.nan)
+        self._refuse_profiles(column, values)
         warn_of_codes(table, column, values)
         return values, censored
 
@@ -322,11 +326,28 @@ class SiteByPeriod:
         answered = self._answered(variable, Groups.of(table, [column], every_visit).code >= 0)
         groups = Groups.of(table, [column], answered)
         warn_of_spellings(variable, [text for (text,) in groups.labels])
+        self._refuse_profiles(column, np.where(answered, groups.code, np.nan))
         site_count, period_count = self.visits.shape
         cell = self.visits.site * period_count + self.visits.period
         first = first_rows(cell, answered, site_count * period_count)
         values = np.where(first >= 0, groups.code[first], np.nan).reshape(self.visits.shape)
         return values, [value for (value,) in groups.values]
+
+    def _refuse_profiles(self, column: Any, values: Floats) -> None:
+        """Refuse a variable that differs between the depths of a site, as no repeat visits."""
+        if self.depths is None or column == self.depths:
+            return
+        rows = ~np.isnan(values)
+        readings = pd.DataFrame({"depth": self.visits.table[self.depths].array, "value": values})
+        varies = readings[rows].groupby(list(self.visits.cells(rows))).nunique() > 1
+        if len(cells := varies.index[varies.all(axis=1)]):
+            site, period = (cells.get_level_values(at).to_numpy() for at in range(2))
+            raise TableError(
+                f"{column!r} was measured at several depths at "
+                f"{name_cells(self.visits, site, period)}, which are not repeat visits. Keep one "
+                f"depth, or choose a rule with {setting('depths', 'bottom')} in the command "
+                f"trend. To average the rows, drop the column {self.depths!r}."
+            )
 
     def _answered(self, variable: str, recorded: Mask) -> Mask:
         """Mark the visits whose values count, and report any other that has a value."""

@@ -19,7 +19,7 @@ from geosample.estimation.monitoring.periods import Periods, read_periods
 from geosample.estimation.table.checks import check_ids, check_table
 from geosample.estimation.table.groups import Groups, Names, strata_of
 from geosample.estimation.table.responses import warn_of_spellings
-from geosample.estimation.table.status import outcomes
+from geosample.estimation.table.status import crew_status, outcomes
 from geosample.frame.labels import encode
 from geosample.frame.points import coordinates
 
@@ -172,7 +172,7 @@ def read_outcomes(
         return outcomes(table, find_column(table, col.OUTCOME), {})
     if status is False:
         return None
-    column = find_column(table, status) if status else optional_column(table, col.STATUS)
+    column = find_column(table, status) if status else crew_status(table, words)
     if column is None or (encode(table[column])[0] < 0).all():
         return None
     return outcomes(table, column, words)

@@ -11,14 +11,14 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core import table_history
-from geosample._core.arrays import Floats, Mask
+from geosample._core.arrays import Floats, Mask, Objects
 from geosample._core.columns import fold, name_rows, numbers, optional_column
 from geosample._core.detection_limits import read_results
 from geosample.errors import TableError, counted, setting, warn
 from geosample.estimation.results.cells import as_words, categories, respelled
 from geosample.estimation.results.layouts import Layout
 from geosample.estimation.results.rules import Account, Rules, Source
-from geosample.estimation.table.status import SAMPLED, outcomes, with_earlier_words
+from geosample.estimation.table.status import SAMPLED, crew_status, outcomes, with_earlier_words
 
 EFFORT, PER_EFFORT = "effort", "_per_effort"
 
@@ -48,7 +48,7 @@ def of_catch(
         count=_amounts(table, layout.column("count"), samples, account),
         effort=_amounts(table, layout.column("effort"), samples, account),
     )
-    status = optional_column(table, rules.status)
+    status = optional_column(table, rules.status) or crew_status(table, rules.words)
     if status is not None:
         missed = (outcomes(table, status, rules.words) != SAMPLED) & table[
             status
@@ -181,6 +181,12 @@ def with_empty_tows(
             f"{account.name} has no row for {name_rows(joined, empty)}, so the catch there is "
             "none. Where no tow was made, give a row with an effort of 0."
         )
+    elif (unlisted & (effort != 0)).any() and _outcomes(joined, rules) is None:
+        warn(
+            f"{account.name} has no row for {name_rows(joined, unlisted)}, and no status says "
+            "which were sampled, so the catch there is missing. If a tow caught nothing, give it "
+            "a row with no species, or give the sites their statuses."
+        )
     added = pd.DataFrame({name: values for name, values in columns.items() if name not in joined})
     changed = joined.copy()
     for name in names:
@@ -190,9 +196,26 @@ def with_empty_tows(
 
 def is_sampled(table: pd.DataFrame, rules: Rules) -> Mask:
     """Mark the sampled sites by their status. With none, only a list of visits is all sampled."""
-    adjustment = table_history.adjustment(table)
-    for name in (rules.status, adjustment.get("status", col.STATUS), col.OUTCOME):
-        if (column := optional_column(table, name)) is not None and table[column].notna().any():
-            words = with_earlier_words(rules.words, adjustment.get("words", {}))
-            return np.asarray(outcomes(table, column, words) == SAMPLED)
+    if (found := _outcomes(table, rules)) is not None:
+        return np.asarray(found == SAMPLED)
     return np.full(len(table), optional_column(table, col.USE_ORDER, col.SITE_USE) is None)
+
+
+def _outcomes(table: pd.DataFrame, rules: Rules) -> Objects | None:
+    adjustment = table_history.adjustment(table)
+    words = with_earlier_words(rules.words, adjustment.get("words", {}))
+    names = (rules.status, adjustment.get("status", col.STATUS), col.OUTCOME)
+    for column in (*(optional_column(table, name) for name in names), crew_status(table, words)):
+        if column is not None and table[column].notna().any():
+            return outcomes(table, column, words)
+    return None
+
+
+def note_no_empty_tows(catches: pd.DataFrame, site_periods: int, account: Account) -> None:
+    """Warn of visits that are known only by their catch, so that an empty tow would be lost."""
+    if len(catches) < site_periods and (catches > 0).any(axis=1).all():
+        warn(
+            f"Every visit in {account.name} caught something. If a tow that caught nothing has no "
+            "row, it counts as never made, and the estimates are too high. Give each a row with "
+            f"no species, or give a table of all visits, with the catch as {setting('results')}."
+        )

@@ -162,7 +162,7 @@ _OF_SITES = (
     *col.WEIGHT_NAMES,
     *col.COORDINATE_NAMES,
     *col.STORAGE_COLUMNS,
-    col.STATUS,
+    *col.LEGACY_STATUS_NAMES,
     "season",
     "month",
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.arrays import Floats, Ints
+from geosample._core.detection_limits import Bounds
 from geosample.errors import counted, setting, warn
 from geosample.estimation.results.cells import run_of_each, starts_of_runs
 from geosample.estimation.results.measurements import bounds_of
@@ -21,7 +22,10 @@ _VISIT_RULES = {
     "minimum": "the least of its results was used",
     "maximum": "the greatest of its results was used",
 }
-_MIXED = "In an average with measured values, a non-detect counted at half its limit."
+_MIXED = (
+    "A value that was made of a non-detect and measured ones was kept as a range, from the "
+    "non-detect at zero to it at its limit."
+)
 
 
 def without_duplicates(rows: pd.DataFrame, repeats: str | None, account: Account) -> pd.DataFrame:
@@ -96,25 +100,16 @@ def combined(
     if how == "mean":
         weights = np.ones(len(rows)) if weights is None else weights
         total = np.add.reduceat(weights, starts)
-        low, high, middle = (
-            _mean(values, weights, starts, total)
-            for values in (found.low, found.high, found.substituted())
-        )
-        if (
-            mixed := (low != 0) & (low < high) & ~np.logical_or.reduceat(found.above, starts)
-        ).any():
-            account.applied.append(_MIXED)
-            unknown = np.isnan(middle)  # for want of a limit
-            low = np.where(mixed, np.where(unknown, 0, middle), low)
-            high = np.where(mixed & ~unknown, middle, high)
+        low, high = (_mean(values, weights, starts, total) for values in (found.low, found.high))
+        low = np.where(np.logical_or.reduceat(found.without_limit, starts), 0, low)
     else:
         extreme = np.minimum if how == "minimum" else np.maximum
         low, high = extreme.reduceat(found.low, starts), extreme.reduceat(found.high, starts)
-        between = (low > 0) & (low < high) & np.isfinite(high)  # which text cannot say
-        if how == "minimum":
-            high = np.where(between, np.inf, high)
-        else:
-            low = np.where(between, 0, low)
+        if how == "minimum":  # a result above a limit counts at that limit
+            is_least = np.fmin.reduceat(np.where(found.above, found.low, np.nan), starts) == low
+            high = np.where(is_least & (low < high), np.inf, high)
+    if Bounds(low, high).between.any():
+        account.applied.append(_MIXED)
     return with_bounds(rows, starts, low, high)
 
 

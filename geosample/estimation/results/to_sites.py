@@ -21,6 +21,7 @@ from geosample.estimation.results.samples import depths_of, sample_types
 from geosample.estimation.results.site_ids import SiteList, id_column
 from geosample.estimation.results.widen import Table, Widened, widen
 from geosample.estimation.table.checks import check_ids, check_table
+from geosample.estimation.table.status import crew_status, has_outcomes, is_unevaluated
 from geosample.estimation.weighting.join_results import (
     fixed_names,
     free_name,
@@ -39,6 +40,7 @@ def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
         check_table(table)
     check_ids(sites)
     sources = [replace(source, table=without_copies(source.table)) for source in sources]
+    sites, sources = _with_one_status(sites, sources, rules)
     accounts: list[Account] = []
     site_list = SiteList.of(sites, rules)
     check_names(sources, rules, also=sites)
@@ -50,6 +52,36 @@ def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
     check_units_named(table_history.results(sites).get("columns", {}), rules)
     note_idle_rules(rules.depths, accounts)
     return sites
+
+
+def _with_one_status(
+    sites: pd.DataFrame, sources: list[Source], rules: Rules
+) -> tuple[pd.DataFrame, list[Source]]:
+    """Gather the outcomes in ``status``, where some tables have that and others ``EvalStatus``.
+
+    So the sites that were ruled out in the office keep their status beside those of the crew. A
+    long table's outcomes go there too, since it hands on no other column.
+    """
+    if rules.status != col.STATUS:
+        return sites, sources
+    tables = [sites, *(source.table for source in sources)]
+    columns = [crew_status(table, rules.words) for table in tables]
+    columns = [
+        name if name is not None and has_outcomes(table[name], rules.words) else None
+        for table, name in zip(tables, columns, strict=True)
+    ]
+    names = {fold(name) for name in columns if name is not None}
+    for source, name in zip(sources, columns[1:], strict=True):
+        if name is not None and Layout.of(source.table.columns.tolist(), rules).kind != WIDE:
+            names.add(col.STATUS)
+    if len(names) < 2:
+        return sites, sources
+    for at, (table, name) in enumerate(zip(tables, columns, strict=True)):
+        if name is not None and fold(name) != col.STATUS:
+            status = table[name].mask(is_unevaluated(table[name]))
+            tables[at] = table.assign(**{optional_column(table, col.STATUS) or col.STATUS: status})
+    pairs = zip(sources, tables[1:], strict=True)
+    return tables[0], [replace(source, table=table) for source, table in pairs]
 
 
 def described(source: Source, sites: SiteList | None, rules: Rules) -> Table:

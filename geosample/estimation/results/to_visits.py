@@ -13,7 +13,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.columns import fold, name_rows, optional_column, without
-from geosample.errors import TableError, gathered, setting, warn
+from geosample.errors import TableError, gathered, setting
 from geosample.estimation.results import catches
 from geosample.estimation.results.depths import note_idle_rules
 from geosample.estimation.results.layouts import CATCH, LONG, WIDE, Layout
@@ -116,16 +116,13 @@ def _has_profiles(
     return bool(several.mean() > 0.5 if in_doubt else several.any())
 
 
-def note_profiles(visits: pd.DataFrame, site: str) -> None:
-    """Warn of rows at several depths of one visit, unless rules were applied to the table."""
+def column_of_profiles(visits: pd.DataFrame, site: str) -> Any:
+    """Return the column that gives a visit several depths, unless rules were applied already."""
     rules = Rules(columns={"site": site})
     layout = Layout.of(visits.columns.tolist(), rules)
     if not table_history.results(visits) and _has_profiles(visits, layout, (), rules):
-        warn(
-            f"A visit has rows with different values of {layout.column('depth')!r}, which are "
-            "averaged as repeat visits are. Keep one depth, or choose a rule with "
-            f"{setting('depths', 'bottom')} in the command trend."
-        )
+        return layout.column("depth")
+    return None
 
 
 def _refuse_undeclared_catch(
@@ -177,6 +174,10 @@ def _widened(
     row: Row = "visit" if rules.repeats == "mean" else "period"
     widened = widen([visits], sites, rules, row=row)
     accounts.append(widened.account)
+    if layout.kind == CATCH:
+        site_periods = len(sites.table) * widened.rows["period"].nunique()
+        species = without(widened.values, rules.denominator)
+        catches.note_no_empty_tows(species, site_periods, widened.account)
     geometry = getattr(table, "active_geometry_name", None)
     own = [geometry] if geometry else []
     if layout.kind != WIDE:
@@ -277,5 +278,6 @@ def _variables_of(widened: Widened, table: Table, rules: Rules) -> pd.DataFrame:
         return widened.values
     layout = table.layout
     times = [column for role in ("date", "period", "visit") for column in layout.roles[role]]
-    design = [name for name in layout.of_sites(rules) if fold(name) != fold(rules.status)]
+    statuses = set(map(fold, (rules.status, *col.LEGACY_STATUS_NAMES[1:])))
+    design = [name for name in layout.of_sites(rules) if fold(name) not in statuses]
     return without(widened.values, table.ids, *times, *design)

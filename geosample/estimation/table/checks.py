@@ -48,7 +48,7 @@ def note_weight_as_variable(column: object) -> None:
 
 def usual_weights(sites: pd.DataFrame) -> Any:
     """Return the column ``weight`` or ``wgt``, or None. The first may be that of a fish."""
-    is_ours = optional_column(sites, col.DESIGN_WT) is not None
+    is_ours = optional_column(sites, col.DESIGN_WT, col.EVAL_WT) is not None
     column = optional_column(sites, col.WEIGHT) if is_ours else usual_column(sites, col.WEIGHT)
     other = optional_column(sites, *(name for name in col.WEIGHT_NAMES if name != col.WEIGHT))
     if column and other and not is_ours:

@@ -83,7 +83,7 @@ def measurements(
     """Return a variable as numbers and their bounds, and note the `used` rows beyond a limit."""
     found = bounds(table, column, used)
     total = counted(int((used & (found.low <= found.high)).sum()), "result")
-    if below := int((found.below & used).sum()):
+    if below := int(((found.below | found.between) & used).sum()):
         warn(
             f"{column!r} is below a detection limit in {below:,} of {total}. A mean or a total "
             f"counts them {RULES[rule]}. For another rule, give {setting('nondetects', ...)}."

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Objects
-from geosample._core.columns import fold, name_rows
+from geosample._core.arrays import Mask, Objects
+from geosample._core.columns import fold, name_rows, optional_column
 from geosample.errors import TableError, near_spelling, raise_any, setting, warn
 from geosample.estimation.table.groups import Names, as_words
 from geosample.frame.labels import label
@@ -40,6 +40,33 @@ def with_earlier_words(
         kept = [word for word in earlier.get(outcome, ()) if _key(word) not in redefined]
         merged[outcome] = list(dict.fromkeys([*kept, *words]))
     return merged
+
+
+def crew_status(table: pd.DataFrame, given: Mapping[str, Names | None]) -> Any:
+    """Return the column ``status`` if it has values, or else spsurvey's ``EvalStatus``, or None.
+
+    Nobody named the latter, so it counts only if it gives some site a known outcome.
+    """
+    usual = optional_column(table, col.STATUS)
+    if usual is not None and table[usual].notna().any():
+        return usual
+    other = optional_column(table, *col.LEGACY_STATUS_NAMES[1:])
+    return other if other is not None and has_outcomes(table[other], given) else None
+
+
+def has_outcomes(cells: pd.Series, given: Mapping[str, Names | None]) -> bool:
+    """Tell whether a column holds a word that is known to mean an evaluated site."""
+    evaluated = (SAMPLED, NONTARGET, NONRESPONSE)
+    known = {
+        _key(word) for each in evaluated for word in (*WORDS[each], *as_words(given.get(each)))
+    }
+    return not known.isdisjoint(map(_key, cells.dropna().unique()))
+
+
+def is_unevaluated(cells: pd.Series) -> Mask:
+    """Mark the cells that hold a word such as ``NotEval``."""
+    idle = set(map(fold, WORDS[UNEVALUATED]))
+    return np.array([fold(word) in idle for word in cells], dtype=bool)
 
 
 def _key(word: object) -> str:

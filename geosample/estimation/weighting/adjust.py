@@ -46,6 +46,7 @@ from geosample.estimation.table.remembered import (
     stratum_for,
     weight_for,
 )
+from geosample.estimation.table.responses import warn_of_spellings
 from geosample.estimation.table.status import (
     NONRESPONSE,
     NONTARGET,
@@ -59,6 +60,7 @@ from geosample.estimation.weighting.field_steps import FieldOutcomes, FieldWeigh
 from geosample.estimation.weighting.order_of_use import check_order
 from geosample.estimation.weighting.replacements import counted_sites, drawn_sites, near_sites
 from geosample.estimation.weighting.within_units import SharesInUnits
+from geosample.frame.labels import encode
 
 
 def adjust(
@@ -106,6 +108,8 @@ def adjust(
         classes=classes, frame_extents=frame_extents, poststratum=poststratum
     )
     response_classes = strata if weights.passed_in is None else weights.passed_in
+    for column in response_classes.columns:
+        warn_of_spellings(column, encode(sites[column])[1])
     _check_respondents(fieldwork, weights, response_classes)
     _note_thin_weights(fieldwork, weights)
 

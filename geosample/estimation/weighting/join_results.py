@@ -15,6 +15,7 @@ from geosample._core.arrays import Ints, Mask
 from geosample._core.columns import find_column, fold, name_rows, optional_column, without
 from geosample._core.qualifiers import companions
 from geosample.errors import TableError, listing, raise_any, setting, warn
+from geosample.estimation.table.status import is_unevaluated
 from geosample.frame.labels import encode, label
 
 
@@ -293,7 +294,8 @@ def _differs(old: pd.Series, new: pd.Series) -> Mask:
 def _update(sites: pd.DataFrame, column: Any, new: pd.Series) -> pd.Series:
     old = sites[column]
     changed = _differs(old, new) & old.notna().to_numpy()
-    if fold(column) == col.STATUS:
+    if fold(column) in map(fold, col.LEGACY_STATUS_NAMES):
+        changed &= ~is_unevaluated(old)
         changed &= old.map(fold).to_numpy() != new.map(fold).to_numpy()
     if changed.any():
         warn(f"The results replace {column!r} at {name_rows(sites, changed, column)}.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import check_names, find_column, fold, optional_column
-from geosample.errors import TableError, gathered, listing, setting
+from geosample.errors import TableError, listing, setting
 from geosample.estimation.table.checks import is_replacement_word
 from geosample.estimation.table.remembered import status_column, stratum_for
 from geosample.frame.labels import encode
@@ -68,23 +68,27 @@ class Roles:
     tool: str
 
     @classmethod
-    def of(cls, table: pd.DataFrame, named: Mapping[str, Any]) -> Roles:
-        """Take the columns that are named, and find the others. False means that there is none."""
+    def of(
+        cls, table: pd.DataFrame, named: Mapping[str, Any], attempt: Callable[..., Any]
+    ) -> Roles:
+        """Take the columns that are named, and find the others. False means that there is none.
+
+        `attempt` gathers the errors, and a role that has one is left without a column.
+        """
         check_names(**named)
         found = {}
-        with gathered(TableError) as attempt:
-            for role, usual in _USUAL.items():
-                name = named.get(role)
-                if name is None:
-                    found[role] = attempt(usual, table)
-                elif name is False:
-                    found[role] = None
-                elif role == "weight" and not isinstance(name, str):
-                    found[role] = name
-                else:
-                    found[role] = attempt(find_column, table, name)
-            if named.get("site_use") is None and found["site_use"] is None:
-                attempt(_check_unmarked, table, found["panel"])
+        for role, usual in _USUAL.items():
+            name = named.get(role)
+            if name is None:
+                found[role] = attempt(usual, table)
+            elif name is False:
+                found[role] = None
+            elif role == "weight" and not isinstance(name, str):
+                found[role] = name
+            else:
+                found[role] = attempt(find_column, table, name)
+        if named.get("site_use") is None and found["site_use"] is None:
+            attempt(_check_unmarked, table, found["panel"])
         replaces = optional_column(table, *col.REPLACES_NAMES)
         return cls(**found, replaces=replaces, tool=_tool(table))
 

@@ -23,6 +23,8 @@ from geosample.design.spec.design import Design
 from geosample.errors import TableError, gathered, setting, warn
 from geosample.estimation.table.checks import check_table, read_weights
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, WORDS
+from geosample.frame.crs import Earth
+from geosample.frame.datum import unknown_shift
 from geosample.frame.labels import encode, label
 from geosample.frame.points import coordinates
 from geosample.io.adopt import design_columns as read
@@ -50,8 +52,7 @@ def sample_of(
     `named` gives the column of any role of `Roles`, or False where there is none.
     """
     check_table(table)
-    roles = Roles.of(table, named)
-    columns, rule = _design_columns(table, roles, replacement, named.get("site_use") is False)
+    roles, columns, rule = _design_columns(table, named, replacement)
     is_marked = roles.site_use is not None or bool(
         np.isin(columns[col.SITE_USE], col.REPLACEMENT_USES).any()
     )
@@ -99,12 +100,20 @@ def sample_of(
 
 
 def _design_columns(
-    table: pd.DataFrame, roles: Roles, replacement: Collection[object], all_base: bool
-) -> tuple[dict[str, Any], str]:
-    """Return the site columns that come before the user's, and what gave the order of use."""
+    table: pd.DataFrame, named: Mapping[str, Any], replacement: Collection[object]
+) -> tuple[Roles, dict[str, Any], str]:
+    """Return the roles, the site columns that come before the user's, and what gave the order."""
     with gathered(TableError) as attempt:
-        ids = attempt(read.site_ids, table, roles.site)
-        uses = attempt(lambda: read.site_uses(table, roles, replacement, all_base=all_base))
+        roles = Roles.of(table, named, attempt)
+        ids: Any = None
+        uses: Any = None
+        # What rests on a column that was named in vain cannot be checked.
+        lacking = {role for role, name in named.items() if name and getattr(roles, role) is None}
+        if "site" not in lacking:
+            ids = attempt(read.site_ids, table, roles.site)
+        if lacking.isdisjoint({"site_use", "panel"}):
+            all_base = named.get("site_use") is False
+            uses = attempt(lambda: read.site_uses(table, roles, replacement, all_base=all_base))
         attempt(read.check_filled, table, roles.stratum, col.STRATUM)
         attempt(read.check_filled, table, roles.category, col.CATEGORY)
         weight = attempt(read.design_weights, table, roles)
@@ -127,7 +136,7 @@ def _design_columns(
     columns[col.DESIGN_WT] = weight
     columns[col.WEIGHT] = _present_weights(table, roles, weight, uses)
     columns[col.STATUS] = read.statuses(table, roles.status)
-    return columns, rule
+    return roles, columns, rule
 
 
 def _present_weights(table: pd.DataFrame, roles: Roles, weight: Floats, uses: Objects) -> Floats:
@@ -167,6 +176,7 @@ def _site_table(
     sites = with_degrees(
         gpd.GeoDataFrame(columns, geometry=points, crs=getattr(table, "crs", None))
     )
+    _note_datum(sites)
     rest = pd.DataFrame(table).drop(columns=[geometry] if geometry else []).reset_index(drop=True)
     new_names = _kept_names(rest, sites, roles)
     rest = rest[list(new_names)].set_axis(list(new_names.values()), axis=1)
@@ -189,6 +199,13 @@ def _site_table(
         adjustment.pop("stratum", None)
     adjustment.pop("status", None)
     return table_history.with_adjustment(sites, adjustment)
+
+
+def _note_datum(sites: gpd.GeoDataFrame) -> None:
+    """Warn of points whose longitudes and latitudes will not be those of a GPS unit."""
+    xy = coordinates(sites)[sites[col.LON].notna()]
+    if len(xy) and (note := unknown_shift(Earth.under(sites.crs), xy, whose="sites'")):
+        warn(note)
 
 
 def _kept_names(rest: pd.DataFrame, sites: pd.DataFrame, roles: Roles) -> dict[Any, str]:

@@ -76,7 +76,7 @@ def test_any_other_layout_by_naming_its_columns():
     [
         ({}, ["2", "<1"]),
         ({"repeats": "last"}, [5, 3]),
-        ({"repeats": "mean"}, [6, 1.75]),
+        ({"repeats": "mean"}, ["6", ">1.5 <2"]),
         ({"repeats": "minimum"}, ["2", "<1"]),
         ({"repeats": "maximum"}, [11, 3]),
         ({"dates": "2024-07-02..2024-09"}, [5, 3]),

@@ -160,6 +160,11 @@ def test_rows_that_may_be_separate_tows_are_noted():
     assert values(sites, "cod") == [3, 0, 0]
 
 
-def test_monitoring_notes_the_depths_that_it_averages():
-    with pytest.warns(gs.GeosampleWarning, match="different values of 'depth', which are averaged"):
-        gs.Monitoring(table(PROFILES).assign(wgt=1), variance="irs")
+@pytest.mark.filterwarnings("ignore::geosample.GeosampleWarning")
+def test_monitoring_refuses_only_what_differs_with_depth():
+    visits = table(PROFILES).assign(wgt=1, low=lambda rows: (rows["DO"] < 2).map(str))
+    monitoring = gs.Monitoring(visits, variance="irs")
+    for variable, statistic in (("DO", "mean"), ("low", "proportion")):
+        with pytest.raises(gs.TableError, match=f"'{variable}' was measured at several depths"):
+            monitoring.status(variable, statistic=statistic)
+    assert monitoring.status("wgt")["estimate"].item() == 1
