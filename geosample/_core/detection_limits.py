@@ -2,7 +2,8 @@
 
 A table holds such a result as text in the variable's own column, as in ``<0.05`` or ``>2419.6``.
 Every format keeps that, and no program takes it for a plain number. A laboratory's own form, a
-number or a blank with a flag and a limit in other columns, is read too.
+number or a blank with a flag and a limit in other columns, is read too. A mean of non-detects and
+measured values is known only as a range, which is written ``>0.1 <0.125``.
 
 ==================  =======  ========
 Result              ``low``  ``high``
@@ -11,6 +12,7 @@ Measured as x       x        x
 Below a limit L     0        L
 Above a limit L     L        infinity
 Below some limit    0        infinity
+From A to B         A        B
 Blank or rejected   NaN      NaN
 ==================  =======  ========
 """
@@ -35,6 +37,7 @@ _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = r"[0-9]*[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?"
 _FLAG_FIRST = re.compile(rf"(?P<flag>(?:ND ?)?[<≤]=?|[>≥]=?|ND) *\(?(?P<number>{_NUMBER})\)?", re.I)
 _FLAG_LAST = re.compile(rf"(?P<number>{_NUMBER}) *(?P<flag>U|UJ|ND|J|R)")
+_RANGE = re.compile(rf">({_PLAIN}) <({_PLAIN})")
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,11 @@ class Bounds:
         return (self.low > 0) & np.isinf(self.high)
 
     @property
+    def between(self) -> Mask:
+        """Which results are ranges, being made of non-detects and measured values."""
+        return np.asarray((self.low != 0) & (self.low < self.high) & np.isfinite(self.high))
+
+    @property
     def without_limit(self) -> Mask:
         """Which results are non-detects whose limit is not known."""
         return self.below & np.isinf(self.high)
@@ -62,7 +70,7 @@ class Bounds:
     def substituted(self, share: float = 0.5) -> Floats:
         """Put each non-detect at a share of its limit, and each result above a limit at that."""
         limit = np.where(np.isinf(self.high), np.nan, self.high)
-        return np.where(self.below, share * limit, self.low)
+        return np.where(self.below | self.between, (1 - share) * self.low + share * limit, self.low)
 
     def as_column(self) -> pd.Series:
         """Return numbers, or text if any result is beyond a limit.
@@ -70,14 +78,18 @@ class Bounds:
         >>> Bounds(np.array([0, 0.2, 9]), np.array([0.05, 0.2, np.inf])).as_column().tolist()
         ['<0.05', '0.2', '>9']
         """
-        below, above = self.below, self.above
-        if not (below | above).any():
+        below, above, between = self.below, self.above, self.between
+        if not (below | above | between).any():
             return pd.Series(self.low)
         codes, distinct = pd.factorize(np.where(below, self.high, self.low))
         texts = [repr(number).removesuffix(".0") for number in distinct.tolist()]
         spelled = pd.Series(np.array([*texts, None], dtype=object)[codes], dtype="str")
         signs = pd.Series(np.select([below, above], ["<", ">"], ""), dtype="str")
-        return (signs + spelled).mask(self.without_limit, "ND")
+        column = (signs + spelled).mask(self.without_limit, "ND")
+        if between.any():
+            ends = zip(self.low[between], self.high[between], strict=True)
+            column[between] = [f">{low:.13g} <{high:.13g}" for low, high in ends]
+        return column
 
 
 @dataclass(frozen=True)
@@ -164,12 +176,18 @@ def read_results(
     high = np.select([below, above], [np.where(np.isnan(ceiling), np.inf, ceiling), np.inf], number)
     rejected = meaning == Meaning.REJECTED
     unread = ((unread & ~below & ~above) | (above & np.isnan(floor))) & ~rejected
+    if unread.any():
+        ends = cells[unread].astype("str").str.extract(rf"^ *{_RANGE.pattern} *$").astype(float)
+        low[unread], high[unread] = ends[0], ends[1]
+        unread &= ~(low <= high)
     low[rejected | unread] = high[rejected | unread] = np.nan
     return Reading(Bounds(low, high), rejected=rejected, unread=unread)
 
 
 def is_beyond_limit(text: str) -> bool:
     """Tell whether some text is a result such as ``<0.05`` or ``ND``."""
+    if _RANGE.fullmatch(text):
+        return True
     found = _flagged(text)
     return found is not None and found[1] in (Meaning.BELOW, Meaning.TRACE, Meaning.ABOVE)
 

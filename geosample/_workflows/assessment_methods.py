@@ -153,7 +153,8 @@ def _estimates(
     sites = survey._sites
     if columns := [each.column for each in indicators if each.column]:
         yield "Means, quantiles and distributions are of the part that has a result."
-    if any(read_column(sites.table, name).bounds.below[sites.weight > 0].any() for name in columns):
+    found = (read_column(sites.table, name).bounds for name in columns)
+    if any((each.below | each.between)[sites.weight > 0].any() for each in found):
         yield f"A mean counts non-detects {RULES[sites.nondetects]}."
     if sites.subpopulation is not None:
         yield f"Every estimate is of the subpopulation where {sites.subpopulation.condition}."

@@ -97,9 +97,9 @@ def _with_possible_values(
         found = reading.bounds
         if reading.unread.any() or np.isnan(found.low).all():
             continue
-        if (found.below | found.above).any():
+        if (is_open := found.low < found.high).any():
             least = np.where(found.above, np.nextafter(found.low, np.inf), found.low)
-            most = np.where(found.below | found.above, np.nextafter(found.high, 0), found.high)
+            most = np.where(is_open, np.nextafter(found.high, 0), found.high)
             choices[name] = [np.clip(value, least, most) for value in tried]
         elif reading.rejected.any():
             choices[name] = [found.low]

@@ -230,7 +230,7 @@ def _by_breaks(table: pd.DataFrame, values: Bounds, used: Mask, indicator: Indic
         return np.where(on, passes_when_on, value[:, None] > breaks).sum(axis=1)
 
     first = band(values.low, to_upper | values.above[:, None])
-    last = band(values.high, to_upper & ~values.below[:, None])
+    last = band(values.high, to_upper & ~(values.below | values.between)[:, None])
     bands = np.array(indicator.bands, dtype=object)
     run = np.cumsum(np.append(False, bands[1:] != bands[:-1]))
     return np.where(known, np.where(run[first] == run[last], bands[first], UNDECIDED), np.nan)

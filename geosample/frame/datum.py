@@ -23,7 +23,7 @@ _GRID_DETAIL = 50
 _NEIGHBORS = 5
 
 
-def unknown_shift(earth: Earth, xy: Floats) -> str | None:
+def unknown_shift(earth: Earth, xy: Floats, whose: str = "frame's") -> str | None:
     """Return a note if PROJ takes the datum's degrees at a place for those of WGS 84."""
     if not is_regional(earth.geodetic):
         return None
@@ -41,7 +41,7 @@ def unknown_shift(earth: Earth, xy: Floats) -> str | None:
             likely = f"by about {meters:.0f} m if the datum is NAD27"
             remedy += f", as in {setting('crs', 'EPSG:4267')} for NAD27" if earth.turn else ""
     return (
-        f"No shift to WGS 84 is known for the frame's CRS, {earth.crs.name!r}, so lon, lat and "
+        f"No shift to WGS 84 is known for the {whose} CRS, {earth.crs.name!r}, so lon, lat and "
         f"GPS files will be off, {likely}. {remedy}."
     )
 

@@ -71,7 +71,8 @@ def test_visits(run, sample):
 def test_reports_and_results_before_and_after_fieldwork(run, sample):
     run("report sites.gpkg")
     Path("field.csv").write_text(
-        "site_id,status,pH,lab\n" + "".join(f"S00{i},Sampled,{i},<{i}\n" for i in range(1, 9))
+        "site_id,status,pH,lab\n"
+        + "".join(f"S00{i},Sampled,{i},{i if i > 1 else 'lost'}\n" for i in range(1, 9))
     )
     run("weights sites.gpkg --results field.csv -o w.gpkg")
     assert "'lab' is left out" in run("report w.gpkg -o after.html").stderr

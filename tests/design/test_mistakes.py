@@ -76,7 +76,7 @@ def test_a_no_data_size_is_refused(size):
 def test_strata_that_look_alike_are_noted():
     frame = example("points").assign(zone=["North", "north ", "South", "South", "South"] * 5)
     (note,) = gs.draw(frame, gs.Design(5, stratum="zone"), seed=1).notes
-    assert "'North', 'north ' differ only in letter case or spaces" in note
+    assert "'North', 'north ' differ only in letter case, spaces or punctuation" in note
 
 
 def test_degrees_given_a_projected_crs_are_noticed(tmp_path):

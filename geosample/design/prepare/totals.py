@@ -144,16 +144,16 @@ def prepare(batches: Batches, design: Design) -> Prepared:
 
 
 def _look_alikes(groups: list[Group]) -> list[str]:
-    """Note the strata and categories that differ only in letter case or spaces."""
+    """Note the strata and categories that differ only in letter case, spaces or a final mark."""
     notes = []
     for index, role in enumerate(("strata", "categories")):
         spellings = defaultdict(list)
         for name in dict.fromkeys(group[index] for group in groups):
-            spellings["".join(name.casefold().split())].append(name)
+            spellings["".join(name.casefold().split()).rstrip(".,;:!")].append(name)
         if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
             notes.append(
-                f"The {role} {listing(alike)} differ only in letter case or spaces, and are drawn "
-                "as separate ones. If they are the same, correct the frame."
+                f"The {role} {listing(alike)} differ only in letter case, spaces or punctuation, "
+                "and are drawn as separate ones. If they are the same, correct the frame."
             )
     return notes
 
