@@ -115,7 +115,9 @@ def read_assessment_file(file: str | os.PathLike[str] | Mapping[str, Any]) -> As
 
     def located(value: object) -> Any:
         if not isinstance(value, str | os.PathLike):
-            raise DesignError(f"{value!r} is not the name of a file. Give one, in quotes.")
+            raise DesignError(
+                f"A {type(value).__name__} is not the name of a file. Give one, in quotes."
+            )
         inputs.append(_beside(folder, value))
         return inputs[-1]
 

@@ -135,6 +135,8 @@ def _classes(given: object) -> tuple[str, ...]:
 def _numbers(name: str, given: object) -> tuple[float, ...]:
     values: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     for value in values:
+        if isinstance(value, Mapping):  # which is what TOML makes of 9.2 = [15, 30]
+            raise DesignError(f'The {name} are a table. Put a name with a dot in quotes: "9.2".')
         if (
             isinstance(value, bool)
             or not isinstance(value, int | float)

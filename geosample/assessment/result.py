@@ -179,6 +179,8 @@ class Assessment:
         joined = pd.concat([table.astype({"level": object}) for table in tables], ignore_index=True)
         further = [name for name in (CYCLE, EARLIER_LEVEL, DIFFERS) if name in joined]
         joined = joined[[*COLUMNS[:2], *self.by, *COLUMNS[2:], MARK, *further]]
+        if DIFFERS in joined:  # an estimate that is withheld or missing says neither yes nor no
+            joined[DIFFERS] = joined[DIFFERS].astype(object).mask(joined["se"].isna())
         limits = {
             "where": self.decisions.estimation.get("where"),
             LEFT_OUT: self.decisions.left_out,

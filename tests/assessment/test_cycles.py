@@ -103,3 +103,11 @@ def test_cycles_that_nobody_named_are_noted_and_may_be_declined():
     assert any("taken as cycles" in note for note in assessed(table).notes)
     assert not any("taken as cycles" in note for note in assessed(table, time="year").notes)
     assert assessed(table, time="none").cycles == ()
+
+
+def test_a_change_is_withheld_by_its_thinner_cycle_and_is_then_not_called_chance():
+    table = stacked(y2020=[*EARLIER[:3], *[None] * 5], y2025=streams()["TP"])
+    estimates = assessed(table, withhold_below=5).estimates
+    change = estimates[estimates["statistic"].str.endswith("_change")]
+    assert set(change["mark"]) == {"withheld"}
+    assert change[["estimate", "differs"]].isna().all(axis=None)
