@@ -29,6 +29,11 @@ _HINTS = (
     (r"[\u2018\u2019\u201c\u201d]", 'Retype the curly quotes as straight ones (").'),
     (r"[\u00a0\u200b\u202f\ufeff]", "It holds an invisible or non-breaking space. Retype it."),
     (r'"[^"]*\\', "Write a path with / in place of each backslash."),
+    (
+        r'^\s*\[\w+\.[^"\]]*[^\w".\]-]',
+        'Put a name that has spaces or signs in quotes, as in [indicators."Total P"].',
+    ),
+    (r"=\s*\[\s*[^\W\d]", 'Put each text in quotes, as in ["Good", "Poor"].'),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*\d+[, ]\d", "Write numbers with a decimal point and no thousands separator."),
     (r'^[^="]*\w +\w[^=]*=', 'Put a name that has spaces in quotes, as in "Upper bay" = 10.'),
