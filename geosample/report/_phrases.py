@@ -128,7 +128,7 @@ def share(estimate: Estimate) -> Written:
 
 def _percent(proportion: float) -> str:
     value = round(100 * proportion, 9)
-    gap = min(abs(value), abs(100 - value))
+    gap = round(min(abs(value), abs(100 - value)), 9)
     return fixed(value, min(decimals(gap, 1), 3) if gap < 0.95 else 0)
 
 

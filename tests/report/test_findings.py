@@ -148,5 +148,6 @@ def test_limits_may_be_open_or_below_their_estimate():
     assert str(amount(Estimate(105, 60, 100), "km")) == "105 km (60 to 100)"
     assert str(points(Estimate(0.04, 0.0004, 0.08))) == "+4 (+0.04 to +8)"
     assert share(Estimate(0.9996)).value == "99.96%"
+    assert share(Estimate(0.98, 0.21, 0.9993)).interval == "21 to 99.9%"
     assert not Estimate(9, 8, 10).is_above(Estimate(1, 0))
     assert Estimate(0.5, 0.5, 0.5).verdict(0) == Estimate(5e-17, 4e-17, 6e-17).verdict(0) == 0
