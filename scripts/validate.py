@@ -14,6 +14,7 @@ from validation.populations import SHARED, frames
 
 STUDIES = {
     "intervals": intervals.report,
+    "held-out": intervals.report_held_out,
     "coverage": coverage.report,
     "comparisons": comparisons.report,
     "designs": designs.report,

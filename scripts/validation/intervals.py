@@ -13,7 +13,7 @@ from geosample._core.arrays import Floats
 from validation.populations import SHARED, Population, markdown
 from validation.responses import CHOSEN_ON, HELD_OUT, Unpatterned
 
-_OTHER_FRAMES = ("florida_bay.shp", "nhdplus_new_hope.gpkg", "sf_bay_delta_water.shp")
+_OTHER_FRAMES = ("florida_bay.shp", "nhdplus_new_hope.gpkg", "illinois_river.shp")
 
 
 def trials(
@@ -75,9 +75,11 @@ def other_frames(folder: Path = SHARED) -> list[gpd.GeoDataFrame]:
 
 def report(frames: dict[str, gpd.GeoDataFrame], draws: int) -> None:
     """Print the percent covered, and in brackets the median width over the plain interval's."""
-    first = [Population(frame) for frame in frames.values()]
-    print("On the frames and responses of the choice, with weights as 1:2:4.\n")
-    print(markdown(pd.concat(_cells(first, CHOSEN_ON, draws), axis=1)))
-    others = [Population(frame, step=3) for frame in other_frames() or frames.values()]
-    print("On other frames and responses, with weights as 1:3:9.\n")
-    print(markdown(pd.concat(_cells(others, HELD_OUT, draws), axis=1)))
+    populations = [Population(frame) for frame in frames.values()]
+    print(markdown(pd.concat(_cells(populations, CHOSEN_ON, draws), axis=1)))
+
+
+def report_held_out(frames: dict[str, gpd.GeoDataFrame], draws: int) -> None:
+    """Print the same for other frames and responses, with weights as 1:3:9."""
+    populations = [Population(frame, step=3) for frame in other_frames() or frames.values()]
+    print(markdown(pd.concat(_cells(populations, HELD_OUT, draws), axis=1)))
