@@ -7,6 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import geosample as gs
 from geosample._core.arrays import Floats
@@ -34,25 +35,29 @@ def trials(
             columns[name] = response.draw(random, n)
             columns[f"in {name}"] = random.random(n) < response.share
         table = gpd.GeoDataFrame(columns, geometry=sites.geometry)
-        surveys = gs.Survey(table), gs.Survey(table, interval="normal")
+        survey = gs.Survey(table)
         for name, response in responses.items():
             is_total = response.statistic in ("total", "extent")
             truth = response.mean * (extent * response.share if is_total else 1)
-            (lower, upper), plain = (_limits(survey, name, response) for survey in surveys)
-            if np.isfinite(lower):  # a subpopulation of under two sites has no interval
-                rows.append((name, lower <= truth <= upper, upper - lower, plain[1] - plain[0]))
+            count, se, lower, upper = _numbers(survey, name, response)
+            if np.isfinite(se):  # a subpopulation of under two sites has no interval
+                plain = 2 * special.stdtrit(count - 1, 0.975) * se
+                rows.append((name, lower <= truth and not upper < truth, upper - lower, plain))
     return pd.DataFrame(rows, columns=["response", "covered", "width", "plain"])
 
 
-def _limits(survey: gs.Survey, name: str, response: Unpatterned) -> Floats:
+def _numbers(survey: gs.Survey, name: str, response: Unpatterned) -> Floats:
+    """Return the count, the standard error and the limits of a response's estimate."""
+    numbers = ["n", "se", "lower", "upper"]
     if response.statistic == "proportion":  # a CDF has a row even for a class that no site showed
-        return 1 - np.ravel(survey.cdf(name, at=0)[["upper", "lower"]])
+        count, se, lower, upper = np.ravel(survey.cdf(name, at=0)[numbers])
+        return np.array([count, se, 1 - upper, 1 - lower])
     estimate = survey.mean if response.statistic == "mean" else survey.total
     if response.share == 1:
-        return np.ravel(estimate(name)[["lower", "upper"]])
+        return np.ravel(estimate(name)[numbers])
     found = estimate(name, by=f"in {name}")
-    inside = found.loc[found[f"in {name}"], ["lower", "upper"]].to_numpy()
-    return inside[0] if len(inside) else np.full(2, np.nan)
+    inside = found.loc[found[f"in {name}"], numbers]
+    return np.ravel(inside) if len(inside) else np.full(4, np.nan)
 
 
 def _cells(

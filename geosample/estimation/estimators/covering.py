@@ -82,20 +82,21 @@ def proportion(
     """Return Wilson's interval, allowing for heavy sites at which a rare class was not seen.
 
     Were the class as likely at every site, its squared residuals would sum to ``p (1 - p) / n``,
-    with Kish's ``n``. Where they sum to less, the limit on the side of 1/2 has the variance raised
-    in that ratio. With equal weights the ratio is 1.
+    with Kish's ``n``. Where they sum to less, the limit on the side of 1/2 takes that sum instead,
+    less any gain from the design. With equal weights the two are the same.
 
     Strata or neighborhoods that happen to be of one class each show no variance. So the effective
     size is at most ``(n / 3)^2``, which for a half gives a margin of ``3 / n``, or else ``n``.
     """
     t, size = special.stdtrit(shape.df, probability), kish_size(weight)
     at_ends = size / shape.unsampled if shape.unsampled else np.inf
-    se = np.maximum(se, np.sqrt(shape.unsampled * p * (1 - p) / max((size / _UNSEEN) ** 2, size)))
-    limits = wilson(p, se, size=at_ends, t=t)
+    least = np.sqrt(shape.unsampled * p * (1 - p) / max((size / _UNSEEN) ** 2, size))
+    limits = wilson(p, np.maximum(se, least), size=at_ends, t=t)
     if shape.squares is None:
         return limits
-    ratio = np.fmax(p * (1 - p) / size / shape.squares, 1)
-    raised = wilson(p, se * np.sqrt(np.where(np.isfinite(ratio), ratio, 1)), size=at_ends, t=t)
+    gain = np.fmin(se**2 / shape.squares, 1)  # from strata and from an even spread
+    if_anywhere = np.sqrt(gain * p * (1 - p) / size)
+    raised = wilson(p, np.maximum(np.maximum(se, least), if_anywhere), size=at_ends, t=t)
     return np.where([p > 0.5, p < 0.5], raised, limits)
 
 
