@@ -89,6 +89,7 @@ def _assessed(file: AssessmentFile) -> Assessment:
         weighted, indicators = _with_classes(read_cycles(file), file.indicators)
         notes.indicators = indicators
         latest, table = weighted[-1], table_of(weighted[-1].sites)
+        notes.table_of_cycles = latest.source.weights.sites.name if latest.time else None
         by = _by_columns(table, file.by)
         units = unit_name(file.units) if file.units else latest.units
         choices = Choices(

@@ -14,6 +14,7 @@ from geosample._workflows.assessment_file import OMIT, AssessmentFile
 from geosample._workflows.assessment_sites import Weighted
 from geosample._workflows.inputs import table_of
 from geosample.assessment.indicator import RESPONSE, STRESSOR, UNDECIDED, Indicator
+from geosample.assessment.tables import SITES_A_SIDE
 from geosample.errors import counted
 from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.survey import Survey
@@ -21,6 +22,7 @@ from geosample.estimation.table.checks import words_in
 from geosample.estimation.table.nondetects import RULES
 from geosample.estimation.table.remembered import status_column
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
+from geosample.estimation.table.subpopulation import Subpopulation
 from geosample.estimation.table.weight_checks import outcome_column
 from geosample.frame.labels import encode
 
@@ -64,6 +66,8 @@ def _data(cycles: Sequence[Weighted]) -> Iterator[str]:
         )
         sites = counted(int(cycle.sampled.sum()), "sampled site")
         yield f"{subject} has {sites}, from {given.sites.name}{results}."
+        if (part := Subpopulation.of(table_of(cycle.sites))) is not None:
+            yield f"The selected part has {int((cycle.sampled & part.inside).sum()):,} of them."
         yield from cycle.dropped
         yield from rules_applied(table_of(cycle.sites))
     if cycles[-1].time:
@@ -179,6 +183,8 @@ def _stressors(file: AssessmentFile, indicators: Sequence[Indicator]) -> Iterato
     )
     middle = "in a middle class of either indicator, or " if file.fair == OMIT else ""
     yield f"The risks leave out sites that are {middle}undecided or not assessed."
+    if (least := min(file.min_sites, SITES_A_SIDE)) > 1:
+        yield f"A risk is marked if either part that it compares has fewer than {least} sites."
 
 
 def _change(file: AssessmentFile, cycles: Sequence[Weighted], earlier: str | None) -> Iterator[str]:
@@ -198,4 +204,7 @@ def _change(file: AssessmentFile, cycles: Sequence[Weighted], earlier: str | Non
             "them, and their moves between classes have the weights of the later cycle."
         )
     if len(cycles) > 2:
-        yield "A trend is the slope per year through the cycles, at the first year in each name."
+        yield (
+            "A trend is the slope per year through the cycles, at the first year in each name. In "
+            "it, a site that lacks an indicator passes its weight to the rest of its stratum."
+        )

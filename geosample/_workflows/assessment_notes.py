@@ -18,6 +18,8 @@ _IN_ROWS = re.compile(
     r"The detection limits leave the |The .* depends on where the non-detects"
     r"|There are too few sites to bound a quantile"
 )
+#: The trend's note on blanks, whose rule the methods give.
+_MISSED_VISITS = "These count as visits missed at random"
 #: The note on blanks, whose part the row Not assessed gives.
 _BLANKS = re.compile(r"(?P<column>.*) is missing at .* Totals and extents leave that part out")
 _NO_RISK = re.compile(r"The \w+_risk of (?P<pair>.*) divides by zero")
@@ -31,6 +33,8 @@ class Notes:
     """The notes of an assessment, which are known once its work is over."""
 
     indicators: Sequence[Indicator] = ()
+    #: The name of a table that holds several cycles, and so may have a site more than once.
+    table_of_cycles: str | None = None
     texts: list[str] = field(default_factory=list)
 
 
@@ -49,6 +53,10 @@ def speaking_of(name: str) -> Iterator[Notes]:
         raise type(error)(message) from None
     finally:
         ours = [template_of(each) for each in heard if isinstance(each, GeosampleWarning)]
+        if notes.table_of_cycles:
+            repeats = f"{notes.table_of_cycles} has more than one row for "
+            ours = [note for note in ours if not note.startswith(repeats)]
+        ours = [note for note in ours if _MISSED_VISITS not in note]
         notes.texts = [in_the_files_words(each) for each in _condensed(ours, notes.indicators)]
         for text in notes.texts:
             warn(text)

@@ -20,7 +20,7 @@ from geosample.errors import TableError, warn
 from geosample.estimation.estimators.pipeline import estimate
 from geosample.estimation.estimators.statistics import CDF, EXTENT, PROPORTION, QUANTILE, Statistic
 from geosample.estimation.survey import QUANTILES, Survey
-from geosample.estimation.table.checks import words_in
+from geosample.estimation.table.checks import read_weights, words_in
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.remembered import status_column
 from geosample.estimation.table.responses import Response, at_points, numeric
@@ -143,16 +143,37 @@ def _cdf_points(sites: Sites, column: str) -> list[float]:
 def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
     """Part the frame by what was found at the evaluated sites, under ``eval_wt``.
 
-    Only the target is given where the other sites cannot be weighted as the sampled ones are: by
-    a size, to known extents, or within a subpopulation in which their place is not known.
+    Sizes and known extents weight only the target, so with either the parts are proportions alone,
+    under the weights before those. Within a subpopulation in which the place of the other sites is
+    not known, there is only the target.
     """
     sites = survey._sites
     table, part = sites.table, sites.subpopulation
-    if outcome_column(table) is not None and sites.size is not None:
-        return side_by_side(partial(survey._estimate, EXTENT, _all_target, sites.size), by)
     is_known = part is None or part.known[sites.drawn_weight > 0].all()
-    if outcome_column(table) is None or not is_known or sites.poststrata:
-        return side_by_side(survey.extent, by).assign(variable=FRAME, level=TARGET)
+    if outcome_column(table) is None or not is_known:
+        return _target(survey, by)
+    if sites.size is None and not sites.poststrata:
+        return _parts(survey, by, (EXTENT, PROPORTION))
+    plain = sites.reweighted(
+        table, weight=read_weights(table, sites.weight_column), strata=list(sites.strata.columns)
+    )
+    shares = _parts(
+        survey._with_sites(replace(plain, size=None, later_size=None)), by, [PROPORTION]
+    )
+    return stacked([_target(survey, by), shares], by)
+
+
+def _target(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
+    """Estimate the extent of the target population alone."""
+    sites = survey._sites
+    if outcome_column(sites.table) is not None and sites.size is not None:
+        return side_by_side(partial(survey._estimate, EXTENT, _all_target, sites.size), by)
+    return side_by_side(survey.extent, by).assign(variable=FRAME, level=TARGET)
+
+
+def _parts(survey: Survey, by: Sequence[str], statistics: Sequence[Statistic]) -> pd.DataFrame:
+    """Estimate some statistics of every part of the frame."""
+    table = survey._sites.table
     evaluated = (survey._evaluated.sites.weight > 0) & survey._sites.inside
     # A column that only the sampled sites have cannot part the others.
     known = [column for column in by if (encode(table[column])[0] >= 0)[evaluated].all()]
@@ -162,9 +183,7 @@ def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
         responses = _outcomes(variances.sites)
         return estimate(variances, survey._intervals, statistic, responses, by, conditional=False)
 
-    return stacked(
-        [side_by_side(partial(estimates, kind), known) for kind in (EXTENT, PROPORTION)], by
-    )
+    return stacked([side_by_side(partial(estimates, kind), known) for kind in statistics], by)
 
 
 def _all_target(sites: Sites, _: str) -> Response:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Ints, Mask
+from geosample._core.arrays import Ints, Mask, Objects
 from geosample._core.columns import optional_column
 from geosample.assessment.condition import class_estimates, site_counts
 from geosample.assessment.indicator import UNDECIDED, Indicator
@@ -21,6 +21,7 @@ from geosample.assessment.result import CYCLE, DIFFERS, EARLIER_LEVEL
 from geosample.assessment.tables import group_keys, side_by_side, stacked
 from geosample.estimation.compare.change import change
 from geosample.estimation.compare.pair_sites import pair_sites
+from geosample.estimation.estimators.censoring import REMARK
 from geosample.estimation.estimators.statistics import PROPORTION
 from geosample.estimation.monitoring import Monitoring
 from geosample.estimation.survey import Survey
@@ -45,6 +46,11 @@ class Cycle:
         if found is None:
             return np.zeros(len(sites.table), dtype=bool)
         return np.asarray((sites.weight > 0) & sites.inside & sites.table[found].notna().to_numpy())
+
+    def has_unassessed(self, column: str) -> bool:
+        """Tell whether a site that lacks a class keeps its weight, which no class then has."""
+        own = self.survey._having([column], [], as_classes=True)._sites
+        return not self.recorded(column)[(own.weight > 0) & own.inside].all()
 
     @property
     def year(self) -> int | None:
@@ -78,6 +84,8 @@ def changes(
         if column and all(cycle.recorded(column).any() for cycle in pair):
             between = partial(change, first, second, column, statistic=statistic, revisits=revisits)
             table = side_by_side(between, by)
+            if statistic == "extent" and any(cycle.has_unassessed(column) for cycle in pair):
+                table[REMARK] = "Some of this may be a change in the extent that was not assessed."
             tables.append(_finished(table, pair, column, indicator, by))
     return stacked(tables, by, FEWEST)
 
@@ -139,10 +147,7 @@ def monitoring_of(
 ) -> Monitoring:
     """Stack the sampled sites of the cycles as visits, each in the first year of its cycle."""
     all_sites = [cycle.survey._sites for cycle in cycles]
-    ids = [
-        np.array([f"{n}-{row}" for row in range(len(each.table))], dtype=object)
-        for n, each in enumerate(all_sites)
-    ]
+    ids = [_site_names(cycle) for cycle in cycles]
     for first, second in itertools.combinations(range(len(cycles)), 2):
         partner = pair_sites(all_sites[first], all_sites[second], revisits)
         ids[second][partner[partner >= 0]] = ids[first][partner >= 0]
@@ -170,6 +175,15 @@ def monitoring_of(
         nondetects=all_sites[-1].nondetects,
         confidence=cycles[-1].survey._intervals.confidence,
     )
+
+
+def _site_names(cycle: Cycle) -> Objects:
+    """Name a cycle's sites so that a note can be followed, and no other cycle has the names."""
+    table = cycle.survey._sites.table
+    column = optional_column(table, col.SITE_ID)
+    is_named = column is not None and table[column].is_unique
+    names = table[column] if is_named else (f"site {row + 1}" for row in range(len(table)))
+    return np.array([f"{name} of {cycle.name}" for name in names], dtype=object)
 
 
 def trends(

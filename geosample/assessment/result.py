@@ -74,7 +74,7 @@ class Assessment:
 
     Each table of estimates has the columns of one from `Survey`: ``variable`` (an indicator's key),
     ``statistic``, the `by` columns, ``level``, ``n``, ``estimate``, ``se``, ``lower``, ``upper``
-    and ``variance``, then ``remark``, which says how any detection limit bears on the estimate.
+    and ``variance``, then ``remark``, which says how detection limits or blanks bear on it.
     A row for the whole population is empty in every `by` column, and a row for a
     subpopulation has its name, as text, in one. Proportions run from 0 to 1, and extents are in
     `units`. A limit may be missing. The column ``mark`` is empty, ``"few sites"``, or
@@ -110,7 +110,8 @@ class Assessment:
         What became of the frame, as an ``extent`` and a ``proportion`` of it. The variable
         ``frame`` has the levels ``Target`` and ``Non-target``. The variables ``sampled`` and
         ``nonresponse`` part the first by status, and ``nontarget`` the second. Sites with no
-        statuses, with ``size`` or with known ``extents`` give only the target's extent.
+        statuses give only the target's extent. With ``size`` or known ``extents``, that is the only
+        extent, and the proportions are under the weights before either.
     stressors
         For each ``stressor``, the ``proportion`` and ``extent`` of its worst class, and for each
         ``response`` too, the ``relative_risk`` and ``attributable_risk``. ``rank`` is 1 for the

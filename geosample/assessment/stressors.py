@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.arrays import Mask
+from geosample.assessment.condition import site_counts
 from geosample.assessment.indicator import Indicator
 from geosample.assessment.result import RANK, RESPONSE_KEY, STRESSOR_KEY
-from geosample.assessment.tables import group_keys, side_by_side, stacked
+from geosample.assessment.tables import THINNER_SIDE, group_keys, side_by_side, stacked
 from geosample.errors import warn
 from geosample.estimation.estimators import routing
 from geosample.estimation.estimators.statistics import ATTRIBUTABLE_RISK, MEAN, RELATIVE_RISK
@@ -32,14 +33,15 @@ def risks(
 
     def read(sites: Sites, _: str) -> Response:
         pair = (response, stressor)
-        counted = [_is_compared(sites.table, each, omits_fair=omits_fair) for each in pair]
+        counted = [is_compared(sites.table, each, omits_fair=omits_fair) for each in pair]
         worst = [(sites.table[each.class_column] == each.worst).to_numpy(bool) for each in pair]
         answered = (sites.weight > 0) & counted[0] & counted[1]
         name = f"{response.key} | {stressor.key}"
         return Response(name, np.column_stack(worst) * 1.0, answered, np.zeros(1), [response.worst])
 
     found = read(survey._sites, "")
-    if any(len(set(marks)) < 2 for marks in found.values[found.answered & survey._sites.inside].T):
+    used, exposed = found.answered & survey._sites.inside, found.values[:, 1] > 0
+    if any(len(set(marks)) < 2 for marks in found.values[used].T):
         warn(
             f"There is no risk of {stressor.key!r} to {response.key!r}. That needs, for each, "
             "sites that are in its worst class and sites that are not."
@@ -50,10 +52,15 @@ def risks(
         for statistic in (RELATIVE_RISK, ATTRIBUTABLE_RISK)
     ]
     table = stacked(tables, by).replace([np.inf, -np.inf], np.nan)
-    return table.assign(**{RESPONSE_KEY: response.key, STRESSOR_KEY: stressor.key})
+    sides = [site_counts(survey._sites.table, used & side, by) for side in (exposed, ~exposed)]
+    thinner = [min(side.get(key, 0) for side in sides) for key in group_keys(table, by)]
+    return table.assign(
+        **{RESPONSE_KEY: response.key, STRESSOR_KEY: stressor.key, THINNER_SIDE: thinner}
+    )
 
 
-def _is_compared(table: pd.DataFrame, indicator: Indicator, *, omits_fair: bool) -> Mask:
+def is_compared(table: pd.DataFrame, indicator: Indicator, *, omits_fair: bool) -> Mask:
+    """Mark the sites whose class counts in a risk."""
     classes = (indicator.best, indicator.worst) if omits_fair else indicator.classes
     return np.asarray(table[indicator.class_column].isin(filter(None, classes)), dtype=bool)
 

@@ -14,6 +14,11 @@ from geosample.frame.labels import label
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 
+#: While a table of risks is built, the sites on the thinner of the two sides that a risk compares.
+THINNER_SIDE = "_thinner_side"
+#: The sites that each side needs. One or two that agree would seem to have no variance at all.
+SITES_A_SIDE = 10
+
 
 def side_by_side(estimate: Callable[..., pd.DataFrame], by: Sequence[str]) -> pd.DataFrame:
     """Stack the estimates for the whole and for each of some columns, whose groups become text.
@@ -53,7 +58,11 @@ def marked(
     """Mark the estimates that rest on too few `sites`, by default ``n``, or withhold them."""
     count = (table["n"] if sites is None else sites).to_numpy(dtype=float)
     withheld = count < withhold_below
-    marks = np.select([withheld, count < min_sites], [WITHHELD, FEW_SITES], "")
+    few = count < min_sites
+    if THINNER_SIDE in table:
+        few |= table[THINNER_SIDE].to_numpy(dtype=float) < min(min_sites, SITES_A_SIDE)
+        table = table.drop(columns=THINNER_SIDE)
+    marks = np.select([withheld, few], [WITHHELD, FEW_SITES], "")
     blanked = {name: table[name].mask(withheld) for name in NUMBERS}
     blanked[REMARK] = table[REMARK].mask(withheld)  # which may hold the numbers too
     return table.assign(**blanked, **{MARK: marks.astype(object)})

@@ -88,12 +88,13 @@ def class_map(
     colors: Mapping[str, str],
     title: str,
     ax: Axes,
+    in_miles: bool = False,
 ) -> Axes:
     """Map the class in a column, with a shape as well as a color for each of `colors`."""
     scene = Scene.of(points, frame)
     behind = draw_frame(ax, scene, None)
     shapes = draw_classes(ax, scene.xy, points[column], colors)
-    set_view(ax, scene)
+    set_view(ax, scene, in_miles=in_miles)
     _sectioned_legend(ax, [(title, shapes), ("", behind)])
     return ax
 

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from geosample._core.arrays import Floats
+from geosample._core.arrays import Floats, Mask
 from geosample.plot._intervals import draw_intervals
 from geosample.plot._style import GRAY, GRID, INK, LITERAL_TEXT, tick_formatter, wrapped
 
@@ -35,10 +35,13 @@ class Panel:
     scale: float = 100
 
 
-def draw_panels(names: Sequence[str], panels: Sequence[Panel], axis: str = "") -> Axes:
+def draw_panels(
+    names: Sequence[str], panels: Sequence[Panel], axis: str = "", *, unsure: Sequence[bool] = ()
+) -> Axes:
     """Draw the panels side by side, over the title `axis`. Return the first.
 
-    Panels of the same kind share a scale. A point is hollow if its interval holds the reference.
+    Panels of the same kind share a scale. A point is hollow if its interval holds the reference,
+    or if its row is `unsure`.
     """
     labels = [wrapped(name, 30) for name in names]
     lines = max(label.count("\n") for label in labels) + 1
@@ -49,7 +52,7 @@ def draw_panels(names: Sequence[str], panels: Sequence[Panel], axis: str = "") -
     axes = []
     for place, panel in enumerate(panels):
         ax = figure.add_axes((place * (each + _GAP) / _WIDTH, 0, each / _WIDTH, 1))
-        _draw(ax, panel)
+        _draw(ax, panel, np.array(unsure or [False] * len(names)))
         ax.set_title(
             wrapped(panel.title, int(15 * each)), fontsize=9, weight="bold", **LITERAL_TEXT
         )
@@ -72,7 +75,7 @@ def draw_panels(names: Sequence[str], panels: Sequence[Panel], axis: str = "") -
     return axes[0]
 
 
-def _draw(ax: Axes, panel: Panel) -> None:
+def _draw(ax: Axes, panel: Panel, unsure: Mask) -> None:
     values = panel.values * panel.scale
     y = np.arange(values.shape[1], dtype=float)
     if panel.is_ratio:  # a logarithmic scale has no place for 0, so such a limit runs off it
@@ -84,7 +87,7 @@ def _draw(ax: Axes, panel: Panel) -> None:
         colors = np.broadcast_to(np.array(panel.color), y.shape)[known].tolist()
         ax.barh(y[known], estimate[known], 0.66, color=colors, edgecolor=INK, linewidth=0.4)
     else:
-        differs = (lower < upper) | np.isnan(upper)
+        differs = ((lower < upper) | np.isnan(upper)) & ~unsure
         differs &= (lower > panel.reference) | (upper < panel.reference)
         ax.axvline(panel.reference, color=GRAY, linewidth=1)
         fill = np.where(differs, np.array(panel.color), "#FFFFFF").tolist()

@@ -10,6 +10,7 @@ from geosample._core.arrays import Floats
 from geosample.frame.crs import Earth
 from geosample.plot._geometry import Scene
 from geosample.plot._style import INK
+from geosample.units import conversion
 
 #: The least and greatest height of a map, over its width.
 _FLATTEST, _TALLEST = 0.45, 1.4
@@ -21,7 +22,7 @@ _LEAST_SPAN = 100.0
 _EVEN_SCALE = 1.05
 
 
-def set_view(ax: Axes, scene: Scene) -> None:
+def set_view(ax: Axes, scene: Scene, *, in_miles: bool = False) -> None:
     """Show the whole scene true to shape, above a strip that holds the scale bar."""
     earth, (low, high) = scene.earth, scene.bounds.reshape(2, 2)
     middle, aspect = (low + high) / 2, 1.0
@@ -39,7 +40,7 @@ def set_view(ax: Axes, scene: Scene) -> None:
     ax.set_axis_off()
     if earth:
         start = np.array([west, south - 2.4 * margin / aspect])
-        _scale_bar(ax, earth, start=start, room=width / 4, bounds=scene.bounds)
+        _scale_bar(ax, earth, start=start, room=width / 4, bounds=scene.bounds, in_miles=in_miles)
 
 
 def _scale(earth: Earth, place: Floats, axis: int = 0) -> float:
@@ -50,7 +51,9 @@ def _scale(earth: Earth, place: Floats, axis: int = 0) -> float:
         return float(np.linalg.norm(ends[1] - ends[0]) / step) or np.nan
 
 
-def _scale_bar(ax: Axes, earth: Earth, start: Floats, room: float, bounds: Floats) -> None:
+def _scale_bar(
+    ax: Axes, earth: Earth, start: Floats, room: float, bounds: Floats, *, in_miles: bool
+) -> None:
     """Draw a bar that is true where it lies; on a wide or uneven map, true at the middle."""
     corners = bounds[[[0, 1], [0, 3], [2, 1], [2, 3]]]
     here = _scale(earth, start + np.array([room / 2, 0]))
@@ -61,15 +64,26 @@ def _scale_bar(ax: Axes, earth: Earth, start: Floats, room: float, bounds: Float
         here, where = _scale(earth, middle), _where(earth, middle)
     if not 0 < here < np.inf:
         return
-    meters = _round_down(room * here)
+    meters, words = _bar_length(room * here, in_miles=in_miles)
     x, y = [start[0], start[0] + meters / here], [start[1]] * 2
     ax.add_line(
         Line2D(x, y, color=INK, lw=1.2, marker=2, ms=5, mew=1.2, gid="scale-bar", clip_on=False)
     )
-    words = f"{meters / 1000:,g} km" if meters >= 1000 else f"{meters:g} m"
     ax.annotate(
         words + where, (x[1], y[1]), (5, 0), textcoords="offset points", fontsize=9, color=INK
     ).set_gid("scale-label")
+
+
+def _bar_length(most: float, *, in_miles: bool) -> tuple[float, str]:
+    """Return the meters in a round length of at most so many, and that length in words.
+
+    >>> _bar_length(4300.0, in_miles=False), _bar_length(4300.0, in_miles=True)
+    ((2000.0, '2 km'), (3218.688, '2 mi'))
+    """
+    large, small = ("mi", "ft") if in_miles else ("km", "m")
+    unit = large if most >= conversion(large, "m") else small
+    length = _round_down(most / conversion(unit, "m"))
+    return length * conversion(unit, "m"), f"{length:,g} {unit}"
 
 
 def _where(earth: Earth, middle: Floats) -> str:

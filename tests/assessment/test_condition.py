@@ -181,6 +181,17 @@ def test_the_classes_fill_the_target_under_sizes_or_known_extents(keys, target):
     found = assessed(table, **keys)
     assert by_level(found.frame, "extent") == pytest.approx({"Target": target})
     assert sum(by_level(found.condition, "extent").values()) == pytest.approx(target)
+    parts = {"Target": 1, "Non-target": 0, "Sampled": 28 / 36, "Denied": 8 / 36}
+    assert by_level(found.frame, "proportion") == pytest.approx(parts)
+
+
+def test_a_subpopulation_that_the_weights_remember_confines_the_counts(run):
+    streams(status=["Sampled"] * 7 + ["Denied"]).to_csv("sites.csv", index=False)
+    run("""weights sites.csv --where "TP > 15 OR region = 'Plains'" -o weighted.csv""")
+    found = gs.assess({"sites": "weighted.csv", "indicators": {"TP": GRADES}})
+    assert set(found.condition["n"]) == set(found.means["n"]) == {5}
+    assert found.sites["TP_class"].notna().sum() == 5
+    assert "The selected part has 5 of them." in found.decisions.sentences["Data"]
 
 
 def test_a_stressor_with_no_worst_class_is_not_dropped_in_silence():

@@ -111,3 +111,20 @@ def test_a_change_is_withheld_by_its_thinner_cycle_and_is_then_not_called_chance
     change = estimates[estimates["statistic"].str.endswith("_change")]
     assert set(change["mark"]) == {"withheld"}
     assert change[["estimate", "differs"]].isna().all(axis=None)
+
+
+def test_a_change_in_extent_says_that_blanks_may_be_its_cause():
+    table = stacked(y2020=[40] * 8, y2025=[40] * 4 + [None] * 4)
+    change = rows(assessed(table).change, "extent_change")
+    assert change["estimate"].item() == 10 - 36
+    assert "not assessed" in change["remark"].item()
+    change = rows(assessed(table, missing="nonresponse").change, "extent_change")
+    assert change["estimate"].item() == pytest.approx(0)
+    assert not change["remark"].fillna("").item()
+
+
+def test_revisits_and_blanks_in_a_table_of_cycles_draw_no_note():
+    table = stacked(y2015=EARLIER, y2020=[None, *EARLIER[1:]], y2025=streams()["TP"])
+    found = assessed(table, time="year")
+    assert len(found.trend)
+    assert not [note for note in found.notes if "more than one row" in note or "missing" in note]

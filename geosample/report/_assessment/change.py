@@ -7,7 +7,10 @@ from collections.abc import Iterator, Sequence
 from geosample.assessment.indicator import UNDECIDED, Indicator
 from geosample.plot.internal import WHOLE_POPULATION, Panel, draw_panels
 from geosample.report._assessment import sentences
+from geosample.report._assessment.condition import means_chart
+from geosample.report._assessment.labels import inline
 from geosample.report._assessment.reading import (
+    MOST_FEATURED,
     WHOLE,
     Group,
     Reading,
@@ -39,12 +42,13 @@ def change(reading: Reading) -> Section:
         Bullets([sentences.change(reading, e) for e in compared], [e.label for e in compared]),
         _chart(reading, compared),
     ]
-    for indicator in compared:
+    for place, indicator in enumerate(compared):
         parts = [
             _table(reading, indicator),
             _by_group(reading, indicator),
             _moves(reading, indicator),
             sentences.trend(reading, indicator),
+            _cycles_chart(reading, indicator) if place < MOST_FEATURED else None,
             _cycles(reading, indicator),
         ]
         blocks.append(section(indicator.label, parts, indicator=indicator.label))
@@ -69,7 +73,7 @@ def _chart(reading: Reading, compared: Sequence[Indicator]) -> Image | None:
         f"The change in each class from {span}. Lines show {reading.interval} intervals. A hollow "
         f"point may be due to chance.{' * Few sites.' if any(thin) else ''}"
     )
-    return as_image(draw_panels(names, panels, "Change (percentage points)"), caption)
+    return as_image(draw_panels(names, panels, "Change (percentage points)", unsure=thin), caption)
 
 
 def _levels(indicator: Indicator) -> Iterator[tuple[str, str, str | None]]:
@@ -115,7 +119,7 @@ def _table(reading: Reading, indicator: Indicator) -> Table:
         name: _cells(reading, indicator, level, WHOLE) for name, _, level in _levels(indicator)
     }
     found = {name: pair for name, pair in found.items() if pair[0].is_known}
-    return _compared(reading, "Class", found, f"The change in {indicator.label}.")
+    return _compared(reading, "Class", found, f"The change in {inline(indicator)}.")
 
 
 def _by_group(reading: Reading, indicator: Indicator) -> Table | None:
@@ -124,7 +128,7 @@ def _by_group(reading: Reading, indicator: Indicator) -> Table | None:
     found = {name: _cells(reading, indicator, level, g) for g, name in reading.groups.items()}
     found = {name: pair for name, pair in found.items() if pair[0].is_known or pair[0].is_withheld}
     subject = f"the class {level}" if level else "the mean"
-    name = indicator.label if level else labeled(indicator)
+    name = inline(indicator) if level else labeled(indicator)
     caption = f"The change in {subject} of {name}, by subpopulation."
     return _compared(reading, "Subpopulation", found, caption) if found else None
 
@@ -149,10 +153,35 @@ def _moves(reading: Reading, indicator: Indicator) -> Table | None:
         numeric=[False, *[True] * len(names)],
         note=reading.note((estimate for row in found for estimate in row), more),
         caption=(
-            f"The moves between the classes of {indicator.label}, as percents of the extent that "
+            f"The moves between the classes of {inline(indicator)}, as percents of the extent that "
             f"the {count:,} revisited sites stand for."
         ),
     )
+
+
+def _cycles_chart(reading: Reading, indicator: Indicator) -> Image | None:
+    """Draw each cycle's classes, or with none its mean, where there are more cycles than two."""
+    cycles = reading.assessment.cycles
+    if len(cycles) < 3 or len(indicator.classes) > _MOST_PANELS:
+        return None
+    statistic = "proportion" if indicator.classes else "mean"
+    found = {
+        name: [reading.history(indicator.key, statistic, name or None, WHOLE, c) for c in cycles]
+        for name in indicator.classes or [""]
+    }
+    first = next(iter(found.values()))
+    if not any(each.is_known for each in first):
+        return None
+    names = [cycle + " *" * each.is_thin for cycle, each in zip(cycles, first, strict=True)]
+    caption = (
+        f"{indicator.label} in each cycle. Lines show {reading.interval} intervals."
+        f"{' * Few sites.' if any(each.is_thin for each in first) else ''}"
+    )
+    if not indicator.classes:
+        return means_chart(indicator, "Cycle", names, first, caption)
+    colors = reading.colors(indicator)
+    panels = [Panel(name, as_array(each), colors[name]) for name, each in found.items()]
+    return as_image(draw_panels(names, panels, "Percent of the part that has a class"), caption)
 
 
 def _cycles(reading: Reading, indicator: Indicator) -> Table | None:
@@ -170,6 +199,11 @@ def _cycles(reading: Reading, indicator: Indicator) -> Table | None:
             columns[name].append(cell(slope, signed(slope.times(100) if level else slope)))
             columns[name].append(verdict(slope, 0, _CHANGES))
             shown += [*found, slope]
-    note = reading.note(shown, "The trend in a class is in percentage points a year.")
+    more = (
+        "The trend in a class is in percentage points a year. A trend must stand out from the "
+        "swings between cycles, so a few cycles can seldom show one, even where the first and the "
+        "last clearly differ."
+    )
+    note = reading.note(shown, more)
     table = Table.of({"Cycle": [*cycles, "Trend per year", "Finding"]}, columns, note=note)
     return table.titled(f"{indicator.label} in each cycle, and its trend.")

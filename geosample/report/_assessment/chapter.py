@@ -78,7 +78,10 @@ def _all_findings(reading: Reading) -> Iterator[tuple[str, str]]:
     for indicator in leading:
         yield sentences.change(reading, indicator), indicator.label
         yield sentences.trend(reading, indicator), indicator.label
-    yield from sentences.other_changes(reading, [e for e in reading.indicators if e not in leading])
+    others = [each for each in reading.indicators if each not in leading]
+    yield from sentences.other_changes(reading, others)
+    for indicator in others:
+        yield sentences.trend(reading, indicator, only_if_found=True), indicator.label
     for column in reading.assessment.by:
         said = sentences.subpopulations(reading, leading[0], column, only_if_apart=True)
         yield said, leading[0].label

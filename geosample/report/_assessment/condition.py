@@ -15,13 +15,22 @@ from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
 from geosample.plot.internal import WHOLE_POPULATION, blank_axes, cdf_panels, class_map
 from geosample.report._assessment import sentences
 from geosample.report._assessment.class_tables import Comparison, Row
-from geosample.report._assessment.reading import MOST_FEATURED, WHOLE, Reading, cell, labeled
+from geosample.report._assessment.labels import inline
+from geosample.report._assessment.reading import (
+    MOST_FEATURED,
+    WHOLE,
+    Reading,
+    as_array,
+    cell,
+    labeled,
+)
 from geosample.report._document import Block, Bullets, Image, Section, Table, section
 from geosample.report._figures import as_image, bars
-from geosample.report._phrases import amount, share
+from geosample.report._phrases import Estimate, amount, share
 
 _PERCENTILES = {0.25: "25th percentile", 0.5: "Median", 0.75: "75th percentile"}
 _MOST_POINTS, _FEW_GROUPS = 40, 12
+_CUSTOMARY = ("mi", "ft", "mi2", "ft2", "acre")
 
 
 def located(sites: pd.DataFrame) -> gpd.GeoDataFrame | None:
@@ -46,6 +55,7 @@ def maps(reading: Reading) -> Section:
             column=column,
             colors=reading.colors(indicator),
             title=indicator.label,
+            in_miles=reading.assessment.units in _CUSTOMARY,
             ax=blank_axes(4.4, 3.2),
         )
         caption = f"{indicator.label} at each sampled site. The counts are of sites, not extents."
@@ -67,7 +77,7 @@ def condition(reading: Reading) -> Section:
         found = ChainMap(*map(reading.colors, family))
         names = (*family[0].classes, UNDECIDED, NOT_ASSESSED)
         colors = {name: found[name] for name in names if name in found}
-        subject = f"for {family[0].label}" if len(family) == 1 else "for each indicator"
+        subject = f"for {inline(family[0])}" if len(family) == 1 else "for each indicator"
         rows = [Row(each.label, each, WHOLE) for each in family]
         compared = Comparison(reading, "Indicator", rows, colors, subject)
         chart = compared.chart() if place < MOST_FEATURED else None
@@ -114,7 +124,7 @@ def _curve(reading: Reading, indicator: Indicator) -> Section | None:
     rows = rows[["variable", "statistic", "level", "estimate", "lower", "upper"]]
     ax = cdf_panels(rows, x=labeled(indicator), y="Percent at or below", height=2.0)
     caption = (
-        f"The percent of {reading.population} at or below each value of {indicator.label}. "
+        f"The percent of {reading.population} at or below each value of {inline(indicator)}. "
         f"Shading shows the {reading.interval} interval at each value."
     )
     if rows["estimate"].isna().any():
@@ -138,27 +148,19 @@ def frame(reading: Reading) -> Section:
                 reading.frame(variable, kind, level) for kind in ("extent", "proportion")
             )
             if part.is_known or part.is_withheld:
-                found.append(
-                    (
-                        words,
-                        "All" if name else _reason(variable, level),
-                        extent,
-                        part,
-                    )
-                )
+                found.append((words, "All" if name else _reason(variable, level), extent, part))
     if not found:
         return section("What became of the frame", [], anchor="frame")
-    shown = Table(
-        head=["Part of the frame", "Status", reading.extent, "Percent of the frame"],
-        rows=[
-            [a, b, cell(size, amount(size)), cell(part, share(part))] for a, b, size, part in found
-        ],
-        numeric=[False, False, True, True],
-        note=reading.note(
-            (part for *_, part in found), "The estimates are from all evaluated sites."
-        ),
-        caption="The frame, by what was found at its sites.",
-    )
+    names, statuses, sizes, parts = zip(*found, strict=True)
+    columns = {"Percent of the frame": [cell(part, share(part)) for part in parts]}
+    more = "The estimates are from all evaluated sites."
+    if reading.has_frame_extents:
+        columns = {reading.extent: [cell(size, amount(size)) for size in sizes], **columns}
+    else:
+        more += " They have the design's weights, with no sizes or known extents."
+    labels = {"Part of the frame": list(names), "Status": list(statuses)}
+    shown = Table.of(labels, columns, note=reading.note(parts, more))
+    shown = shown.titled("The frame, by what was found at its sites.")
     return section("What became of the frame", [sentences.frame(reading), shown], anchor="frame")
 
 
@@ -186,7 +188,7 @@ def _by_group(reading: Reading, indicator: Indicator, *, has_chart: bool) -> Ite
     rows += [Row(name, indicator, group) for group, name in reading.groups.items()]
     by = reading.assessment.by
     heading = next(iter(by.values())) if len(by) == 1 else "Subpopulation"
-    subject = f"for {indicator.label}, by {heading if len(by) == 1 else 'subpopulation'}"
+    subject = f"for {inline(indicator)}, by {heading if len(by) == 1 else 'subpopulation'}"
     if indicator.class_column:
         said = [sentences.subpopulations(reading, indicator, column) for column in by]
         compared = Comparison(reading, heading, rows, reading.colors(indicator), subject)
@@ -210,14 +212,16 @@ def _means_chart(
     means = [reading.status(indicator.key, "mean", None, row.group) for row in rows]
     if not any(mean.is_known for mean in means):
         return None
-    table = pd.DataFrame(
-        [(mean.value, mean.lower, mean.upper) for mean in means],
-        columns=["estimate", "lower", "upper"],
-    )
     names = [row.name + " *" * mean.is_thin for row, mean in zip(rows, means, strict=True)]
-    table = table.assign(
-        variable=indicator.label, statistic="mean", level=None, Subpopulation=names
-    )
     thin = " * Few sites." if any(mean.is_thin for mean in means) else ""
     caption = f"The mean {subject}. Lines show {reading.interval} intervals.{thin}"
+    return means_chart(indicator, "Subpopulation", names, means, caption)
+
+
+def means_chart(
+    indicator: Indicator, heading: str, names: list[str], means: Sequence[Estimate], caption: str
+) -> Image | None:
+    """Draw some means as points with their intervals."""
+    table = pd.DataFrame(as_array(means).T, columns=["estimate", "lower", "upper"])
+    table = table.assign(variable=indicator.label, statistic="mean", level=None, **{heading: names})
     return bars(table, caption, indicator.units)

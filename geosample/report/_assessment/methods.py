@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
+
 from geosample.assessment.indicator import ALL_SITES, Indicator
 from geosample.design.wording import series
 from geosample.report._assessment.reading import Reading, labeled
@@ -21,6 +24,25 @@ _CLAIMS = (
     "of sampling, and not bias from non-response, from gaps in the frame or from the methods of "
     "measurement."
 )
+#: A sentence of a note that tells the analyst what to do: a command, alone or after a condition.
+_ADVICE = re.compile(
+    r"((If|To|For|Where) .*?, )?(add|adjust|ask|average|avoid|check|correct|delete|drop|fill|give"
+    r"|keep|leave|name|put|rename|run|say|see|set|spell|use|write) (?!of |is |was |are )",
+    re.IGNORECASE,
+)
+
+
+def without_advice(notes: Sequence[str]) -> list[str]:
+    """Keep of each note what it says of the data. The workbook has the whole of it.
+
+    >>> without_advice(["Two sites are alike. If they are one, drop a row. Check the IDs."])
+    ['Two sites are alike.']
+    """
+    parted = [re.split(r"(?<=\.) (?=[A-Z])", note) for note in notes]
+    return [
+        " ".join([first, *(each for each in rest if not _ADVICE.match(each))])
+        for first, *rest in parted
+    ]
 
 
 def data_quality(reading: Reading) -> Section:
@@ -28,7 +50,7 @@ def data_quality(reading: Reading) -> Section:
     found, rates = reading.assessment, None
     if found.sample is not None and is_adjusted(found.sample.sites):
         rates = response_rates(found.sample).titled("The outcome at the sites.")
-    blocks = [result_quality(found.sites), rates, notes_section(found.notes)]
+    blocks = [result_quality(found.sites), rates, notes_section(without_advice(found.notes))]
     return section("Data quality", blocks, anchor="quality")
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 from geosample._core import class_colors
 from geosample._core.arrays import Floats
 from geosample.assessment.indicator import NOT_ASSESSED, RESPONSE, STRESSOR, UNDECIDED, Indicator
-from geosample.assessment.result import CYCLE, EARLIER_LEVEL, MARK, WITHHELD, Assessment
+from geosample.assessment.result import CYCLE, EARLIER_LEVEL, MARK, NOT_TARGET, WITHHELD, Assessment
+from geosample.assessment.stressors import is_compared
 from geosample.assessment.tables import group_keys
 from geosample.errors import counted
 from geosample.estimation.estimators.censoring import REMARK
@@ -85,6 +86,12 @@ class Reading:
         """What became of the frame."""
         return self._lookup(self.assessment.frame)
 
+    @property
+    def has_frame_extents(self) -> bool:
+        """Whether the parts of the frame have extents, as without sizes or known extents."""
+        table = self.assessment.frame
+        return bool(((table["level"] == NOT_TARGET) & (table["statistic"] == "extent")).any())
+
     @cached_property
     def change(self) -> Lookup:
         """The changes and the trends."""
@@ -109,6 +116,13 @@ class Reading:
     ) -> Estimate:
         """Return the ``relative_risk`` or the ``attributable_risk``."""
         return self._risks(f"{response.key} | {stressor.key}", statistic, response.worst, group)
+
+    def worst_elsewhere(self, response: Indicator, stressor: Indicator) -> int:
+        """Count the sites in a response's worst class on the side that its risk is divided by."""
+        sites, omits_fair = self.assessment.sites, self.assessment.decisions.omits_fair
+        base = is_compared(sites, stressor, omits_fair=omits_fair)
+        others = sites[base & (sites[stressor.class_column] != stressor.worst)]
+        return int((others[response.class_column] == response.worst).sum())
 
     def share(self, indicator: Indicator, name: str | None, group: Group = WHOLE) -> Estimate:
         """Return the proportion in a class."""

@@ -16,10 +16,13 @@ from geosample.assessment.result import FRAME, TARGET
 from geosample.design.wording import series
 from geosample.errors import counted
 from geosample.estimation.table.status import NONRESPONSE
+from geosample.report._assessment.labels import inline
 from geosample.report._assessment.reading import WHOLE, Group, Reading, class_noun, in_class
 from geosample.report._phrases import Estimate, about_limits, amount, points, ratio, share, signed
 
 _MOST_NAMED = 3
+#: A relative risk whose divisor rests on fewer sites than this is said to be rough.
+_FEW_IN_DIVISOR = 5
 #: The number of false findings to be expected, from which a sentence warns of them.
 _LIKELY_BY_CHANCE = 0.4
 
@@ -93,9 +96,9 @@ def widespread(reading: Reading, group: Group = WHOLE) -> str:
         return "No sampled site is in the worst class of any stressor."
     size = f"{portion(reading, top, top.worst, group)} {reading.verb} {in_class(top.worst)} for it"
     rivals = [
-        f"{other.label}, at {share(shares[other.key])}"
+        f"{inline(other)}, at {share(shares[other.key])}"
         if shares[other.key].is_known
-        else other.label
+        else inline(other)
         for other in reading.stressors(group)
         if other is not top and not shares[top.key].is_above(_at_most(reading, other, group))
     ]
@@ -105,8 +108,8 @@ def widespread(reading: Reading, group: Group = WHOLE) -> str:
     if len(rivals) > _MOST_NAMED:
         rivals[_MOST_NAMED - 1 :] = [f"{len(rivals) - _MOST_NAMED + 1} others"]
     return (
-        f"Of the {len(shares)} stressors, {top.label} has the largest estimate: {size}.{rest} The "
-        f"survey does not show that {top.label} is more widespread than "
+        f"Of the {len(shares)} stressors, {inline(top)} has the largest estimate: {size}.{rest} "
+        f"The survey does not show that {inline(top)} is more widespread than "
         f"{', or than '.join(rivals)}."
         f"{_caution(shares[top.key])}"
     )
@@ -127,14 +130,18 @@ def risks(reading: Reading, response: Indicator) -> str:
     worst = class_noun(response.worst)
     if not found:
         return ""
+    thin = [stressor for stressor, risk in found if risk.is_thin]
+    if len(thin) == len(found):
+        return f"{response.label}: there are too few sites to judge the risk from any stressor."
+    unjudged = f" There are too few sites to judge the risk from {_named(thin)}." if thin else ""
     if not raised:
         return (
             f"{response.label}: no stressor could be shown to go with {worst}. That does not show "
-            "that they do no harm."
+            f"that they do no harm.{unjudged}"
         )
     raised.sort(key=lambda pair: -pair[1].value)
     clauses = [
-        f"{ratio(risk).with_units('times as likely')} where {stressor.label} is rated "
+        f"{ratio(risk).with_units('times as likely')} where {inline(stressor)} is rated "
         f"{stressor.worst}"
         for stressor, risk in raised[:_MOST_NAMED]
     ]
@@ -143,7 +150,25 @@ def risks(reading: Reading, response: Indicator) -> str:
     base = "in its best class" if reading.assessment.decisions.omits_fair else "not"
     return (
         f"{response.label}: {worst} is {series(clauses)}, compared with where that stressor is "
-        f"{base}.{more} An association does not prove a cause.{_by_chance(reading, len(found))}"
+        f"{base}.{more}{rough_risks(reading, response)}{unjudged} An association does not prove a "
+        f"cause.{_by_chance(reading, len(found))}"
+    )
+
+
+def rough_risks(reading: Reading, response: Indicator) -> str:
+    """Warn of each raised risk whose divisor rests on a handful of sites."""
+    rough = [
+        stressor
+        for stressor in reading.stressors()
+        if reading.risk(response, stressor, "relative_risk").verdict(1) > 0
+        and reading.worst_elsewhere(response, stressor) < _FEW_IN_DIVISOR
+    ]
+    if not rough:
+        return ""
+    return (
+        f" For {_named(rough)}, the size of the risk is less sure than its interval suggests, "
+        f"since fewer than {_FEW_IN_DIVISOR} of the sites compared with are "
+        f"{in_class(response.worst)}."
     )
 
 
@@ -222,10 +247,10 @@ def other_changes(reading: Reading, others: Sequence[Indicator]) -> Iterator[tup
 def _named(indicators: Sequence[Indicator]) -> str:
     if len(indicators) > 2 * _MOST_NAMED:
         return f"{len(indicators)} of the other indicators"
-    return series([each.label for each in indicators])
+    return series([inline(each) for each in indicators])
 
 
-def trend(reading: Reading, indicator: Indicator) -> str:
+def trend(reading: Reading, indicator: Indicator, *, only_if_found: bool = False) -> str:
     """Say whether the worst class, or else the mean, has a trend over the cycles."""
     slope = reading.change(indicator.key, "proportion_trend", indicator.worst)
     subject = f"the share {in_class(indicator.worst)}"
@@ -235,10 +260,15 @@ def trend(reading: Reading, indicator: Indicator) -> str:
         size = signed(slope).with_units(f"{indicator.units} a year".strip())
     if not slope.is_known:
         return ""
-    if not slope.verdict(0):
-        return f"{indicator.label}: no trend could be detected in {subject}. Its slope is {size}."
-    direction = "a rising" if slope.verdict(0) > 0 else "a falling"
-    return f"{indicator.label}: {subject} has {direction} trend, of {size}."
+    if slope.verdict(0):
+        direction = "a rising" if slope.verdict(0) > 0 else "a falling"
+        return f"{indicator.label}: {subject} has {direction} trend, of {size}."
+    if only_if_found:
+        return ""
+    verdict = "no trend could be detected"
+    if slope.is_thin:
+        verdict = "there are too few sites to judge the trend"
+    return f"{indicator.label}: {verdict} in {subject}. Its slope is {size}."
 
 
 def subpopulations(
@@ -261,8 +291,8 @@ def subpopulations(
     among = ", among the groups that have enough sites" if len(sound) < len(shares) else ""
     return (
         f"By {reading.assessment.by[column]}{among}, the estimated share "
-        f"{in_class(indicator.worst)} for {indicator.label} runs from {share(sound[low])} in {low} "
-        f"to {share(sound[high])} in {high}. {verdict}"
+        f"{in_class(indicator.worst)} for {inline(indicator)} runs from {share(sound[low])} in "
+        f"{low} to {share(sound[high])} in {high}. {verdict}"
     )
 
 
@@ -279,13 +309,15 @@ def frame(reading: Reading) -> str:
         "The selected part of the target population" if reading.where else "The target population"
     )
     said = f"{whole} is estimated at {amount(target, units)}"
-    said += f", which is {share(part).of('the frame')}." if part.value < 1 - 1e-9 else "."
+    is_part = reading.has_frame_extents and part.value < 1 - 1e-9
+    said += f", which is {share(part).of('the frame')}." if is_part else "."
     table = reading.assessment.frame
     reasons = table["level"][table["variable"] == NONRESPONSE].unique()
-    missed = sum(reading.frame(NONRESPONSE, "extent", name).value for name in reasons)
+    missed = sum(reading.frame(NONRESPONSE, "proportion", name).value for name in reasons)
     if missed > 0:
+        measure = f", with no regard to {reading.size}," if reading.size else ""
         said += (
-            f" About {share(Estimate(missed / target.value)).value} of the target population could "
-            "not be sampled, and may differ from the rest in ways that no interval shows."
+            f" About {share(Estimate(missed / part.value)).value} of the target population{measure}"
+            " could not be sampled, and may differ from the rest in ways that no interval shows."
         )
     return said

@@ -8,6 +8,7 @@ from geosample._core.class_colors import graded_colors
 from geosample.assessment.indicator import Indicator
 from geosample.plot.internal import Panel, draw_panels
 from geosample.report._assessment import sentences
+from geosample.report._assessment.labels import inline
 from geosample.report._assessment.reading import WHOLE, Group, Reading, as_array, cell, in_class
 from geosample.report._document import Block, Cell, Image, Section, Table, section
 from geosample.report._figures import as_image
@@ -29,7 +30,7 @@ def stressors(reading: Reading) -> Section:
         blocks.append(_meaning(reading))
     for response in reading.responses:
         parts = [_chart(reading, ranked, response), stressor_table(reading, response)]
-        blocks.append(section(f"Risk to {response.label}", parts))
+        blocks.append(section(f"Risk to {inline(response)}", parts))
     return section("Stressors", blocks, anchor="stressors")
 
 
@@ -70,9 +71,10 @@ def _chart(
             Panel("Relative risk (times as likely)", as_array(relative), _RISK_COLOR, 1, True, 1),
             Panel("Attributable risk (percent)", as_array(attributable), _RISK_COLOR, reference=0),
         ]
-        caption += f" The risks are to {response.label}. A hollow point may be due to chance."
+        caption += f" The risks are to {inline(response)}. A hollow point may be due to chance."
     names = [each.label + " *" * is_thin for each, is_thin in zip(ranked, thin, strict=True)]
-    return as_image(draw_panels(names, panels), caption + (" * Few sites." if any(thin) else ""))
+    caption += " * Few sites." if any(thin) else ""
+    return as_image(draw_panels(names, panels, unsure=thin), caption)
 
 
 def stressor_table(reading: Reading, response: Indicator | None, group: Group = WHOLE) -> Table:
@@ -97,8 +99,13 @@ def stressor_table(reading: Reading, response: Indicator | None, group: Group = 
     if response:
         head += ["Relative risk", "Attributable risk", "Association"]
         numeric += [True, True, False]
-        caption += f", and their risks to {response.label}"
-    note = reading.note(shown, "Where intervals overlap, the order is not certain.")
+        caption += f", and their risks to {inline(response)}"
+    more = "Where intervals overlap, the order is not certain."
+    if response and group == WHOLE:
+        more += sentences.rough_risks(reading, response)
+    note = reading.note(shown, more)
+    if response and any(each.is_thin and each.is_known for each in shown):
+        note += " For a risk, that may be so of either part that it compares."
     return Table(head, rows, numeric, note=note, caption=f"{caption}.")
 
 
