@@ -39,7 +39,7 @@ def test_a_risk_that_is_divided_by_a_few_sites_is_called_rough(elsewhere, is_rou
     table = sites(bugs=rated(50), salt=np.roll(rated(80), elsewhere))
     text = said(assess(table, tmp_path, SALT))
     assert "times as likely" in text
-    assert ("For Salt, the size of the risk is less sure" in text) == is_rough
+    assert ("For Salt, the size of the risk is rough" in text) == is_rough
 
 
 def test_a_trend_has_a_chart_and_is_not_judged_on_few_sites(tmp_path):
@@ -56,6 +56,12 @@ def test_the_trend_of_a_stressor_is_among_the_findings_if_it_was_detected(tmp_pa
     text = said(assess(table, tmp_path, time="year"))
     assert "Salt: the share in poor condition has a rising trend, of +3.0" in text
     assert "Mud: no trend" not in text
+
+
+def test_a_share_over_time_is_said_to_leave_out_the_unassessed(tmp_path):
+    table = usual().assign(bugs=np.where(np.arange(200) < 150, rated(80), None))
+    text = said(assess(in_cycles(table, table, table), tmp_path, BUGS, time="year"))
+    assert text.count("in the share of the assessed part in poor condition") == 2
 
 
 def test_a_common_word_loses_its_capital_within_a_sentence(tmp_path):

@@ -166,9 +166,8 @@ def rough_risks(reading: Reading, response: Indicator) -> str:
     if not rough:
         return ""
     return (
-        f" For {_named(rough)}, the size of the risk is less sure than its interval suggests, "
-        f"since fewer than {_FEW_IN_DIVISOR} of the sites compared with are "
-        f"{in_class(response.worst)}."
+        f" For {_named(rough)}, the size of the risk is rough: {class_noun(response.worst)} was "
+        f"found at fewer than {_FEW_IN_DIVISOR} of the sites that serve for comparison."
     )
 
 
@@ -202,15 +201,20 @@ def change(reading: Reading, indicator: Indicator, group: Group = WHOLE) -> str:
     name = indicator.worst if indicator.worst in found else next(iter(found))
     estimate = found[name]
     if name:
-        size = (
-            f"in the share {in_class(name)} is {points(estimate).with_units('percentage points')}"
-        )
+        subject = _share_of(reading, indicator, name, group)
+        size = f"in {subject} is {points(estimate).with_units('percentage points')}"
     else:
         size = f"in the mean is {signed(estimate).with_units(indicator.units)}"
     verdict = "no change could be detected"
     if estimate.is_thin:
         verdict = "there are too few sites to judge the change"
     return f"{indicator.label}: {verdict} from {earlier} to {later}. The estimated change {size}."
+
+
+def _share_of(reading: Reading, indicator: Indicator, name: str | None, group: Group) -> str:
+    """Name a share that is compared over time, which leaves out any part that has no result."""
+    part = " of the assessed part" * (reading.share(indicator, NOT_ASSESSED, group).value > 0)
+    return f"the share{part} {in_class(name)}"
 
 
 def _moved(reading: Reading, indicator: Indicator, name: str, size: Estimate, group: Group) -> str:
@@ -222,9 +226,8 @@ def _moved(reading: Reading, indicator: Indicator, name: str, size: Estimate, gr
     if not name:
         doubt = ", though it depends on results beyond a detection limit" if size.remark else ""
         return f"the mean {verb} ({signed(size).as_aside(indicator.units)}){doubt}"
-    part = " of the assessed part" * (reading.share(indicator, NOT_ASSESSED, group).value > 0)
     return (
-        f"the share{part} {in_class(name)} {verb} from {share(before).value} to "
+        f"{_share_of(reading, indicator, name, group)} {verb} from {share(before).value} to "
         f"{share(after).value} ({points(size).as_aside('points')})"
     )
 
@@ -253,7 +256,7 @@ def _named(indicators: Sequence[Indicator]) -> str:
 def trend(reading: Reading, indicator: Indicator, *, only_if_found: bool = False) -> str:
     """Say whether the worst class, or else the mean, has a trend over the cycles."""
     slope = reading.change(indicator.key, "proportion_trend", indicator.worst)
-    subject = f"the share {in_class(indicator.worst)}"
+    subject = _share_of(reading, indicator, indicator.worst, WHOLE)
     size = signed(slope.times(100)).with_units("percentage points a year")
     if not slope.is_known:
         slope, subject = reading.change(indicator.key, "mean_trend"), "the mean"
