@@ -106,7 +106,7 @@ def extent(
     """Return the limits of an extent, as those of its share of the whole that holds it.
 
     Where the size of that whole is itself an estimate, it bounds nothing, so an extent of over
-    half of it has the plain interval.
+    half of it has the limits of a total.
     """
     size = whole.weight.sum()
     share = np.minimum(estimate / size, 1)
@@ -120,8 +120,8 @@ def extent(
         share, se / size, of_share, weight=whole.weight, probability=probability
     )
     if not whole.is_exact:
-        margins = np.outer([-1, 1], special.stdtrit(shape.df, probability) * se)
-        limits = np.where(share < 0.5, limits, np.maximum(estimate + margins, 0))
+        of_total = skewed(estimate, se, replace(shape, spread=0), probability=probability)
+        limits = np.where(share < 0.5, limits, of_total)
     return np.array([np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)])
 
 
