@@ -27,6 +27,7 @@ _RARE = 3
 #: Positive values whose coefficient of variation is over this are taken to be skewed.
 _SKEWED_SPREAD = 0.5
 
+_OF_RISKS = (Scale.POSITIVE, Scale.UNDER_ONE, Scale.DIFFERENCE)
 _LINEAR = (Scale.MEAN, Scale.TOTAL)
 
 
@@ -116,6 +117,11 @@ def about(
             "heavy ones. Its interval can be far too short if the response is skewed. Use wider "
             "groups."
         )
+    if found.scale in _OF_RISKS and _fewest_in_a_cell(values) < _RARE:
+        notes.append(
+            f"A risk rests on fewer than {_RARE} sites in one pair of classes of its response and "
+            "its stressor, so its interval can be far too short. It needs more sites."
+        )
     if found.scale is Scale.QUANTILE and np.isnan(found.limits).any():
         notes.append(
             "There are too few sites to bound a quantile near 0 or 1, so its outer limit is "
@@ -129,6 +135,11 @@ def about(
     if found.scale in _LINEAR and found.shape.spread is not None and found.shape.unsampled:
         notes += _about_empty_strata(name, sites, domain, values[:, 0], found)
     return notes
+
+
+def _fewest_in_a_cell(indicators: Floats) -> int:
+    """Count the sites in the emptiest cell of the table of a response by a stressor."""
+    return int(np.bincount((indicators @ [1, 2]).astype(int), minlength=4).min())
 
 
 def _about_ceiling(found: Evaluated) -> list[str]:

@@ -284,6 +284,12 @@ def test_a_trend_of_nothing_but_zeros_is_noted():
         gs.Monitoring(visits).trend("y")
 
 
+def test_a_risk_from_one_stressed_site_is_noted():
+    sites = random_sample(["Poor", "Good"] * 10, stressor=["Poor"] + ["Good"] * 19)
+    with pytest.warns(gs.GeosampleWarning, match="fewer than 3 sites in one pair of classes"):
+        gs.Survey(sites).risk("y", "stressor")
+
+
 COLUMNS = 1000
 RESPONSES = {
     "normal": (lambda random, size: random.normal(4, 1, size), 4, 0.93),
