@@ -242,7 +242,8 @@ def evaluate(
     scale, shape = statistic.scale, None
     if intervals.shaped:
         scale = intervals.scale_for(statistic, response.values[response.answered])
-        shape = Shape.of(sites, domain, residuals, sampling, most_df=most_df)
+        tails = scale not in (Scale.PROPORTION, Scale.QUANTILE)
+        shape = Shape.of(sites, domain, residuals, sampling, most_df=most_df, tails=tails)
         shape = _with_range(shape, scale, variances, response, domain, residuals)
         if scale in (Scale.MEAN, Scale.TOTAL):
             shape = replace(shape, spread=spread_of(weight, values[:, : statistic.columns]))

@@ -53,24 +53,33 @@ class Shape:
         sampling: VarianceEstimate,
         *,
         most_df: float = np.inf,
+        tails: bool = True,
     ) -> Shape:
-        """Measure one subpopulation's residuals, and the parts of their variance."""
+        """Measure one subpopulation's residuals, and the parts of their variance.
+
+        Without `tails` the skew and the tails are not measured, which a long CDF has no use for.
+        """
         members = domain.members
         unit = np.unique(sites.units[members], return_inverse=True)[1]
         df = np.full(residuals.shape[1], min(sampling.df, most_df), dtype=float)
-        errors = sum_rows(deviations(sites, members, residuals), unit)
-        parts = errors if sampling.parts is None else sampling.parts
         if sampling.parts is not None and sampling.strata is not None:
             # A total's error includes the subpopulation's size, of which every unit tells.
             of_members = np.inf if domain.is_total else max(sampling.df, unit.max())
-            df = np.minimum(_welch_df(parts, sampling.strata, df), min(of_members, most_df))
+            df = np.minimum(
+                _welch_df(sampling.parts, sampling.strata, df), min(of_members, most_df)
+            )
         weight = sites.weight[members]
+        tail_df, skew = df, np.zeros(len(df))
+        if tails:
+            errors = sum_rows(deviations(sites, members, residuals), unit)
+            tail_df = _tail_df(errors if sampling.parts is None else sampling.parts, df)
+            skew = _skew(errors, np.bincount(unit, weight).astype(float))
         return cls(
             df=df,
-            tail_df=_tail_df(parts, df),
-            skew=_skew(errors, np.bincount(unit, weight).astype(float)),
+            tail_df=tail_df,
+            skew=skew,
             widening=sampling.widening,
-            squares=(residuals**2).sum(axis=0),
+            squares=np.einsum("ij,ij->j", residuals, residuals),
             unsampled=float(np.average(sites.unevaluated_share[members], weights=weight**2)),
         )
 
@@ -112,6 +121,8 @@ def _welch_df(parts: Floats, stratum: Ints, otherwise: Floats) -> Floats:
     """
     if not len(parts):
         return otherwise
+    if not stratum.any():
+        return np.full(parts.shape[1], max(len(parts) - 1.0, 1))
     degrees = np.maximum(np.bincount(stratum) - 1, 1)
     variance = sum_rows(parts**2, stratum)
     shares = variance / variance.sum(axis=0)
