@@ -129,8 +129,9 @@ def _read_estimates(estimates: Any, stratum: str) -> pd.DataFrame:
     table = table.assign(estimate=numbers(table, "estimate"), se=numbers(table, "se"))
     table = table.reindex(columns=COLUMNS)
     table["stratum"] = [label(value) for value in estimates[key]]
-    for name in ("n", "lower", "upper"):
-        table[name] = numbers(table, name)
+    table["n"] = numbers(table, "n")
+    for name in ("lower", "upper"):  # which only guide the limits, and so may hold any text
+        table[name] = pd.to_numeric(table[name], errors="coerce")
     table["level"] = _spelled_alike(table["level"])
 
     problems = [

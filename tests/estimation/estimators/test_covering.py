@@ -290,6 +290,13 @@ def test_a_risk_from_one_stressed_site_is_noted():
         gs.Survey(sites).risk("y", "stressor")
 
 
+def test_limits_that_are_words_do_not_stop_a_combination():
+    sites = random_sample([1.0, 2, 4, 7] * 2, stratum=np.repeat(["a", "b"], 4))
+    table = gs.Survey(sites).total("y", by="stratum").assign(upper="not given")
+    row = one(gs.combine(table))
+    assert row["lower"] < row["estimate"] == 280 < row["upper"]
+
+
 COLUMNS = 1000
 RESPONSES = {
     "normal": (lambda random, size: random.normal(4, 1, size), 4, 0.93),
