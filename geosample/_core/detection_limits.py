@@ -88,7 +88,9 @@ class Bounds:
         column = (signs + spelled).mask(self.without_limit, "ND")
         if between.any():
             ends = zip(self.low[between], self.high[between], strict=True)
-            column[between] = [f">{low:.13g} <{high:.13g}" for low, high in ends]
+            cells = column.to_numpy(dtype=object, copy=True)
+            cells[between] = [f">{low:.13g} <{high:.13g}" for low, high in ends]
+            column = pd.Series(cells, dtype="str")
         return column
 
 
