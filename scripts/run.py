@@ -6,11 +6,14 @@
     python scripts/run.py docs       run the manual's examples and notebooks, and build its site
     python scripts/run.py install    install a wheel, and then from git, and run the demo of each
     python scripts/run.py oldest     run the tests on the oldest dependencies that are allowed
+    python scripts/run.py plugin     build the QGIS plugin, dist/geosample_qgis.zip
+    python scripts/run.py qgis [--python PATH] [PYTEST OPTIONS]     test that ZIP in a QGIS
 
 Needs only Python 3.11 or later.
 """
 
 import hashlib
+import importlib.util
 import os
 import subprocess
 import sys
@@ -78,12 +81,24 @@ def check_oldest(options: "list[str]") -> None:
         run(python, "-m", "pytest", "--numprocesses=auto", *quiet, *options)
 
 
+def plugin(task: str, options: "list[str]") -> None:
+    """Build or test the QGIS plugin, with this Python if it has the project and its tools."""
+    python = Path(sys.executable)
+    if not all(map(importlib.util.find_spec, ("geosample", "pyogrio", "pytest", "pip"))):
+        install(tools=True)
+        python = PYTHON
+    run(python, ROOT / "scripts" / "qgis_plugin.py", task, *options, folder=None)
+
+
 def main() -> None:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"geosample needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     task, *options = sys.argv[1:] or [""]
-    if task not in ("demo", "test", "lint", "docs", "install", "oldest"):
+    if task not in ("demo", "test", "lint", "docs", "install", "oldest", "plugin", "qgis"):
         sys.exit(__doc__)
+    if task in ("plugin", "qgis"):
+        plugin(task, options)
+        return
     install(tools=task != "demo")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
     pytest = (PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *options)
