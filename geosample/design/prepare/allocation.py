@@ -55,6 +55,7 @@ def allocate(prepared: Prepared, design: Design) -> Allocation:
         return _by_area(prepared, design)
     members = _members(prepared)
     measures = [tally.measure for tally in prepared.tallies]
+    claims = _claims(prepared, design)
     discrete = prepared.reading.discrete
     problems: list[str] = []
     notes: list[str] = []
@@ -62,7 +63,7 @@ def allocate(prepared: Prepared, design: Design) -> Allocation:
     categories = {category for _, category in prepared.groups}
     expected = [Fraction(0)] * len(measures)
     for stratum, n in _by_stratum(
-        prepared, design, members, problems=problems, notes=notes
+        prepared, design, members, claims=claims, problems=problems, notes=notes
     ).items():
         groups = members[stratum]
         if isinstance(n, Mapping):
@@ -74,7 +75,7 @@ def allocate(prepared: Prepared, design: Design) -> Allocation:
             shares = [Fraction(given.get(category, 0)) for category in groups]
         else:
             extents = [measures[number] for number in groups.values()]
-            shares = _quotas(n, extents, design.allocation, capped=discrete)
+            shares = _quotas(n, [claims[i] for i in groups.values()], extents, capped=discrete)
         for number, share in zip(groups.values(), shares, strict=True):
             expected[number] = share
     if discrete:
@@ -178,6 +179,7 @@ def _by_stratum(
     design: Design,
     members: dict[str, dict[str, int]],
     *,
+    claims: list[Fraction],
     problems: list[str],
     notes: list[str],
 ) -> dict[str, Any]:
@@ -199,7 +201,10 @@ def _by_stratum(
             sum((prepared.tallies[number].measure for number in groups.values()), Fraction(0))
             for groups in members.values()
         ]
-        quotas = _quotas(n, extents, design.allocation, capped=prepared.reading.discrete)
+        weights = [sum((claims[i] for i in groups.values()), Fraction(0)) for groups in members.values()]
+        if design.allocation == "equal":
+            weights = [Fraction(1)] * len(members)
+        quotas = _quotas(n, weights, extents, capped=prepared.reading.discrete)
         result = dict(zip(members, _round(quotas), strict=True))
         if len(members) > n and any(re.fullmatch(r"-?[0-9]+\.[0-9]+", name) for name in members):
             raise DesignError(
@@ -223,22 +228,60 @@ def _by_stratum(
     return result
 
 
-def _quotas(n: int, extents: list[Fraction], allocation: str, *, capped: bool) -> list[Fraction]:
-    """Share `n` exactly: ``n w_h / sum(w)``, where ``w_h`` is a group's extent, or 1 if equal.
+def by_group(prepared: Prepared, design: Design, name: str) -> Floats:
+    """Return each group's value of a setting that is one number, or one for each stratum.
 
-    Equal shares that are `capped` stop at a group's number of units, and the others share the rest.
+    Without strata, the names are those of the categories.
     """
-    weights = extents if allocation == "proportional" else [Fraction(1)] * len(extents)
-    level = n / sum(weights, Fraction(0))
-    if not capped or allocation == "proportional" or n > sum(extents):
-        return [level * weight for weight in weights]
-    left = Fraction(n)
-    for index, extent in enumerate(sorted(extents)):
-        level = left / (len(extents) - index)
-        if extent >= level:
+    given = getattr(design, name)
+    if not isinstance(given, Mapping):
+        return np.full(len(prepared.groups), 1.0 if given is None else float(given))
+    role, place = ("stratum", 0) if design.stratum else ("category", 1)
+    labels = [group[place] for group in prepared.groups]
+    problems: list[str] = []
+    known = dict.fromkeys(labels)
+    found = counts_by_label(given, known, problems, name=setting(name), role=role, complete=False)
+    if missing := [label for label in known if label not in found]:
+        problems.append(f"{setting(name)} has none for {listing(missing, most=20)}. Give each one.")
+    raise_any(DesignError, problems)
+    return np.array([found[label] for label in labels], dtype=float)
+
+
+def _claims(prepared: Prepared, design: Design) -> list[Fraction]:
+    """Return what each group's share of the sites is proportional to.
+
+    That is its extent ``A``, or 1 if equal, or its total size. The optimal ``A S / sqrt(c)`` gives
+    the least variance for a budget, where ``S`` is the standard deviation and ``c`` the cost of a
+    site (Cochran 1977, chapter 5).
+    """
+    if design.allocation == "equal":
+        return [Fraction(1)] * len(prepared.tallies)
+    if design.allocation == "size":
+        return [tally.sized for tally in prepared.tallies]
+    if design.allocation == "proportional":
+        return [tally.measure for tally in prepared.tallies]
+    deviation, cost = (by_group(prepared, design, name) for name in ("standard_deviation", "cost"))
+    factors = map(Fraction, deviation / np.sqrt(cost))
+    return [tally.measure * factor for tally, factor in zip(prepared.tallies, factors, strict=True)]
+
+
+def _quotas(
+    n: int, weights: list[Fraction], extents: list[Fraction], *, capped: bool
+) -> list[Fraction]:
+    """Share `n` exactly, as ``n w_h / sum(w)``.
+
+    Shares that are `capped` stop at a group's number of units, and the others share the rest.
+    """
+    left, claimed = Fraction(n), sum(weights, Fraction(0))
+    if not capped or n > sum(extents):
+        return [left / claimed * weight for weight in weights]
+    pairs = list(zip(weights, extents, strict=True))
+    for weight, extent in sorted(pairs, key=lambda pair: pair[1] / pair[0]):
+        level = left / claimed
+        if extent >= level * weight:
             break
-        left -= extent
-    return [min(level, extent) for extent in extents]
+        left, claimed = left - extent, claimed - weight
+    return [min(level * weight, extent) for weight, extent in pairs]
 
 
 def _round(quotas: list[Fraction]) -> list[int]:
