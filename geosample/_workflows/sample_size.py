@@ -12,15 +12,18 @@ import pandas as pd
 
 from geosample._core import option_checks
 from geosample._workflows.commands.shared import FRAME_READING
+from geosample._workflows.draw import for_design
 from geosample._workflows.given import Given
 from geosample._workflows.given_design import design_from, stated_design
+from geosample._workflows.open_frame import opened_frame
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.values import parse_counts
 from geosample._workflows.writers import plan_files
+from geosample.design.methods import method_of
 from geosample.design.prepare.allocation import allocate
 from geosample.design.prepare.margins import Expectation, basis, margins_of, with_counts
-from geosample.design.prepare.totals import Prepared
-from geosample.design.spec.design import Design, total
+from geosample.design.prepare.totals import Prepared, prepare
+from geosample.design.spec.design import Design
 from geosample.design.spec.settings import MOST_SITES
 from geosample.errors import DesignError, raise_any, setting, warn
 from geosample.planning import sample_size
@@ -39,6 +42,7 @@ def run_sample_size(given: Given) -> Outcome:
     option_checks.positive("design_effect", expect.design_effect)
     stated = stated_design(given)
     sizes = _sizes(given.n or ([] if "margin" in given or "design" in given else [_USUAL]))
+    stated.pop("n", None)
     design = design_from(given.design, stated | ({"n": sizes[0]} if sizes else {}))
     if given.frame:
         table = _of_frame(given, design, sizes, expect)
@@ -115,11 +119,15 @@ def _of_population(
 
 
 def _of_frame(given: Given, design: Design, sizes: list[Any], expect: Expectation) -> pd.DataFrame:
-    from geosample._workflows.draw import measured_frame
-
-    replace(design, margin=design.margin or 0.5, n=None)  # refuses what has no simple margin
-    first = design if design.margin else replace(design, n=max(sizes or [design.n], key=total))
-    prepared = measured_frame(given.frame, first, **given.only(*FRAME_READING))
+    if (method := method_of(design)).is_clustered or "margin" not in method.settings or design.size:
+        raise DesignError(
+            "The margin of this design depends on the response's pattern. Find it with simulate."
+        )
+    with opened_frame(given.frame, **given.only(*FRAME_READING)) as opened:
+        inputs = method.prepare(for_design(opened, design, None), design, None)
+        prepared = prepare(inputs.batches, inputs.design)
+    for note in (*inputs.notes, *prepared.notes):
+        warn(note)
     if len(sizes) > 1:
         units = sum(tally.measure for tally in prepared.tallies)
         sizes = _within(sizes, float(units) if prepared.reading.discrete else np.inf)

@@ -124,8 +124,23 @@ def basis(design: Design, expect: Expectation) -> str:
     )
 
 
-def note_on_counts(asked: Design, settled: Design) -> str:
+def settled_counts(prepared: Prepared, design: Design) -> dict[str, Any]:
+    """Return the settings to change so that a design has counts. Its record then extends."""
+    deviation = design.standard_deviation if design.allocation == "optimal" else None
+    if design.margin is not None:
+        n = with_counts(prepared, design, Expectation()).n
+        return {"n": n, "margin": None, "standard_deviation": deviation}
+    if deviation != design.standard_deviation:
+        raise DesignError(
+            f"{setting('standard_deviation')} would have no effect. Add "
+            f"{setting('allocation', 'optimal')} to share the sites by it, or give "
+            f"{setting('margin')} in place of {setting('n')}."
+        )
+    return {}
+
+
+def note_on_counts(asked: Design, n: Any) -> str:
     """Say how many sites a margin led to."""
     wanted = "of each stratum" if isinstance(asked.margin, Mapping) else f"of {asked.margin:g}"
-    sites = counted(total(settled.n), "site")
+    sites = counted(total(n), "site")
     return f"The margin {wanted} needs {sites} in all. {basis(asked, Expectation())}"
