@@ -137,7 +137,7 @@ def _of_frame(given: Given, design: Design, sizes: list[Any], expect: Expectatio
 
 
 def _by_stratum(prepared: Prepared, design: Design, expect: Expectation) -> pd.DataFrame:
-    """Give a row for each stratum, and a last one, with no name, for the whole."""
+    """Give a row for each stratum, and a last one for the whole."""
     allocation = allocate(prepared, design)
     for note in allocation.notes:
         warn(note)
@@ -146,7 +146,7 @@ def _by_stratum(prepared: Prepared, design: Design, expect: Expectation) -> pd.D
     extents = np.bincount(prepared.stratum_of, measures)
     table = pd.DataFrame(
         {
-            "stratum": [*prepared.strata, None],
+            "stratum": [*prepared.strata, "All strata"],
             "units" if prepared.units == "count" else f"extent_{prepared.units}": [
                 *extents,
                 extents[allocation.base > 0].sum(),

@@ -201,7 +201,9 @@ def _by_stratum(
             sum((prepared.tallies[number].measure for number in groups.values()), Fraction(0))
             for groups in members.values()
         ]
-        weights = [sum((claims[i] for i in groups.values()), Fraction(0)) for groups in members.values()]
+        weights = [
+            sum((claims[i] for i in groups.values()), Fraction(0)) for groups in members.values()
+        ]
         if design.allocation == "equal":
             weights = [Fraction(1)] * len(members)
         quotas = _quotas(n, weights, extents, capped=prepared.reading.discrete)

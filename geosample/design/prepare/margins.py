@@ -56,7 +56,9 @@ def margins_of(prepared: Prepared, design: Design, expect: Expectation) -> tuple
     each = np.maximum(1 / np.where(sites > 0, sites, 1) - 1 / units, 0)
     terms = extent**2 * expect.variances(deviation, units) * each
     of_strata = np.bincount(prepared.stratum_of, extent)
-    variances = np.bincount(prepared.stratum_of, terms) / np.where(of_strata, of_strata, np.nan) ** 2
+    variances = (
+        np.bincount(prepared.stratum_of, terms) / np.where(of_strata, of_strata, np.nan) ** 2
+    )
     return expect.margins(variances), float(expect.margins(terms.sum() / extent.sum() ** 2))
 
 
@@ -85,7 +87,9 @@ def with_counts(prepared: Prepared, design: Design, expect: Expectation) -> Desi
 
     problems: list[str] = []
     name = setting("margin")
-    by_stratum = counts_by_label(design.margin, prepared.strata, problems, name=name, role="stratum")
+    by_stratum = counts_by_label(
+        design.margin, prepared.strata, problems, name=name, role="stratum"
+    )
     raise_any(DesignError, problems)
     counts = dict.fromkeys(prepared.strata, 0)
     for index, stratum in enumerate(prepared.strata):
