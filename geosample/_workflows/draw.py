@@ -41,10 +41,12 @@ from geosample.design.prepare.stream_inputs import (
     with_computed,
     without_network_notes,
 )
+from geosample.design.prepare.totals import design_columns
 from geosample.design.sample import Sample
 from geosample.design.spec.design import Design
 from geosample.errors import DesignError, FileError, FrameError, plain, setting, warn
 from geosample.frame.batches import Batches
+from geosample.frame.combined import with_combined
 from geosample.io.record.record import is_record, read_sample
 
 P = ParamSpec("P")
@@ -124,7 +126,7 @@ def draw(
         if layer is None:
             _refuse_records(opened.paths)
         notes = note_on_missing_lines(frame, design)
-        frame = _for_design(opened, design, access)
+        frame = for_design(opened, design, access)
         inputs = (*opened.inputs, *_inputs(legacy, access))
         sample = pipeline.draw(
             frame, design, seed, legacy, access, inputs, record=record, revisit=revisit
@@ -133,9 +135,10 @@ def draw(
             frame = None if opened.is_large else opened.whole()
     for note in notes:
         warn(note)
+    kept = if_small(without_network_notes(frame)[0] if sample.frame is None else sample.frame)
     return replace(
         sample,
-        frame=if_small(without_network_notes(frame)[0] if sample.frame is None else sample.frame),
+        frame=None if kept is None else with_combined(kept, [design.stratum]),
         notes=(*sample.notes, *map(plain, notes)),
         _provenance=replace(sample._provenance, where=where),
     )
@@ -212,7 +215,7 @@ def _extend_drawn(
             return pipeline.extend(sample, frame, over, access, inputs)
 
         try:
-            return extended(_for_design(opened, sample.design, access))
+            return extended(for_design(opened, sample.design, access))
         except (FrameError, DesignError) as error:
             if (longer := _extended_as_given(opened, sample.design, extended)) is None:
                 raise error from None
@@ -292,7 +295,7 @@ def _refuse_records(paths: list[Path]) -> None:
         )
 
 
-def _for_design(opened: Opened, design: Design, access: object) -> Any:
+def for_design(opened: Opened, design: Design, access: object) -> Any:
     """Stream the frame with the columns that a design names, unless it must be read whole."""
     if opened.files is None:
         return opened.whole(design=design)
@@ -300,7 +303,7 @@ def _for_design(opened: Opened, design: Design, access: object) -> Any:
     if option := needs_whole(design, columns, access):
         return opened.whole(option, design)
     check_columns(design, columns)
-    return opened.streamed([design.stratum, design.category, design.size])
+    return opened.streamed(name for _, name in design_columns(design, columns))
 
 
 def _inputs(*tables: object) -> tuple[Path, ...]:

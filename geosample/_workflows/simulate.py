@@ -91,7 +91,7 @@ def _refuse_idle_settings(given: Given) -> None:
     for needed, names in (("range", ("sill", "nugget")), ("pilot", _OF_PILOT)):
         if needed not in given and (idle := stated(names)):
             problems.append(f"Without {setting(needed)}, {idle} can have no effect. Add it.")
-    if given.sites and (idle := stated([*stated_design(given), "design", "legacy"])):
+    if given.sites and (idle := stated([*_of_design(given), "design", "legacy"])):
         problems.append(f"{setting('sites')} gives the whole design. Leave out {idle}.")
     raise_any(DesignError, problems)
 
@@ -130,9 +130,14 @@ def _frame(given: Given, designs: list[Design]) -> Any:
     return frame
 
 
+def _of_design(given: Given) -> dict[str, Any]:
+    """Return the design's settings. The margin is this command's own, and is found by trial."""
+    return {name: value for name, value in stated_design(given).items() if name != "margin"}
+
+
 def _designs(given: Given) -> tuple[dict[str, Design], list[int] | None]:
     """Return a design for each file and method, and the sizes at which to compare them."""
-    stated = stated_design(given)
+    stated = _of_design(given)
     methods = dict.fromkeys(stated.pop("method", [""]))
     counts = stated.pop("n", None)
     sizes = _sizes(given) if counts and not isinstance(counts[0], Mapping) else None

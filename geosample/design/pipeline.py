@@ -19,6 +19,7 @@ from geosample.design.derive.revisit import check_share, choose_revisits
 from geosample.design.derive.subset import with_count_factor
 from geosample.design.methods import method_of
 from geosample.design.prepare.legacy_input import UNCHECKED, Legacy, read_legacy
+from geosample.design.prepare.margins import note_on_counts, settled_counts
 from geosample.design.prepare.stream_inputs import DrawInputs
 from geosample.design.prepare.totals import Prepared, prepare
 from geosample.design.sample import ALGORITHM, Provenance, Sample
@@ -68,6 +69,11 @@ class Setup:
         if legacy.unlisted:
             prepared = prepare(legacy.added_to(draw_inputs.batches), draw_inputs.design)
         notes = (*draw_inputs.notes, *prepared.notes, *legacy_notes)
+        if changes := settled_counts(prepared, draw_inputs.design):
+            notes += (note_on_counts(asked, changes["n"]),)
+            asked = replace(asked, **changes)
+            inner = replace(draw_inputs.design, **changes)
+            draw_inputs = replace(draw_inputs, design=inner, asked=asked)
         return cls(
             asked=asked, draw_inputs=draw_inputs, prepared=prepared, legacy=legacy, notes=notes
         )

@@ -18,6 +18,7 @@ from geosample.design.prepare.totals import Prepared
 from geosample.design.selection.selected import Selected
 from geosample.design.spec.design import Design, total
 from geosample.errors import setting
+from geosample.frame.combined import with_combined
 from geosample.frame.crs import lon_lat
 
 _ID_LENGTH = 10
@@ -85,7 +86,9 @@ def _identity_columns(
     }
     for role, name in ((col.STRATUM, design.stratum), (col.CATEGORY, design.category)):
         if name:
-            values = attributes.pop(name) if name.lower() == role else attributes[name]
+            values = with_combined(attributes, [name])[name]
+            if name.lower() == role:
+                attributes.pop(name)
             columns[role] = values.array
     if design.near or design.candidates > 1:
         columns[col.REPLACES] = _text(np.array([*all_ids, None])[roles.replaces])
@@ -131,6 +134,7 @@ def extent_table(prepared: Prepared, design: Design, expected: Floats) -> pd.Dat
     columns: dict[str, Any] = {}
     if design.stratum or design.category:
         examples = prepared.batches.take(np.array([tally.row for tally in prepared.tallies]))
+        examples = with_combined(examples, [design.stratum])
         roles = {col.STRATUM: design.stratum, col.CATEGORY: design.category}
         columns = {role: examples[name].array for role, name in roles.items() if name}
     columns["extent"] = [float(tally.measure) / prepared.unit_size for tally in prepared.tallies]

@@ -87,8 +87,13 @@ def _stratification(sample: Sample) -> Iterator[str]:
         yield f"It has {counted(levels(sample, 'stratum'), 'stratum', 'strata')}."
     elif design.stratum:
         strata = counted(levels(sample, col.STRATUM), "stratum", "strata")
-        sharing = "equally" if design.allocation == "equal" else "in proportion to extent"
-        if method.has_primary_weights and design.allocation != "equal":
+        sharing = {
+            "proportional": "in proportion to extent",
+            "equal": "equally",
+            "size": f"in proportion to the total of {quoted(design.size or '')}",
+            "optimal": "optimally, for the standard deviations and costs that were expected",
+        }[design.allocation]
+        if method.has_primary_weights and design.allocation == "proportional":
             sharing = "in proportion to their number"
         sizes = f"{method.allocated_noun} were allocated {sharing}"
         if isinstance(design.n, Mapping):

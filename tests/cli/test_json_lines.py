@@ -40,7 +40,7 @@ def test_progress_notes_and_files_come_before_the_result(lines, tmp_path):
         ("draw f.gpkg -n 5 -o f.gpkg", 1, "FileError", ["frame", "output"]),
         ("draw f.gpkg -n 5 --seed one -o s.gpkg", 2, "UsageError", ["seed"]),
         ("draw f.gpkg --no-such-flag", 2, "UsageError", []),
-        ("draw f.gpkg --stratum a --stratum b", 2, "UsageError", []),
+        ("draw f.gpkg --category a --category b", 2, "UsageError", []),
         ("draw", 2, "UsageError", ["frame"]),
         ("--json draw", 2, "UsageError", []),
         ("draw f.gpkg 50 -o s.gpkg", 1, "DesignError", ["n"]),

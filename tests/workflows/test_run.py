@@ -38,6 +38,11 @@ CALLS = {
         ["streams.gpkg"],
         {"tolerance": 2, "output": "net.gpkg"},
     ),
+    "sample-size": (
+        "streams.gpkg --stratum basin --margin 0.2 -o sizes.csv",
+        ["streams.gpkg"],
+        {"stratum": "basin", "margin": 0.2, "output": "sizes.csv"},
+    ),
     "simulate": (
         "lakes.gpkg -n 5,10 --method grts,random --discrete --range 900 --replicates 20 --seed 1 "
         "-o study.csv",

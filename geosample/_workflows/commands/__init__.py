@@ -51,7 +51,7 @@ _DESCRIBE = Command(
 STAGES: dict[str, tuple[Command, ...]] = {
     "Start": (_DEMO, adopt.ADOPT),
     "Prepare a frame": (frame.INSPECT, frame.OVERLAY, frame.NETWORK),
-    "Choose a design": (plan.SIMULATE, plan.TRANSECT, plan.STATIONS),
+    "Choose a design": (plan.SAMPLE_SIZE, plan.SIMULATE, plan.TRANSECT, plan.STATIONS),
     "Draw sites": (draw.DRAW, draw.EXTEND, draw.ADD_FRAME, draw.SUBSAMPLE, draw.NEST),
     "Go to the field": (field.EXPORT, field.VISITS, field.ADAPT),
     "Enter results": (field.WEIGHTS, field.CREWS),

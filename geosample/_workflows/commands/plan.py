@@ -25,10 +25,55 @@ _DESIGN = (
     LEGACY,
     ACCESS,
 )
-_LISTED = {"n", "method", "design", *(row.name for row in _DESIGN)}
+_LISTED = {"n", "method", "design", "margin", *(row.name for row in _DESIGN)}
 _X, _Y, _PILOT_CRS = shared.coordinates("pilot")
 _of_response = partial(Setting, group=RESPONSE)
 _of_estimate = partial(Setting, group=ESTIMATE)
+
+SAMPLE_SIZE = Command(
+    "sample-size",
+    "Give the margin of error of a number of sites, or the number that a margin needs.",
+    module="sample_size",
+    example="streams.shp --stratum basin --margin 0.1",
+    rows=(
+        shared.FRAMES.but(help="The frame, to plan by stratum or for a list.", required=False),
+        Setting(
+            "n",
+            "text",
+            "The counts to compare: 25,50,100, or a range such as 20:60, or North=30,South=20.",
+            many=True,
+            default_rule="from 10 to 400",
+            flags=("-n",),
+            placeholder="COUNTS",
+        ),
+        DESIGN_SETTINGS["margin"].but(group=COMMON),
+        DESIGN_SETTINGS["stratum"],
+        Setting("proportion", "share", "The share that is expected.", default=0.5),
+        DESIGN_SETTINGS["standard_deviation"].but(group=COMMON),
+        Setting(
+            "population",
+            "whole",
+            "The number of units in a list, such as of lakes, if no frame is given.",
+            minimum=2,
+            maximum=10**9,
+        ),
+        _of_estimate(
+            "design_effect",
+            "number",
+            "The design's variance over that of a random sample, as simulate gives it.",
+            default=1.0,
+        ),
+        shared.CONFIDENCE.but(preset=False, group=ESTIMATE),
+        *(
+            DESIGN_SETTINGS[name]
+            for name in ("category", "allocation", "cost", "discrete", "units")
+        ),
+        DESIGN_FILE,
+        *shared.FRAME_READING,
+        shared.OUTPUT,
+        shared.OVERWRITE,
+    ),
+)
 
 SIMULATE = Command(
     "simulate",

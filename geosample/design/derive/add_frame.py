@@ -39,6 +39,7 @@ from geosample.design.site_table import extent_table, site_table, with_history_o
 from geosample.design.spec.design import Design
 from geosample.errors import DesignError, FrameError, counted, raise_any, setting, warn
 from geosample.frame.batches import Batches
+from geosample.frame.combined import with_combined
 from geosample.grts.order import reversed_digits
 from geosample.units import unit_for
 
@@ -55,6 +56,7 @@ def add_frame(sample: Sample, frame: gpd.GeoDataFrame, name: str) -> Sample:
     frame = frame if frame.crs is None else frame.to_crs(sample.sites.crs)
     if design.stratum == _PIECE:  # the strata are only the pieces that were added before
         frame = frame.assign(**{_PIECE: _FIRST})
+    frame = with_combined(frame, [design.stratum])
     new = Densities.of(sample, frame)
     _check_apart(sample, new)
     for column in (design.stratum, design.category, design.size):

@@ -25,6 +25,7 @@ STANDARD_SETTINGS = (
     | GROUP_SETTINGS
     | REACH_SETTINGS
     | {"size", "discrete", "panels", "second_phase", "access_probability", "upstream"}
+    | {"margin", "standard_deviation", "cost"}
 )
 
 #: The variance estimators that suit a spatially balanced sample.

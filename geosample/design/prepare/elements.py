@@ -12,6 +12,7 @@ from geosample._core.arrays import Bits, Columns, Floats, Ints, Objects, run_sta
 from geosample._core.keyed_random import derive_key, digest
 from geosample.frame.batches import Batch
 from geosample.frame.check import Rows, measure, parts_of
+from geosample.frame.combined import with_combined
 from geosample.frame.labels import encode
 from geosample.frame.line_lengths import Paths
 from geosample.frame.repair import Parts
@@ -124,7 +125,7 @@ def _attributes(
     frame: pd.DataFrame, reading: Reading
 ) -> tuple[Ints, list[Group], Floats, dict[str, np.ndarray]]:
     """Return each row's group, the groups, each row's size, and the rows with each fault."""
-    faults = {}
+    faults, frame = {}, with_combined(frame, [reading.stratum])
     codes, labels = np.zeros((2, len(frame)), dtype=np.int64), [[""], [""]]
     for index, role in enumerate(("stratum", "category")):
         if column := getattr(reading, role):

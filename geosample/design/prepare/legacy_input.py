@@ -20,6 +20,7 @@ from geosample.design.prepare.totals import Prepared
 from geosample.errors import DesignError, counted, listing, raise_any, setting, warn
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import parts_of
+from geosample.frame.combined import source_columns
 from geosample.frame.crs import Earth, reproject
 from geosample.frame.labels import label
 from geosample.frame.points import coordinates
@@ -110,7 +111,8 @@ def read_legacy(given: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
     legacy = Legacy(tuple(names[order].tolist()), tuple((x, y) for x, y in xy[order].tolist()))
 
     reading = prepared.reading
-    needed = {reading.stratum, reading.category, reading.size} - {None}
+    needed = {reading.category, reading.size} - {None}
+    needed |= set(source_columns([reading.stratum], prepared.batches.columns))
     if reading.shape > 0 or not needed <= set(sites.columns):
         return legacy, []
     numbers, gaps = _unlisted(xy[order], prepared)

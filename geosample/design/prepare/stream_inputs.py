@@ -16,7 +16,7 @@ from geosample._core import site_schema as col
 from geosample._core.columns import fold
 from geosample._core.keyed_random import derive_key, digest, uniform
 from geosample.design.methods import method_of
-from geosample.design.prepare.totals import Prepared
+from geosample.design.prepare.totals import Prepared, design_columns
 from geosample.design.spec.design import Design, total
 from geosample.errors import (
     DesignError,
@@ -32,6 +32,7 @@ from geosample.errors import (
 )
 from geosample.frame.batches import Batches
 from geosample.frame.check import check, nhd_rows
+from geosample.frame.combined import with_combined
 from geosample.frame.crs import lon_lat
 from geosample.frame.labels import find_label, label
 from geosample.frame.points import coordinates
@@ -152,6 +153,7 @@ def draw_inputs(frame: Any, design: Design, access: object) -> DrawInputs:
         return DrawInputs(
             Batches(whole), design, asked=design, network=network, frame=whole, notes=notes
         )
+    whole = with_combined(whole, [design.stratum])
     points, more = _access(replace(network, reaches=whole), access)
     more += _check_access(whole, points, design)
     size = "access_km" if design.access_probability == "proportional" else None
@@ -194,13 +196,12 @@ def needs_whole(design: Design, columns: list[Any], access: object) -> str | Non
 
 def check_columns(design: Design, columns: list[Any]) -> None:
     """Refuse a misspelled column before a long read."""
-    roles = {role: getattr(design, role) for role in ("stratum", "category", "size")}
     raise_any(
         DesignError,
         [
             not_among(f"{role} column", name, columns)
-            for role, name in roles.items()
-            if name and name not in columns and not _near_computed(name, columns)
+            for role, name in design_columns(design, columns)
+            if name not in columns and not _near_computed(name, columns)
         ],
     )
 
@@ -214,8 +215,9 @@ def with_computed(
     """
     names = computed_columns(design, list(frame.columns))
     if not names or check(Batches(frame)).dimension != 1:
-        return frame
-    return _with_values(_trace(frame, design, keep_rows=keep_rows), names)
+        return with_combined(frame, [design.stratum])
+    frame = _with_values(_trace(frame, design, keep_rows=keep_rows), names)
+    return with_combined(frame, [design.stratum])
 
 
 def network_options(design: Design) -> dict[str, Any]:
@@ -237,7 +239,7 @@ def with_network_notes(
     frame: gpd.GeoDataFrame, design: Design, names: list[str], notes: list[str]
 ) -> gpd.GeoDataFrame:
     """Return a frame that has its computed columns already, with the notes for a draw from it."""
-    if named := [name for name in names if name in (design.stratum, design.category, design.size)]:
+    if named := [name for name in names if name in computed_columns(design, [])]:
         _check_computed(frame, named)
     frame.attrs[_NETWORK_NOTES] = notes
     return frame
@@ -253,7 +255,7 @@ def without_network_notes(frame: Any) -> tuple[Any, tuple[str, ...]]:
 
 def computed_columns(design: Design, columns: list[Any]) -> list[str]:
     """Name the columns of the network that a design uses and a frame lacks."""
-    named = design.stratum, design.category, design.size
+    named = [name for _, name in design_columns(design, columns)]
     in_frame = set(
         map(fold, columns)
     )  # "basin" for the frame's "Basin" is a slip, and gets an error
@@ -266,8 +268,8 @@ def _near_computed(name: str, columns: list[Any]) -> str:
 
 def _check_spelling(design: Design, batches: Batches) -> None:
     """Suggest a computed column for a name that is like one, and like none of the frame's."""
-    for name in (design.stratum, design.category, design.size):
-        hint = _near_computed(name, batches.columns) if name else ""
+    for _, name in design_columns(design, batches.columns):
+        hint = _near_computed(name, batches.columns)
         if hint and check(batches).dimension == 1:
             raise DesignError(
                 f"There is no column {name!r}{hint}. Choose from {listing(batches.columns, 30)}, "

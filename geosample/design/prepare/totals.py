@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,7 @@ from geosample.errors import (
 )
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import SHAPES, Checked, Rows, check
+from geosample.frame.combined import source_columns
 from geosample.frame.labels import natural_order
 from geosample.units import unit_for
 
@@ -158,12 +161,20 @@ def _look_alikes(groups: list[Group]) -> list[str]:
     return notes
 
 
+def design_columns(design: Design, columns: Collection[Any]) -> list[tuple[str, str]]:
+    """Return the role and the name of each of a frame's columns that a design draws by."""
+    named = [("stratum", name) for name in source_columns([design.stratum], columns)]
+    return named + [
+        (role, name) for role in ("category", "size") if (name := getattr(design, role))
+    ]
+
+
 def _reading(checked: Checked, design: Design) -> Reading:
     columns = checked.batches.columns
     problems = [
         not_among(f"{role} column", name, columns)
-        for role in ("stratum", "category", "size")
-        if (name := getattr(design, role)) and name not in columns
+        for role, name in design_columns(design, columns)
+        if name not in columns
     ]
     discrete = design.discrete or checked.dimension == 0
     if design.near and not discrete:

@@ -12,6 +12,7 @@ from geosample.design.prepare.totals import Prepared
 from geosample.design.selection.request import Request
 from geosample.design.selection.selected import Selected
 from geosample.errors import listing, setting
+from geosample.frame.combined import with_combined
 from geosample.frame.repair import single_parts
 from geosample.frame.ruler import Ruler
 
@@ -24,7 +25,8 @@ def primary_layer(
     table: dict[str, object] = {col.PRIMARY_ID: np.arange(1, len(shapes) + 1)}
     for role in (col.STRATUM, col.CATEGORY):
         if name := getattr(reading, role):
-            table[role] = prepared.batches.take(rows)[name].array.take(group)
+            examples = with_combined(prepared.batches.take(rows), [name])
+            table[role] = examples[name].array.take(group)
     geometry = gpd.array.GeometryArray(shapes, crs=prepared.batches.crs)
     return gpd.GeoDataFrame(table | columns, geometry=geometry)
 

@@ -15,7 +15,7 @@ from geosample._core import site_schema as col
 from geosample._core.columns import fold
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design_file import naming_the_file, read_design_file, with_overrides
-from geosample.design.spec.options import misfits
+from geosample.design.spec.options import allocation_problems, misfits
 from geosample.design.spec.setting_checks import check_setting
 from geosample.design.spec.settings import DESIGN_SETTINGS, MOST_SITES
 from geosample.errors import DesignError, raise_any, setting, template_of
@@ -27,6 +27,9 @@ _EXCLUSIVE = (
     ("min_distance", "upstream"),
     ("primary", "hexagon_area"),
     ("cell_size", "discrete"),
+    ("n", "margin"),
+    ("size", "margin"),
+    ("access_probability", "margin"),
 )
 
 
@@ -75,6 +78,9 @@ class Design:
     cell_size: float | None = None
     trigger: str | None = None
     threshold: float = 0.0
+    margin: float | Mapping[Any, float] | None = None
+    standard_deviation: float | Mapping[Any, float] | None = None
+    cost: float | Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -100,8 +106,9 @@ class Design:
 
     def _conflicts(self) -> list[str]:
         problems = misfits(settings(self))
-        problems += self._without_columns("n") + self._without_columns("hexagon_area")
-        problems += self._impossible_counts()
+        for name in ("n", "hexagon_area", "standard_deviation", "cost"):
+            problems += self._without_columns(name)
+        problems += self._impossible_counts() + allocation_problems(settings(self))
         if self.stratum and self.stratum == self.category:
             problems.append(
                 f"{self.stratum!r} is both {setting('stratum')} and {setting('category')}. "

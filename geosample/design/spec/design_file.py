@@ -23,7 +23,7 @@ from geosample.errors import (
 )
 
 #: Settings whose names are likely names of strata too, and so may stand below ``[n]``.
-_LIKELY_STRATA = ("n", "near", "upstream", "reach", "primary", "secondary")
+_LIKELY_STRATA = ("n", "near", "upstream", "reach", "primary", "secondary", "margin")
 
 _HINTS = (
     (r"[\u2018\u2019\u201c\u201d]", 'Retype the curly quotes as straight ones (").'),
@@ -83,6 +83,9 @@ def with_overrides(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> d
     {'n': 8, 'panels': '[1-3]'}
     """
     merged = {**values, **overrides}
+    for one, other in (("n", "margin"), ("margin", "n")):  # each stands in place of the other
+        if one in overrides and other not in overrides:
+            merged.pop(other, None)
     of_schedule = {name: merged.pop(name) for name in SCHEDULE_SETTINGS if name in merged}
     if "panels" in overrides or of_schedule:
         merged["panels"] = schedule_with(merged.get("panels"), of_schedule)

@@ -42,7 +42,7 @@ def misfits(given: Mapping[str, Any]) -> list[str]:
         for name, meaning in method.needs.items()
         if name not in given
     ]
-    if "n" not in given and method.instead_of_n not in given:
+    if not given.keys() & {"n", "margin", method.instead_of_n}:
         problems.append(
             f"The number of sites is missing. Add {setting('n')}, as in {setting('n', 50)}."
         )
@@ -52,6 +52,36 @@ def misfits(given: Mapping[str, Any]) -> list[str]:
         for first, second in _EXCLUSIVE
         if first in given and second in given
     ]
+    return problems
+
+
+def allocation_problems(given: Mapping[str, Any]) -> list[str]:
+    """Name what a margin or a way of sharing the sites needs and lacks."""
+    problems, allocation, margin = [], given.get("allocation"), given.get("margin")
+    by_name = [isinstance(given.get(name), Mapping) for name in ("standard_deviation", "cost")]
+    if allocation == "size" and "size" not in given:
+        problems.append(
+            f"{setting('allocation', 'size')} shares the sites by the total of a column. Name it "
+            f"with {setting('size', 'COLUMN')}."
+        )
+    if allocation == "optimal" and not any(by_name):
+        problems.append(
+            f"{setting('allocation', 'optimal')} needs {setting('standard_deviation')} or "
+            f"{setting('cost')} for each stratum."
+        )
+    if allocation != "optimal" and "cost" in given:
+        problems.append(f"{setting('cost')} needs {setting('allocation', 'optimal')}. Add it.")
+    if isinstance(margin, Mapping) and "stratum" not in given:
+        problems.append(f"{setting('margin')} is given by name, so give {setting('stratum')} too.")
+    if margin is not None:
+        largest = max(margin.values(), default=0) if isinstance(margin, Mapping) else margin
+        if not largest:
+            problems.append(f"{setting('margin')} is 0. Give one above 0, such as 0.1.")
+        elif largest >= 1 and "standard_deviation" not in given:
+            problems.append(
+                f"{setting('margin')} is {largest:g}, but that of a share is below 1: write 0.1 "
+                f"for 10 percentage points. For a mean, give {setting('standard_deviation')} too."
+            )
     return problems
 
 

@@ -115,6 +115,21 @@ def _columns(name: str, value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def _strata(name: str, value: Any) -> str | None:
+    """Accept a column, or several, which are then known by one name such as ``basin+order``."""
+    if isinstance(value, list | tuple):
+        return "+".join(_columns(name, value)) or None
+    return _column(name, value)
+
+
+def _amount(name: str, value: Any) -> float:
+    return option_checks.number(name, value, lambda x: 1e-30 < x < 1e30, "a number above 0")
+
+
+def _margin(name: str, value: Any) -> float:
+    return 0.0 if option_checks.is_finite(value) and value == 0 else _amount(name, value)
+
+
 def _distance(name: str, value: object) -> float:
     wanted = "a number of meters, such as 500"
     return option_checks.number(name, value, lambda x: 0 <= x < 1e9, wanted)
@@ -144,6 +159,10 @@ def _prefix(name: str, value: object) -> str:
 _OWN_RULES: dict[str, Check] = {
     "n": lambda name, value: counts(name, value, levels=2),
     "over": counts,
+    "stratum": _strata,
+    "margin": partial(counts, each=_margin),
+    "standard_deviation": partial(counts, each=_amount),
+    "cost": partial(counts, each=_amount),
     "hexagon_area": lambda name, value: counts(name, value, levels=2, each=_area),
     "panels": panels,
     "units": lambda _, value: unit_name(str(value)),

@@ -13,6 +13,7 @@ from geosample.design.methods import DEFAULT, METHODS
 MOST_SITES = 1_000_000
 
 UNEQUAL = "Unequal probability"
+PRECISION = "Precision and cost"
 SELECTION = "Method and spacing"
 PANELS = "Panels and schedule"
 STREAMS = "Reaches and access points"
@@ -46,9 +47,11 @@ _ROWS = (
     ),
     _column(
         "stratum",
-        help="The column whose values are the strata.",
-        details="Strata are drawn independently, with exact counts. On streams, strahler is "
-        "computed if the frame has no such column.",
+        help="The column whose values are the strata, or several.",
+        details="Strata are drawn independently, with exact counts. Several columns give a stratum "
+        "to each pair of values, named as in North / 2. On streams, strahler is computed if the "
+        "frame has no such column.",
+        many=True,
     ),
     _column(
         "category",
@@ -62,9 +65,12 @@ _ROWS = (
         details="The probability of a discrete unit is capped at 1.",
         group=UNEQUAL,
     ),
-    _sharing(
+    _setting(
         "allocation",
-        help="How one n is shared: by extent, or equally.",
+        "choice",
+        "How one n is shared: by extent, equally, by the total of size, or for the best precision.",
+        details="The last needs standard_deviation or cost, by stratum.",
+        choices=("proportional", "equal", "size", "optimal"),
         default="proportional",
         group=UNEQUAL,
     ),
@@ -225,6 +231,30 @@ _ROWS = (
         "The neighbors of a cell are added where trigger exceeds this.",
         default=0.0,
         group=ADAPTIVE,
+    ),
+    _setting(
+        "margin",
+        "amounts",
+        "A margin of error, in place of n: 0.1 for a share, or by stratum: North=0.1,South=0.2.",
+        details="It is half the width of the 95% interval. With standard_deviation it is that of a "
+        "mean, in the response's units. A margin of 0 leaves a stratum out on purpose.",
+        placeholder="MARGIN",
+        group=PRECISION,
+    ),
+    _setting(
+        "standard_deviation",
+        "amounts",
+        "The response's expected standard deviation: 12, or by stratum: North=8,South=20.",
+        flags=("--standard-deviation", "--sd"),
+        placeholder="SD",
+        group=PRECISION,
+    ),
+    _setting(
+        "cost",
+        "amounts",
+        "The cost of a site in each stratum, for the optimal allocation: North=1,South=4.",
+        placeholder="COST",
+        group=PRECISION,
     ),
 )
 

@@ -64,7 +64,7 @@ def test_mistakes_in_a_design_file(text, message, tmp_path):
         ({"n": 1, "units": "furlong"}, "no unit 'furlong'"),
         ({"n": 1, "min_distance": "1 km"}, "number of meters"),
         ({"n": 1, "prefix": "a b"}, "letters and digits"),
-        ({"n": 1, "stratum": ["a", "b"]}, "one column"),
+        ({"n": 1, "category": ["a", "b"]}, "one column"),
         ({"n": -1, "near": -2, "discrete": "yes"}, "There are 3 problems"),
     ],
 )
