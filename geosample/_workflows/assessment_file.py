@@ -103,9 +103,14 @@ class AssessmentFile:
     revisits: str = col.SITE_ID
 
 
-def read_assessment_file(file: str | os.PathLike[str] | Mapping[str, Any]) -> AssessmentFile:
-    """Read a file, or a mapping of its keys, and name all that is wrong with them at once."""
-    name, text, folder, inputs = "", "", Path(), []
+def read_assessment_file(
+    file: str | os.PathLike[str] | Mapping[str, Any], *, beside: Path | None = None
+) -> AssessmentFile:
+    """Read a file, or a mapping of its keys, and name all that is wrong with them at once.
+
+    The paths in a mapping are relative to the folder `beside`.
+    """
+    name, text, folder, inputs = "", "", beside or Path(), []
     if not isinstance(file, Mapping):
         path = existing(Path(file))
         name, text, folder, inputs = path.name, read_text(path), path.parent, [path]

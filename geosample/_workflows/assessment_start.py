@@ -24,7 +24,7 @@ from geosample._workflows.commands.assess import FOR_INIT
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import table_of
 from geosample._workflows.notes import hearing
-from geosample._workflows.result import Outcome
+from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.results import read_before_results, with_results
 from geosample._workflows.writers import plan_files
 from geosample.assessment.classify import MOST_CLASSES, classified, holds_numbers
@@ -107,11 +107,29 @@ def start_file(given: Given) -> Outcome:
         *("".join(_indicator_lines(each, cycles[-1])) for each in found.indicators),
     ]
     text = "\n".join(filter(None, parts))
-    said = [
+    said: list[str | Shown] = [
+        Shown(_listed(found.indicators, cycles[-1])),
         f"It has {counted(len(found.indicators), 'indicator')}. Open it in a text editor, fill in "
-        "any classes and breaks, and give it to geosample assess."
+        "any classes and breaks, and give it to geosample assess.",
     ]
     return Outcome(text, said, plan_files("bytes", text.encode(), [path]))
+
+
+def _listed(indicators: list[Indicator], cycle: Weighted) -> pd.DataFrame:
+    """List the indicators, with the range of each one's numbers, against which breaks are set."""
+    rows = []
+    for each in indicators:
+        numbers = _results(each, cycle)[0] if each.column else [np.nan]
+        rows.append((each.key, each.units, min(numbers), max(numbers)))
+    return pd.DataFrame(rows, columns=["indicator", "units", "lowest", "highest"])
+
+
+def _results(indicator: Indicator, cycle: Weighted) -> tuple[Any, int]:
+    """Return an indicator's numbers, with non-detects at their limits, and the count of those."""
+    assert indicator.column
+    values = read_column(table_of(cycle.sites)[cycle.sampled], indicator.column).bounds
+    numbers = values.substituted(share=1)
+    return numbers[~np.isnan(numbers)], int(values.below.sum())
 
 
 def _unknown_statuses(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -277,10 +295,8 @@ def _weights_lines(statuses: Mapping[str, list[str]]) -> Iterator[str]:
 def _indicator_lines(indicator: Indicator, cycle: Weighted) -> Iterator[str]:
     yield f"[indicators.{as_key(indicator.key)}]\n"
     if indicator.column:
-        values = read_column(table_of(cycle.sites)[cycle.sampled], indicator.column).bounds
-        numbers = values.substituted(share=1)
-        numbers = numbers[~np.isnan(numbers)]
-        below = f", of which {values.below.sum():,} below a limit" if values.below.any() else ""
+        numbers, nondetects = _results(indicator, cycle)
+        below = f", of which {nondetects:,} below a limit" if nondetects else ""
         span = f"from {numbers.min():g} to {numbers.max():g}"
         yield f"# {counted(len(numbers), 'result')} {span}{below}\n"
     yield f"label = {as_toml(indicator.label)}\n"
