@@ -12,6 +12,7 @@ import pandas as pd
 
 from geosample._core import progress, table_history
 from geosample._core.columns import find_columns
+from geosample._workflows.assessment_edit import edit_file
 from geosample._workflows.assessment_file import (
     OMIT,
     AssessmentFile,
@@ -217,6 +218,8 @@ def _decisions(file: AssessmentFile, survey: Survey) -> Decisions:
 
 def run_assess(given: Given) -> Outcome:
     """Make the assessment and plan its files, or start a file that describes one."""
+    if given.init and given.edit:
+        raise DesignError(f"Give {setting('init', True)} or {setting('edit')}, and not both.")
     if given.init:
         return start_file(given)
     if given.file.suffix.lower() in _OF_DATA:
@@ -229,6 +232,8 @@ def run_assess(given: Given) -> Outcome:
             f"{setting(idle[0])} serves only to start a file. Put it in {given.file.name} as the "
             f"key {idle[0]}, so that the file holds every decision."
         )
+    if given.edit:
+        return edit_file(given)
     paths = given.outputs(formats=ASSESSMENT_FORMATS)
     file = _read(given.file)
     check_outputs(paths, ASSESSMENT_FORMATS, file.inputs, overwrite=True)

@@ -40,6 +40,14 @@ ASSESS = Command(
             default=False,
         ),
         *FOR_INIT,
+        Setting(
+            "edit",
+            "input",
+            "A JSON file of changes to the assessment file, for other programs.",
+            details="The keys are listed, and nothing is assessed. A .toml output holds them.",
+            content="design",
+            group="Changing a file",
+        ),
         shared.OUTPUT.but(
             help="Write the report (.html, .docx), tables (.xlsx, .csv) or classes (.gpkg, .qgz).",
             details="A file that is started is .toml, by default assessment.toml.",
