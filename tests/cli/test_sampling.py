@@ -138,8 +138,8 @@ def test_stream_flags(run):
 
 
 def test_a_flag_of_one_value_is_not_taken_twice(run):
-    result = run("draw frame.gpkg -n 5 --stratum a --stratum b -o s.gpkg -o s.gpx", code=2)
-    assert "--stratum is given more than once" in result.output
+    result = run("draw frame.gpkg -n 5 --category a --category b -o s.gpkg -o s.gpx", code=2)
+    assert "--category is given more than once" in result.output
 
 
 def test_extend_remembers_the_filter_of_the_draw(run):
