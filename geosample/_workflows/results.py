@@ -30,6 +30,7 @@ from geosample.errors import (
     setting,
     template_of,
 )
+from geosample.estimation.results.cycle import as_one_cycle
 from geosample.estimation.results.layouts import WIDE, Layout, needed_columns
 from geosample.estimation.results.quality import quality_table, rules_applied
 from geosample.estimation.results.rules import Rules, Source
@@ -52,6 +53,7 @@ def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
     """Join results to a table, or to the table of a sample."""
     table = table_of(sites)
     if isinstance(table, pd.DataFrame):
+        table, sources = as_one_cycle(table, sources, rules)
         sources = [
             replace(
                 source, table=without_additions(with_adopted_status(source.table, sites), table)

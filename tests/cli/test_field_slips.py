@@ -56,7 +56,7 @@ def test_the_report_tells_of_sites_that_were_passed_over(run):
 def test_one_periods_results_on_the_whole_record(run):
     run("panels s.gpkg --panel 1 -o p.gpkg -o p.xlsx")
     filled("p.xlsx", ["Sampled"] * 4).to_csv("t.csv", index=False)
-    assert "that period's own sites" in run("weights s.gpkg --results t.csv -o w.gpkg").stderr
+    assert "No site of panel '2' has" in run("weights s.gpkg --results t.csv -o w.gpkg").stderr
     assert "status at 4 sites" in run("panels w.gpkg --panel 1 -o again.gpkg").stderr
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,9 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask
 from geosample._core.columns import name_rows, numbers, optional_column
 from geosample.errors import warn
-from geosample.estimation.table.checks import words_in
+from geosample.estimation.table.checks import replacements, words_in
 from geosample.estimation.table.groups import Groups
+from geosample.frame.labels import encode
 
 
 def check_order(sites: pd.DataFrame, strata: Groups, base: Mask, evaluated: Mask) -> None:
@@ -30,18 +33,12 @@ def check_order(sites: pd.DataFrame, strata: Groups, base: Mask, evaluated: Mask
         )
     ordered, order, last = _order_of_use(sites, strata, evaluated)
     if (skipped := skipped_sites(sites, strata, evaluated)).any():
-        note = (
+        warn(
             f"Sites were used out of order: there is no status at {name_rows(sites, skipped)}, "
             "though later sites have one. Give each a status; until then they count as missing "
             "at random, which may bias the estimates."
         )
-        panel = optional_column(sites, col.PANEL)
-        if panel is not None and not sites[panel][skipped].isin(sites[panel][evaluated]).all():
-            note += (
-                " If these are one period's results, join them to that period's own sites, as from "
-                "geosample panels or for_period."
-            )
-        warn(note)
+    _note_idle_panels(sites, base, evaluated)
     listed = strata.sums(ordered & (order <= strata.per_row(last)))
     if column is not None and (gaps := listed < last).any():
         warn(
@@ -65,7 +62,40 @@ def _order_of_use(
 
 
 def skipped_sites(sites: pd.DataFrame, strata: Groups, evaluated: Mask) -> Mask:
-    """Mark the sites that were never evaluated, though a later one of their stratum was."""
+    """Mark the sites that were never evaluated, though a later one of their stratum was.
+
+    Each panel has replacements of its own, and so goes through its order of use at its own pace.
+    """
     ordered, order, last = _order_of_use(sites, strata, evaluated)
     skipped: Mask = ordered & ~evaluated & (order < strata.per_row(last))
+    if (column := _panel_column(sites)) is None:
+        return skipped
+    panel = encode(sites[column])[0]
+    codes = pd.DataFrame({"stratum": strata.code, "panel": panel})
+    cells = Groups.of(codes, list(codes), strata.code >= 0)
+    last = cells.per_row(_order_of_use(sites, cells, evaluated)[2])
+    passed_over = np.isinf(last) & np.isin(panel, panel[evaluated]) & ~replacements(sites)
+    skipped &= (order < last) | passed_over
     return skipped
+
+
+def _panel_column(sites: pd.DataFrame) -> Any:
+    """Return the column of panels, unless it puts the replacements in a panel of their own."""
+    if (column := optional_column(sites, col.PANEL)) is None:
+        return None
+    spare = replacements(sites)
+    is_shared = not spare.any() or sites[column][spare].isin(sites[column][~spare]).any()
+    return column if is_shared else None
+
+
+def _note_idle_panels(sites: pd.DataFrame, base: Mask, evaluated: Mask) -> None:
+    """Say what the weights stand for, where whole panels have not been visited."""
+    if (column := _panel_column(sites)) is None:
+        return
+    panels = Groups.of(sites, [column], np.ones(len(sites), dtype=bool))
+    if (idle := (panels.sums(base) > 0) & (panels.sums(evaluated) == 0)).any():
+        warn(
+            f"No site of {panels.name(idle)} has a status yet. The other panels take over their "
+            "weight, so the estimates describe the periods in which those were visited. Add any "
+            "period's results that are missing."
+        )

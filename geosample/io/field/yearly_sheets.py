@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,10 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.columns import fold, optional_column
 from geosample.errors import TableError, setting
+from geosample.estimation.results.cycle import YEAR_IN_NAME
 from geosample.io.frames.read import existing
 from geosample.io.record.record import is_record, read_sample
 from geosample.io.tables.read import read_rows
-
-_YEAR = re.compile(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])")
 
 
 def read_seasons(paths: Sequence[Path], **reading: Any) -> pd.DataFrame:
@@ -48,7 +46,7 @@ def read_seasons(paths: Sequence[Path], **reading: Any) -> pd.DataFrame:
 def _with_year(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     if optional_column(table, col.YEAR) is not None:
         return table
-    if len(years := set(_YEAR.findall(path.stem))) == 1:
+    if len(years := set(YEAR_IN_NAME.findall(path.stem))) == 1:
         return table.assign(**{col.YEAR: int(years.pop())})
     if optional_column(table, col.DATE, col.PERIOD) is None:
         raise TableError(
