@@ -83,6 +83,7 @@ YEAR = "year"
 PERIOD = "period"
 DATE = "date"
 TIME = "time"
+VISIT = "visit"
 
 # What a crew fills in on a field sheet, beside the status and the date.
 CREW = "crew"
@@ -318,6 +319,8 @@ NOT_RESULTS = (
     CREW,
     NOTES,
     "comments",
+    VISIT,
+    *(f"{name}_1" for name in (USE_ORDER, KEPT_PROB, INCL_PROB, DESIGN_WT, COUNT_ADJ)),
     f"{LON}_1",
     f"{LAT}_1",
     *(name for name in LONGITUDE_NAMES if name != "long"),

@@ -146,12 +146,21 @@ def balanced_groups(table: pd.DataFrame, strata: Groups) -> Ints:
     """Number the groups of sites that were spread as one: strata, or their panels.
 
     Once only part of a sample is kept, its panels are spread independently of each other. A
-    neighbor from another panel would then make it look far more precise than it is.
+    neighbor from another panel would then make it look far more precise than it is. The same
+    holds while some panels of a stratum have not been visited.
     """
-    panel, kept = optional_column(table, col.PANEL), optional_column(table, col.KEPT_PROB)
-    if panel is None or kept is None:
+    if (column := optional_column(table, col.PANEL)) is None:
         return strata.code
-    part = np.where(numbers(table, kept) < 1, encode(table[panel])[0] + 1, 0)
+    panel, is_part = encode(table[column])[0] + 1, np.zeros(len(table), dtype=bool)
+    if (kept := optional_column(table, col.KEPT_PROB)) is not None:
+        is_part = numbers(table, kept) < 1
+    elif col.OUTCOME in table and col.GRTS_ORDER in table:
+        stratum = encode(table[col.STRATUM])[0] if col.STRATUM in table else np.zeros_like(panel)
+        visited = table[col.OUTCOME].notna().groupby([stratum, panel]).transform("any").to_numpy()
+        is_part = np.isin(stratum, stratum[~visited & ~replacements(table)])
+    if not is_part.any():
+        return strata.code
+    part = np.where(is_part, panel, 0)
     groups: Ints = np.unique(strata.code * (part.max() + 1) + part, return_inverse=True)[1]
     return groups
 
