@@ -25,6 +25,7 @@ ADJUSTMENT = "geosample_adjustment"
 ESTIMATION = "geosample_estimation"
 ADDED_POINTS = "geosample_added"
 RESULTS = "geosample_results"
+EDITIONS = "geosample_editions"
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,18 @@ def _is_results(value: object) -> bool:
     )
 
 
+def _is_editions(value: object) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(edition, dict)
+        and isinstance(edition.get("amendment"), int)
+        and _is_names(edition.get("retired"))
+        and _is_names(edition.get("known"))
+        for edition in value
+    )
+
+
 ENTRIES = {
+    EDITIONS: Entry(lambda lists: max(lists, key=len), label="editions", is_valid=_is_editions),
     FRAME_COLUMNS: Entry(_union, label="frame columns", is_valid=_is_names),
     ADJUSTMENT: Entry(
         _common_adjustment, describes=col.WEIGHT, label="adjustment", is_valid=_is_adjustment

@@ -66,6 +66,12 @@ NETWORK_ID = "network_id"
 OLD_PANEL = "old_panel"
 KEPT_PROB = "kept_prob"
 PROGRAM = "program"
+#: How many amendments of the program were in force for a site's weights.
+AMENDED = "gs_amended"
+#: The edition of the frame, from 1, that first had the site's place.
+FIRST_EDITION = "first_edition"
+#: The length of its line in this edition, over that in the edition from which it was drawn.
+LENGTH_ADJ = "length_adj"
 
 # How the weights were adjusted, for which the variances allow.
 COUNT_ADJ = "count_adj"
@@ -166,6 +172,9 @@ DESIGN_COLUMNS = (
     NETWORK_ID,
     OLD_PANEL,
     KEPT_PROB,
+    AMENDED,
+    FIRST_EDITION,
+    LENGTH_ADJ,
     COUNT_ADJ,
     SCALED_IN,
     PASSED_IN,

@@ -24,6 +24,7 @@ from geosample._core.columns import fold
 from geosample._core.history_entries import (
     ADDED_POINTS,
     ADJUSTMENT,
+    EDITIONS,
     ESTIMATION,
     FRAME_COLUMNS,
     RESULTS,
@@ -97,6 +98,20 @@ def added_points(sites: pd.DataFrame) -> list[str]:
 def with_added_points(sites: Table, packed: str) -> Table:
     """Return the table, remembering the points that were added by hand to its record."""
     return _with_entry(sites, ADDED_POINTS, [packed])
+
+
+def editions(sites: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return an entry for each edition of the sites' frame after the first.
+
+    It gives the number of its ``amendment``, the IDs that it ``retired`` in all panels, and as
+    ``known`` a few sites by which any earlier table of the same survey can be told.
+    """
+    return list(history_of(sites).get(EDITIONS) or ())
+
+
+def with_editions(sites: Table, entries: Iterable[Mapping[str, Any]] | None) -> Table:
+    """Return the table, remembering the editions of its frame."""
+    return _with_entry(sites, EDITIONS, list(entries or ()) or None)
 
 
 def may_be_lost(table: pd.DataFrame) -> bool:

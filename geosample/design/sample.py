@@ -45,6 +45,21 @@ class Adoption:
     rounds: tuple[tuple[int, tuple[str, ...]], ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Amendment:
+    """A change of budget or of frame, with what was in service until then."""
+
+    #: The first period for which it holds. None if it holds for any that the one before it does.
+    start: int | str | None
+    #: Whether it is a new edition of the frame.
+    is_edition: bool
+    sites: gpd.GeoDataFrame
+    extent: pd.DataFrame
+    fingerprint: str
+    #: The number of the sample's steps that came before it.
+    steps: int
+
+
 @dataclass(frozen=True)
 class Provenance:
     """What is needed, beside the frame, the design and the seed, to carry a draw on."""
@@ -57,6 +72,8 @@ class Provenance:
     algorithm: int = ALGORITHM
     #: What was done to the sites after the draw, as when one year's panels are taken.
     steps: tuple[str, ...] = ()
+    #: The changes to the program, the earliest first. The sample's own sites are the latest.
+    amendments: tuple[Amendment, ...] = ()
     #: Set if the sites were not drawn by geosample.
     adoption: Adoption | None = None
     #: The filter by which the frame was read, if the draw was given one.

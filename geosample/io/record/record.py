@@ -29,10 +29,12 @@ from geosample.io.geopackage import layer_names, read_table, storable, with_type
 from geosample.io.qgis import edits
 from geosample.io.qgis.contents import ESTIMATES, FRAME, PRIMARY_UNITS, REACHES, SITES, contents_of
 from geosample.io.qgis.styles import STYLES, style_table
+from geosample.io.record.amendments import amendment_entries, amendment_tables, read_amendments
 
 __all__ = ["FORMAT_VERSION", "SITES", "is_record", "read_sample", "write_record"]
 
-#: The newest format, which only an adopted design needs. A reader of format 1 would give it a seed.
+#: The newest format. A reader of format 1 would give an adopted design a seed, and would take the
+#: sites of an amended one for those of every period.
 FORMAT_VERSION = 2
 EXTENT, ADDED = "geosample_extent", "added_sites"
 
@@ -44,6 +46,7 @@ def write_record(sample: Sample, path: Path, *, variables: Sequence[str] = ()) -
     """
     contents = contents_of(sample, variables)
     tables = contents.tables | {EXTENT: storable(sample.extent)}
+    tables |= amendment_tables(sample._provenance.amendments)
     if table_history.added_points(sample.sites):
         tables[ADDED] = storable(edits.unpack(sample.sites))
     with warnings.catch_warnings():
@@ -63,7 +66,7 @@ def write_record(sample: Sample, path: Path, *, variables: Sequence[str] = ()) -
 def _draw_entries(sample: Sample) -> dict[str, Any]:
     origin = sample._provenance
     return {
-        "format_version": 2 if origin.adoption else 1,
+        "format_version": 2 if origin.adoption or origin.amendments else 1,
         "package_version": origin.version,
         "algorithm_version": origin.algorithm,
         "design": {name: _to_pairs(value) for name, value in settings(sample.design).items()},
@@ -75,6 +78,7 @@ def _draw_entries(sample: Sample) -> dict[str, Any]:
         "rounds": [_to_pairs(over) for over in origin.rounds],
         "legacy": dataclasses.asdict(origin.legacy),
         "steps": origin.steps,
+        **({"amendments": amendment_entries(origin.amendments)} if origin.amendments else {}),
         **({"adoption": dataclasses.asdict(origin.adoption)} if origin.adoption else {}),
         **({"where": origin.where} if origin.where else {}),
     }
@@ -88,6 +92,8 @@ def _table_entries(sample: Sample) -> dict[str, Any]:
     }
     if results := table_history.results(sample.sites):
         values["results"] = results
+    if editions := table_history.editions(sample.sites):
+        values["editions"] = editions
     if (frame := sample.frame) is not None:
         values["frame"] = {"geometry": frame.active_geometry_name, "index": frame.index.name}
     if (estimates := sample.estimates) is not None:
@@ -182,6 +188,9 @@ def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
         version=values["package_version"],
         algorithm=values["algorithm_version"],
         steps=tuple(values["steps"]),
+        amendments=read_amendments(
+            values.get("amendments", ()), lambda layer: _table(path, layer, values)
+        ),
         where=values.get("where"),
         record=path.resolve(),
     )
@@ -217,6 +226,7 @@ def _sites(
     if values.get("adjustment") is not None:
         sites = table_history.with_adjustment(sites, values["adjustment"])
     sites = table_history.with_results(sites, values.get("results"))
+    sites = table_history.with_editions(sites, values.get("editions"))
     if any_added:
         earlier = read_table(path, ADDED, {})
         added = pd.concat([earlier, added]) if len(added) else earlier
