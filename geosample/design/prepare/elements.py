@@ -98,8 +98,8 @@ def _contents(batch: Batch, reading: Reading) -> Contents:
     keys = np.array([derive_key(*labels) for labels in groups], dtype=np.uint64)
     # The last bits of a length vary by platform, and those of a size by file format. Single
     # precision keeps them out of the hash.
-    shape = [*parts.bounds.T, _rounded(amount)] if reading.dimension else anchor.T
-    signature = digest(keys[group], *shape, _rounded(size))
+    shape = [*parts.bounds.T, rounded(amount)] if reading.dimension else anchor.T
+    signature = digest(keys[group], *shape, rounded(size))
     row = parts.row + batch.first_row
     elements = Elements(
         geometry=geometry,
@@ -115,16 +115,17 @@ def _contents(batch: Batch, reading: Reading) -> Contents:
     return Contents(elements, groups, rejected)
 
 
-def _rounded(values: Floats) -> Floats:
+def rounded(values: Floats) -> Floats:
+    """Round to single precision, over the range of double."""
     mantissa, exponent = np.frexp(values)
-    rounded: Floats = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
-    return rounded
+    shorter: Floats = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
+    return shorter
 
 
-def _attributes(
+def groups_of(
     frame: pd.DataFrame, reading: Reading
-) -> tuple[Ints, list[Group], Floats, dict[str, np.ndarray]]:
-    """Return each row's group, the groups, each row's size, and the rows with each fault."""
+) -> tuple[Ints, list[Group], dict[str, np.ndarray]]:
+    """Return each row's group, the groups, and the rows that lack a stratum or a category."""
     faults, frame = {}, with_combined(frame, [reading.stratum])
     codes, labels = np.zeros((2, len(frame)), dtype=np.int64), [[""], [""]]
     for index, role in enumerate(("stratum", "category")):
@@ -136,7 +137,14 @@ def _attributes(
     group = np.zeros(len(frame), dtype=np.int64)
     group[known], pairs = pd.factorize((codes[0] * width + codes[1])[known])
     groups = [(labels[0][pair // width], labels[1][pair % width]) for pair in pairs.tolist()]
+    return group, groups, faults
 
+
+def _attributes(
+    frame: pd.DataFrame, reading: Reading
+) -> tuple[Ints, list[Group], Floats, dict[str, np.ndarray]]:
+    """Return each row's group, the groups, each row's size, and the rows with each fault."""
+    group, groups, faults = groups_of(frame, reading)
     size = np.ones(len(frame))
     if reading.size:
         values = frame[reading.size]

@@ -13,6 +13,7 @@ import pandas as pd
 
 from geosample._core.arrays import Floats, Ints, exact_sums, expand
 from geosample.design.prepare.elements import Group, Reading, contents
+from geosample.design.prepare.raster_groups import raster_groups
 from geosample.design.spec.design import Design, total
 from geosample.errors import (
     DesignError,
@@ -27,6 +28,7 @@ from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import SHAPES, Checked, Rows, check
 from geosample.frame.combined import source_columns
 from geosample.frame.labels import natural_order
+from geosample.frame.raster_frame import RasterFrame
 from geosample.units import unit_for
 
 _FAULTS = {
@@ -66,6 +68,10 @@ class Tally:
         )
 
 
+#: The tally of each group, the rows with each fault, and the frame's fingerprint.
+_Totals = tuple[dict[Group, Tally], dict[str, Rows], str]
+
+
 @dataclass(frozen=True)
 class Prepared:
     """All that a draw needs to know of a frame before it takes a seed."""
@@ -98,19 +104,13 @@ def enclose(boxes: Floats) -> Floats:
 
 def prepare(batches: Batches, design: Design) -> Prepared:
     """Check a frame against a design's columns, and total it by stratum and category."""
-    checked = check(batches)
+    checked = batches.checked() if isinstance(batches, RasterFrame) else check(batches)
     reading = _reading(checked, design)
-    kept = total(design.n) if reading.discrete and design.size else 0
-    tallies: dict[Group, Tally] = defaultdict(Tally)
-    rejected: dict[str, Rows] = defaultdict(Rows)
-    count = signature = 0
-    by_batch = batches.map(_tally, (reading, kept), "Measuring the frame")
-    for found, faults, elements, part in by_batch:
-        for group, tally in found.items():
-            tallies[group] = tallies[group].merge(tally, kept)
-        for fault, rows in faults.items():
-            rejected[fault] += rows
-        count, signature = count + elements, (signature + part) % 2**64
+    if isinstance(batches, RasterFrame):
+        tallies, rejected, fingerprint = _raster_totals(batches, reading)
+    else:
+        kept = total(design.n) if reading.discrete and design.size else 0
+        tallies, rejected, fingerprint = _totals(batches, reading, kept)
 
     notes = checked.notes
     if not checked.ruler.planar:
@@ -141,9 +141,36 @@ def prepare(batches: Batches, design: Design) -> Prepared:
         stratum_of=stratum_of.astype(np.int64),
         units=units,
         unit_size=unit_size,
-        fingerprint=f"{count}-{signature:016x}",
+        fingerprint=fingerprint,
         notes=notes,
     )
+
+
+def _totals(batches: Batches, reading: Reading, kept: int) -> _Totals:
+    tallies: dict[Group, Tally] = defaultdict(Tally)
+    rejected: dict[str, Rows] = defaultdict(Rows)
+    count = signature = 0
+    by_batch = batches.map(_tally, (reading, kept), "Measuring the frame")
+    for found, faults, elements, part in by_batch:
+        for group, tally in found.items():
+            tallies[group] = tallies[group].merge(tally, kept)
+        for fault, rows in faults.items():
+            rejected[fault] += rows
+        count, signature = count + elements, (signature + part) % 2**64
+    return tallies, rejected, f"{count}-{signature:016x}"
+
+
+def _raster_totals(frame: RasterFrame, reading: Reading) -> _Totals:
+    found = raster_groups(frame, reading)
+    if set(found.rejected) - {"zero"} or not found.groups:
+        return {}, dict(found.rejected), ""
+    sums, count, bounds = found.sums, len(found.groups), found.bounds()
+    measures, sized = (exact_sums(found.group, each, count) for each in (sums.area, sums.sized))
+    tallies = {
+        found.groups[i]: Tally(measure=measures[i], sized=sized[i], bounds=bounds, row=row)
+        for i, row in enumerate(found.examples(reading.size))
+    }
+    return tallies, dict(found.rejected), f"{sums.cells.sum()}-{found.signature():016x}"
 
 
 def _look_alikes(groups: list[Group]) -> list[str]:

@@ -43,7 +43,14 @@ def listed(folder: Path) -> list[Path]:
     return [f for f in files if f.suffix.lower() in _FORMATS and not f.name.startswith(".")]
 
 
+def is_esri_grid(path: Path) -> bool:
+    """Tell whether a folder is a raster in Esri's grid format."""
+    return path.is_dir() and any((path / name).exists() for name in ("hdr.adf", "HDR.ADF"))
+
+
 def _inside(path: Path, layer: str | None) -> list[Path]:
+    if is_esri_grid(path):
+        return [path]
     if not (files := listed(path)):
         if path.is_dir() and path.suffix.lower() != ".gdb" and not any(path.glob("*.gdbtable")):
             raise FileError(

@@ -1,0 +1,106 @@
+"""A raster as a frame: held as a polygon for each cell, or left in its file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geosample._core.arrays import Ints, Objects
+from geosample.errors import FrameError, setting
+from geosample.frame.batches import Batch, Batches
+from geosample.frame.check import Checked
+from geosample.frame.datum import unknown_shift
+from geosample.frame.misplaced import check_not_degrees
+from geosample.frame.raster import Raster, Tile
+
+#: A raster with no more cells in its frame than this is always held. The number moves sites.
+FEW_CELLS = 50_000
+#: The most cells that are held, for what cannot work by windows.
+MOST_CELLS = 1_000_000
+
+
+class RasterFrame(Batches):
+    """A raster that stays in its file. Its rows are the numbers of its cells."""
+
+    def __init__(self, raster: Raster) -> None:
+        self.raster, self.columns, self.crs = raster, [*raster.columns], raster.grid.crs
+        self.streamed_rows = raster.grid.height * raster.grid.width
+        self._kept, self._added = [], []
+        #: The sums by tile that a pass has found, by the columns that it used.
+        self.sums: dict[object, Any] = {}
+
+    def __iter__(self) -> Iterator[Batch]:
+        raise too_large(self.raster, "This", FEW_CELLS)
+
+    def take(self, rows: Ints) -> pd.DataFrame:
+        """Return the columns of numbered cells."""
+        return self.raster.take(rows)
+
+    def checked(self) -> Checked:
+        """Return its ruler, and any doubts about its CRS."""
+        grid = self.raster.grid
+        bounds = np.append(grid.outline.min(axis=0), grid.outline.max(axis=0))
+        ruler = grid.ruler
+        doubts = check_not_degrees(bounds, grid.earth), unknown_shift(grid.earth, grid.outline)
+        return Checked(self, 2, ruler, flaws={}, doubts=tuple(filter(None, doubts)))
+
+
+def held_cells(raster: Raster, most: int) -> gpd.GeoDataFrame | None:
+    """Return a polygon for each cell of the frame, by its number, or None if there are too many."""
+    cells: list[Ints] = []
+    stored: list[list[np.ndarray]] = []
+    known: list[list[np.ndarray]] = []
+    count = 0
+    for tile in raster.tiles(f"Reading {raster.name}"):
+        row, column = np.nonzero(tile.inside)
+        if (count := count + len(row)) > most:
+            return None
+        cells.append((row + tile.top) * raster.grid.width + column + tile.left)
+        stored.append([band[row, column] for band in tile.stored])
+        known.append([band[row, column] for band in tile.known])
+    if not count:
+        raise no_cells(raster)
+    numbers = np.concatenate(cells)
+    table = raster.table(
+        *([np.concatenate(band) for band in zip(*part, strict=True)] for part in (stored, known))
+    )
+    shapes = raster.grid.shapes(*np.divmod(numbers, raster.grid.width))
+    frame = gpd.GeoDataFrame(table, geometry=shapes, crs=raster.grid.crs)
+    return frame.set_axis(pd.Index(numbers)).sort_index()
+
+
+def all_cells(raster: Raster, purpose: str = "This") -> gpd.GeoDataFrame:
+    """Return the cells as polygons, or say that there are too many for a `purpose`."""
+    if (cells := held_cells(raster, MOST_CELLS)) is None:
+        raise too_large(raster, purpose, MOST_CELLS)
+    return cells
+
+
+def cell_shapes(raster: Raster, tile: Tile, row: Ints, column: Ints) -> Objects:
+    """Return, in the CRS, the part of the frame in each of some cells of a tile."""
+    shapes = raster.grid.shapes(row, column)
+    if tile.share is not None:
+        cut = tile.share[row - tile.top, column - tile.left] < 1
+        boxes = shapely.box(column[cut], row[cut], column[cut] + 1, row[cut] + 1)
+        shapes[cut] = shapely.transform(shapely.intersection(boxes, tile.region), raster.grid.to_xy)
+    return shapes
+
+
+def too_large(raster: Raster, purpose: str, most: int) -> FrameError:
+    """Make the error for a raster whose cells cannot all be held."""
+    return FrameError(
+        f"{purpose} needs every cell in memory, and {raster.name} has over {most:,} with data. "
+        f"Keep fewer with {setting('where', ...)}, or clip the raster or give it larger cells in "
+        "a GIS. The methods grts and random draw from a raster of any size."
+    )
+
+
+def no_cells(raster: Raster) -> FrameError:
+    """Make the error for a raster that holds no frame."""
+    cause = f"passes {setting('where')}" if raster.passes else "has data"
+    return FrameError(f"No cell of {raster.name} {cause}. Check its values in a GIS.")
