@@ -235,7 +235,7 @@ def test_sizes_of_zero_are_noted_and_negative_ones_refused(tmp_path, windows):
 @pytest.mark.parametrize("kind", ["categories", "table", "dbf"])
 def test_the_names_of_classes_are_a_column(classes, either, kind):
     names = ["marsh", "forest", "marsh"]
-    rows = "".join(f"<Row><F>{i + 1}</F><F>{name}</F></Row>" for i, name in enumerate(names))
+    rows = "".join(f'<Row index="{i}"><F>{i + 1}</F><F>{n}</F></Row>' for i, n in enumerate(names))
     field = "<FieldDefn><Name>{}</Name><Type>{}</Type><Usage>{}</Usage></FieldDefn>".format
     listed = "".join(f"<Category>{name}</Category>" for name in ["", *names])
     xml = {
