@@ -58,7 +58,7 @@ class CellGrid:
     def cells_at(self, xy: Floats) -> Ints:
         """Return the number of the cell at each point, or -1. The outer edge counts as inside."""
         place, limits = self.to_cells(xy), np.array([self.width, self.height])
-        on = ((place >= 0) & (place <= limits)).all(axis=1)
+        on = np.asarray(((place >= 0) & (place <= limits)).all(axis=1))
         column, row = np.minimum(np.where(on[:, None], place, 0).astype(np.int64), limits - 1).T
         return np.where(on, row * self.width + column, -1)
 
@@ -120,7 +120,7 @@ class CellGrid:
         earth = self.earth
         assert earth.period
         edges = np.column_stack([np.zeros(self.height + 1), np.arange(self.height + 1)])
-        zones = earth.zone_area(np.sin(earth.to_angles(self.to_xy(edges))[:, 1]))
+        zones = earth.zone_area(np.sin(earth.to_angles(self.to_xy(edges.astype(float)))[:, 1]))
         angle = 2 * np.pi * abs(self.steps[0, 0]) / earth.period
         areas: Floats = earth.radius**2 * angle * np.abs(np.diff(zones))
         return areas

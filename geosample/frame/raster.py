@@ -46,7 +46,7 @@ class Band:
         """Return ``stored * scale + offset``, rounded so that 3 times 0.1 is 0.3."""
         if (self.scale, self.offset) == (1, 0):
             return stored
-        values = stored.astype(float) * self.scale + self.offset
+        values: Floats = stored.astype(float) * self.scale + self.offset
         return values.round(9 - math.floor(math.log10(abs(self.scale))))
 
     def attributes(self, stored: np.ndarray, known: Mask) -> pd.DataFrame:
@@ -210,7 +210,7 @@ class Raster:
             return band.values(stored)
         listed = pd.to_numeric(band.table[column], errors="coerce").to_numpy(float, na_value=np.nan)
         rows = band.table.index.get_indexer(stored.ravel())
-        return np.append(listed, np.nan)[rows].reshape(stored.shape)
+        return np.asarray(np.append(listed, np.nan)[rows]).reshape(stored.shape)
 
     def areas(self, tile: Tile) -> Floats | float:
         """Return the square meters of frame in each cell of a tile, or one number for all."""

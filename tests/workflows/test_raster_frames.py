@@ -125,15 +125,16 @@ def test_sites_do_not_depend_on_how_the_file_is_stored(tmp_path, either, monkeyp
     with rasterio.open(masked, "r+") as file:
         file.write_mask(values > 0)
     lowest = np.where(values, values, np.finfo("float32").min).astype("float32")
+    gaps = np.where(values, values, np.nan)
     paths = [
         write_raster(tmp_path / "a!b;c.tif", values, nodata=0, **blocks),
         write_raster(tmp_path / "up.tif", values[::-1], nodata=0, transform=south_up),
-        write_raster(tmp_path / "nan.tif", np.where(values, values, np.nan)),
+        write_raster(tmp_path / "nan.tif", gaps),
         write_raster(tmp_path / "rounded.tif", lowest, nodata=-3.40282e38),
         write_raster(tmp_path / "scaled.tif", values * 10 + 5, nodata=5, scaling=(0.1, -0.5)),
         write_raster(tmp_path / "erdas.img", values.astype("int32"), nodata=0, driver="HFA"),
         write_raster(tmp_path / "esri.bil", values, nodata=0, driver="EHdr"),
-        write_raster(tmp_path / "tiles.gpkg", values.astype("int16"), nodata=0, driver="GPKG"),
+        write_raster(tmp_path / "tiles.gpkg", gaps.astype("float32"), driver="GPKG"),
         masked,
     ]
     first = gs.draw(write_raster(tmp_path / "plain.tif", values, nodata=0), design, seed=3)

@@ -80,7 +80,7 @@ def _ranges(band: Band, where: str, named: list[str]) -> _Kinds:
     tokens = [token.strip("'") for token in _TOKEN.findall(where)]
     limits = np.array([float(token) for token in tokens if re.fullmatch(_NUMBER, token)])
     uses_table = any(name in band.table for name in named)
-    classes = band.values(band.table.index.to_numpy()) if uses_table else []
+    classes = band.values(band.table.index.to_numpy()) if uses_table else np.empty(0)
     limits = np.unique(np.concatenate([limits, classes, [0]]))
     edges = np.concatenate([[2 * limits[0] - 1], limits, [2 * limits[-1] + 1]])
     values = np.column_stack([(edges[:-1] + edges[1:]) / 2, edges[1:]]).ravel()

@@ -109,8 +109,7 @@ def _subdataset(dataset: Any, path: Path, layer: str | None) -> str | None:
     """Choose among the rasters of a file that has several."""
     names = {name.rpartition(":")[2].strip("/"): name for name in dataset.subdatasets}
     if dataset.count and (layer is None or not names):
-        own = (path.stem, dataset.tags().get("IDENTIFIER"))
-        own += (dataset.tags(1).get("NETCDF_VARNAME"),)
+        own = path.stem, dataset.tags(1).get("NETCDF_VARNAME")
         if layer not in (None, *own) and dataset.driver != "GPKG":
             raise FrameError(f"{path.name} holds one raster. Leave out {setting('layer')}.")
         return None
