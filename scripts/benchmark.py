@@ -17,6 +17,7 @@ from benchmarks import (
     estimation,
     limits,
     networks,
+    rasters,
     results,
     simulation,
     stations,
@@ -42,6 +43,7 @@ GROUPS = {
     "stations": stations.speed,
     "simulation": simulation.speed,
     "streaming": streaming.speed,
+    "raster": rasters.speed,
     "limits": limits.speed,
 }
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data" / "frames"

@@ -70,7 +70,7 @@ def check_oldest(options: "list[str]") -> None:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    needed = [*project["dependencies"], *extras["distributed"], *extras["mixed"]]
+    needed = [*project["dependencies"], *extras["distributed"], *extras["mixed"], *extras["raster"]]
     pins = [requirement.replace(">=", "==") for requirement in needed]
     with tempfile.TemporaryDirectory() as name:
         venv.create(name, with_pip=True)

@@ -30,6 +30,7 @@ from geosample._workflows.inputs import (
     with_frame,
 )
 from geosample._workflows.open_frame import Opened, opened_frame
+from geosample._workflows.raster import note_on_background, raster_for_design
 from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
 from geosample.design import pipeline
@@ -82,7 +83,7 @@ def draw(
     crs: Any = None,
     client: Any = None,
 ) -> Sample:
-    """Draw a probability sample from points, lines or polygons.
+    """Draw a probability sample from points, lines, polygons or a raster.
 
     The default method is the generalized random tessellation stratified design (GRTS) of
     Stevens and Olsen (2004), applied to the geometry itself.
@@ -123,9 +124,9 @@ def draw(
     seed, (legacy, record) = settle_seed(seed), _legacy_sites(legacy)
     access = load_other(access, "access")
     with opened_frame(frame, layer=layer, where=where, crs=crs, client=client) as opened:
-        if layer is None:
+        if layer is None and not opened.raster:
             _refuse_records(opened.paths)
-        notes = note_on_missing_lines(frame, design)
+        notes = note_on_missing_lines(frame, design) + note_on_background(opened.raster, design)
         frame = for_design(opened, design, access)
         inputs = (*opened.inputs, *_inputs(legacy, access))
         sample = pipeline.draw(
@@ -297,6 +298,8 @@ def _refuse_records(paths: list[Path]) -> None:
 
 def for_design(opened: Opened, design: Design, access: object) -> Any:
     """Stream the frame with the columns that a design names, unless it must be read whole."""
+    if opened.raster:
+        return raster_for_design(opened.raster, design, access)
     if opened.files is None:
         return opened.whole(design=design)
     columns = opened.files.columns

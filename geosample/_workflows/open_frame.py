@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geosample._core.cluster import check_client
-from geosample._core.table_history import sources
+from geosample._core.table_history import sources, with_sources
 from geosample._workflows.inputs import is_paths, unrolled
 from geosample._workflows.whole_network import lacking, named_in, traced_then_filtered
 from geosample.design.prepare.stream_inputs import (
@@ -28,7 +28,9 @@ from geosample.errors import (
     setting,
     warn,
 )
+from geosample.frame.raster_frame import all_cells
 from geosample.frame.whole_layer import has_lines
+from geosample.io.frames.rasters import open_raster, raster_among
 from geosample.io.frames.read import all_members, find_files
 from geosample.io.frames.shapefiles import size_of
 from geosample.io.tables.frames import is_list, read_files
@@ -38,6 +40,7 @@ from geosample.network.internal import Traced, trace
 if TYPE_CHECKING:
     from geosample.design.spec.design import Design
     from geosample.frame.batches import Batches
+    from geosample.frame.raster import Raster
     from geosample.io.frames.file_set import Files
 
 #: Files that take less room than this are read whole, without counting their features.
@@ -61,13 +64,18 @@ class Opened:
     ) -> None:
         self._frame, self._reading, self._client, self._stack = frame, reading, client, stack
         self.files: Files | None = None
+        self.raster: Raster | None = None
         self.is_large = False
         self.paths: list[Path] = []
         #: Why the filter cannot be applied to the files, if it may name a computed column.
         self._refusal: GeosampleError | None = None
         if is_paths(frame):
             self.paths = find_files(frame, *reading[:2])
-            if any(map(is_list, self.paths)):
+            if raster := raster_among(self.paths, reading[0]):
+                self.raster = stack.enter_context(open_raster(raster, *reading[:3]))
+                if client is not None:
+                    warn("A raster is read on this computer, so the cluster is not used.")
+            elif any(map(is_list, self.paths)):
                 if client is not None:
                     warn("A list is read whole, so the cluster is not used.")
             elif client is not None or (
@@ -185,6 +193,8 @@ class Opened:
 
     def _passed(self, option: str | None) -> Any:
         """Read the frame with its filter, or return None if that is refused."""
+        if self.raster:
+            return with_sources(all_cells(self.raster, option or "This"), self.inputs)
         if self.files and option:
             size = counted(self.files.count, "feature")
             if self.files.count > _MOST_WHOLE:

@@ -18,7 +18,7 @@ from geosample.design.derive.earlier_survey import (
 from geosample.design.prepare.earlier_sites import EarlierSites
 from geosample.design.prepare.legacy_input import UNCHECKED
 from geosample.design.sample import Sample
-from geosample.design.selection.line import Line
+from geosample.design.selection.raster_line import line_of
 from geosample.design.selection.request import Request
 from geosample.errors import DesignError, setting
 from geosample.grts.grid import Grid
@@ -44,7 +44,7 @@ def check_legacy(sites: object, record: Sample | None, request: Request) -> list
         return [*_note_on_outcomes(table), UNCHECKED]
 
     any_seed = replace(request, seed=0, grid=Grid.cover(request.prepared.bounds, 0))
-    line = Line(any_seed.plan())  # so that no seed passes where another fails
+    line = line_of(any_seed.plan())  # so that no seed passes where another fails
     check_same_resource(record, line)
     survey = EarlierSurvey.of(sites, table, table.as_legacy, line, record)
     survey = replace(survey, on_frame=np.ones(len(survey.names), dtype=bool))  # all are kept

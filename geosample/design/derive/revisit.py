@@ -22,6 +22,7 @@ from geosample.design.prepare.earlier_sites import EarlierSites
 from geosample.design.prepare.legacy_input import Legacy, as_table
 from geosample.design.sample import Sample
 from geosample.design.selection.line import Line, Places
+from geosample.design.selection.raster_line import line_of
 from geosample.design.selection.request import Request
 from geosample.design.selection.whole_frame import in_order_of_use
 from geosample.errors import DesignError, counted, listing, setting
@@ -43,7 +44,7 @@ def choose_revisits(
     old_sites: object, record: Sample | None, share: float, request: Request, fresh: Places
 ) -> tuple[Legacy, list[str]]:
     """Return the sites to revisit, and notes. `fresh` is the base of a draw with no revisits."""
-    survey = _usable_survey(as_table(old_sites), record, Line(request.plan()))
+    survey = _usable_survey(as_table(old_sites), record, line_of(request.plan()))
     coverage = survey.coverage()
     weights, total = survey.weights(survey.extents() * (1 if coverage is None else coverage[1]))
     if not (total.fits or (survey.is_whole_record and coverage is not None)):

@@ -12,6 +12,7 @@ from geosample.design.selection.candidates import Candidates, Picks
 from geosample.design.selection.cell_masses import Plan
 from geosample.design.selection.legacy_matching import admit_legacy, match_legacy
 from geosample.design.selection.line import Line, Places
+from geosample.design.selection.raster_line import line_of
 from geosample.design.selection.replacements import (
     apportionment_order,
     nearest_neighbors,
@@ -29,7 +30,7 @@ def select_along_line(
     picks: Picks,
     *,
     spatial: bool = True,
-    make_line: Callable[[Plan], Line] = Line,
+    make_line: Callable[[Plan], Line] = line_of,
 ) -> Selected:
     """Lay the frame along a line, and take the sites at the fractions of it that `picks` gives.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from geosample.design.prepare.legacy_input import LEGACY_TOLERANCE, Legacy
 from geosample.design.selection.candidates import Candidates
 from geosample.design.selection.cell_masses import LaidPieces, Plan, layout
 from geosample.design.selection.line import Line, Places
+from geosample.design.selection.raster_line import RasterLine
 from geosample.errors import DesignError, counted, listing, raise_any, setting
 from geosample.frame.batches import Batch
 from geosample.frame.check import parts_of
@@ -24,6 +26,8 @@ def nearest_places(given: Floats, line: Line) -> tuple[Places, Floats, Mask]:
 
     A point is left out if it lies nearer to a feature that the design does not sample.
     """
+    if isinstance(line, RasterLine):
+        return line.nearest(given, functools.partial(_closest, line.plan.prepared.reading.ruler))
     batches, context = line.plan.prepared.batches, (line.plan, given)
     found = [part for part in batches.map(_nearest, context, "Matching legacy sites") if part]
     site, gap, xy = (np.concatenate([part[index] for part in found]) for index in range(3))
@@ -33,6 +37,12 @@ def nearest_places(given: Floats, line: Line) -> tuple[Places, Floats, Mask]:
     others = list(batches.map(_gaps_to_left_out, context, "Matching legacy sites"))
     left_out = np.min(others, axis=0) < gap[best] - 0.5
     return replace(line.find(laid[best]), xy=xy[best]), gap[best], left_out
+
+
+def _closest(ruler: Ruler, shapes: Objects, point: Floats) -> tuple[int, Floats, float]:
+    _, shape, xy, gap = nearest_shapes(shapes, point[None], ruler)
+    best = int(np.argmin(gap))
+    return int(shape[best]), xy[best], float(gap[best])
 
 
 def match_legacy(legacy: Legacy, line: Line) -> tuple[Places, list[str]]:

@@ -27,6 +27,8 @@ from geosample.errors import (
     warn,
 )
 from geosample.frame.misplaced import MOST_COMPARED, degrees_note, look_like_degrees
+from geosample.frame.raster_frame import all_cells
+from geosample.io.frames.rasters import open_raster, raster_among
 from geosample.io.frames.read import (
     Paths,
     as_one_frame,
@@ -56,7 +58,8 @@ def read_frame(
     """Read a frame from a shapefile (zipped or not), GeoPackage, geodatabase or the like.
 
     A CSV file or a workbook is a frame too, if it has coordinates under usual names, such as
-    ``lon`` and ``lat`` or ``x`` and ``y``, or a column of WKT or of R's ``c(x, y)``.
+    ``lon`` and ``lat`` or ``x`` and ``y``, or a column of WKT or of R's ``c(x, y)``. A raster
+    of up to a million cells gives a polygon for each, with its band as ``value``.
 
     Features come back as they are stored; `draw` makes any repairs. The index counts the
     features that are read from 0, as in geopandas, and becomes ``frame_id``.
@@ -101,6 +104,12 @@ def read_files(
     columns: Sequence[str] | None = None,
 ) -> gpd.GeoDataFrame:
     """Read the files that `find_files` found, as one frame."""
+    if raster := raster_among(paths, layer):
+        with open_raster(raster, layer, where, crs) as opened:
+            check_columns(columns, opened.columns, raster)
+            cells = all_cells(opened)
+        cells = cells if columns is None else cells[[*columns, col.GEOMETRY]]
+        return table_history.with_sources(cells, [raster.resolve()])
     tables = {
         path: _read_list(path, layer, where, crs, columns)
         if is_list(path)
