@@ -15,6 +15,8 @@ from geosample.io.qgis.xml import element
 _MOST_IN_VIEW = 200
 _VIEW_METERS, _DEGREE_METERS = 0.2, 111_000
 _AROUND_POINT, _HORIZONTAL = 0, 4
+#: Normal is 50 in Qt 5 and 400 in Qt 6. Both take -1 to mean normal.
+_NORMAL_WEIGHT = -1
 
 
 def site_labels(sites: pd.DataFrame) -> Element:
@@ -52,7 +54,8 @@ def _text(column: str, **font: object) -> Element:
         bufferOpacity=0.85,
         bufferJoinStyle=128,
     )
-    plain = {"fontFamily": "Arial", "fontSizeUnit": "Point", "fontWeight": 50, "textOpacity": 1}
+    plain = {"fontFamily": "Arial", "fontSizeUnit": "Point", "textOpacity": 1}
+    font |= {"fontWeight": _NORMAL_WEIGHT}
     return element("text-style", [halo], fieldName=column, isExpression=False, **plain, **font)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from qgis.core import (
     NULL,
+    Qgis,
     QgsApplication,
     QgsExpressionContextUtils,
     QgsField,
@@ -22,6 +23,7 @@ from qgis.core import (
 )
 from qgis.gui import QgsAttributeForm, QgsEditorWidgetWrapper, QgsGui, QgsMapCanvas
 from qgis.PyQt.QtCore import QSize, QVariant
+from qgis.PyQt.QtGui import QFont
 from qgis.PyQt.QtXml import QDomDocument
 
 
@@ -52,6 +54,8 @@ def describe(layer):
         "colors": colors(layer),
         "label": layer.labeling().settings().fieldName if layer.labelsEnabled() else None,
         "label_scale": layer.labelsEnabled() and layer.labeling().settings().minimumScale,
+        "label_is_normal": layer.labelsEnabled()
+        and layer.labeling().settings().format().font().weight() == QFont.Weight.Normal,
         "editable": [name for index, name in enumerate(names) if not form.readOnly(index)],
         "tabs": {
             tab.name(): [names[field.idx()] for field in tab.children()]
@@ -159,7 +163,8 @@ if __name__ == "__main__":
     CANVAS.setObjectName("theMapCanvas")
     messages = []
     application.messageLog().messageReceived.connect(lambda text, *_: messages.append(text))
-    QgsProject.instance().oldProjectVersionWarning.connect(messages.append)
+    if Qgis.versionInt() // 100 == 322:  # a later QGIS says this of every project from 3.22
+        QgsProject.instance().oldProjectVersionWarning.connect(messages.append)
     steps = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
     found = {name: globals()[step](*arguments) for name, (step, *arguments) in steps.items()}
     QgsProject.instance().clear()

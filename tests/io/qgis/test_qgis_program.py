@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from qgis_plugin import DEBIAN_PYTHON, qgis_environment
 
 import geosample as gs
 from geosample.io.qgis import write_project
@@ -20,19 +21,19 @@ from geosample.io.record.record import write_record
 from tests.catalog import example
 from tests.programs import missing, run
 
-PYTHON = "/usr/bin/python3"
+PYTHON = os.environ.get("GEOSAMPLE_TEST_QGIS", DEBIAN_PYTHON)
 COLORS = {"base": "#0072B2", "over": "#E69F00", "near": "#CC79A7", "legacy": "#009E73"}
 ODD = "a \"b\" 'c' <d> & [% 1 %] | é\\"
 
 
 def in_qgis(folder, steps):
+    variables = qgis_environment(PYTHON, folder / "profile")
     probe = [PYTHON, "-c", "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"]
-    if not Path(PYTHON).exists() or subprocess.run(probe, check=False).returncode:
+    if not Path(PYTHON).exists() or subprocess.run(probe, env=variables, check=False).returncode:
         missing("python3-qgis is not installed")
     (folder / "steps.json").write_text(json.dumps(steps, default=str), encoding="utf-8")
-    settings = {"QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(folder / "profile")}
     driver = Path(__file__).with_name("qgis_driver.py")
-    return json.loads(run(PYTHON, driver, folder / "steps.json", env=os.environ | settings))
+    return json.loads(run(PYTHON, driver, folder / "steps.json", env=variables))
 
 
 def save(sample, folder, stem, variables=()):
@@ -117,6 +118,7 @@ def test_qgis_has_no_complaint(seen):
 def test_the_geopackage_opens_styled_and_labelled(seen):
     sites = seen["sites"]
     assert (sites["colors"], sites["label"]) == ([COLORS["base"]] * 8, "site_id")
+    assert sites["label_is_normal"]
     assert sites["tabs"]["Visit"] == ["status", "bed", "depth"]
     assert sites["styles"] == {
         "sites": "categorizedSymbol",
