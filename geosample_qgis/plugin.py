@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,7 +11,10 @@ from typing import Any
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QDialog, QVBoxLayout
+
+from .environment.request import is_first_offer
+from .environment.widget import SetupWidget, cancel_all
 
 ICON = Path(__file__).with_name("icon.svg")
 MENU = "&geosample"
@@ -30,7 +34,9 @@ class Plugin:
         self.iface = iface
         self.provider: Any = None
         self.dock: Any = None
+        self.dialog: Any = None
         self.action: Any = None
+        self._actions: list[Any] = []
 
     def initProcessing(self) -> None:
         """Register the algorithms. This is all that qgis_process calls."""
@@ -41,12 +47,32 @@ class Plugin:
     def initGui(self) -> None:
         """Add the algorithms, the button and the menu."""
         self.initProcessing()
-        self.action = QAction(QIcon(str(ICON)), "Survey panel", self.iface.mainWindow())
+        self.action = self._add_to_menu("Survey panel", self.show_panel)
         self.action.setObjectName("geosampleSurveyPanel")
         self.action.setToolTip("geosample: design a survey, and assess its results")
-        self.action.triggered.connect(lambda: self.show_panel())
         self.iface.addToolBarIcon(self.action)
-        self.iface.addPluginToMenu(MENU, self.action)
+        self._add_to_menu("Set up…", self.show_setup)
+        if is_first_offer() and _part("panel", "dock"):
+            self.show_panel()
+
+    def _add_to_menu(self, text: str, show: Callable[[], Any]) -> Any:
+        action = QAction(QIcon(str(ICON)), text, self.iface.mainWindow())
+        action.setMenuRole(QAction.MenuRole.NoRole)  # or macOS may take it for Preferences
+        action.triggered.connect(lambda: show())
+        self.iface.addPluginToMenu(MENU, action)
+        self._actions.append(action)
+        return action
+
+    def show_setup(self) -> Any:
+        """Show the set-up in a window of its own, from which it can also be repaired."""
+        if self.dialog is None:
+            self.dialog = QDialog(self.iface.mainWindow())
+            self.dialog.setWindowTitle("Set up geosample")
+            QVBoxLayout(self.dialog).addWidget(SetupWidget())
+            self.dialog.resize(460, 220)
+        self.dialog.show()
+        self.dialog.raise_()
+        return self.dialog
 
     def show_panel(self) -> Any:
         """Show the survey panel, which is made on first use so that QGIS starts no slower."""
@@ -59,6 +85,7 @@ class Plugin:
 
     def unload(self) -> None:
         """Take away all that was added."""
+        cancel_all()
         if self.dock is not None:
             if hasattr(self.dock, "unload"):
                 self.dock.unload()
@@ -66,8 +93,12 @@ class Plugin:
             self.dock.deleteLater()
         if self.action is not None:
             self.iface.removeToolBarIcon(self.action)
-            self.iface.removePluginMenu(MENU, self.action)
-            self.action.deleteLater()
+        while self._actions:
+            self.iface.removePluginMenu(MENU, action := self._actions.pop())
+            action.deleteLater()
+        if self.dialog is not None:
+            self.dialog.close()
+            self.dialog.deleteLater()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
-        self.provider = self.dock = self.action = None
+        self.provider = self.dock = self.dialog = self.action = None
