@@ -22,6 +22,7 @@ from geosample._core.progress import track
 from geosample.errors import FileError, FrameError
 from geosample.frame.batches import Batch
 from geosample.frame.crs import Earth
+from geosample.frame.cutting import Cutting, collected, cut_batch
 from geosample.frame.lazy_geometry import Encoded
 from geosample.frame.line_lengths import Paths
 from geosample.frame.repair import Flaw, Parts, repair
@@ -60,6 +61,8 @@ class CachedBatch:
     flaws: dict[Flaw, Ints]
     first_row: int
     messages: Sequence[str]
+    #: The extents that each step of `cut` took out.
+    removed: Sequence[dict[str, float]] = ()
 
     @classmethod
     def of(cls, rows: Chunk, earth: Earth) -> CachedBatch:
@@ -75,6 +78,18 @@ class CachedBatch:
         shapes = Encoded(binary, index, _true_lengths(parts, earth, index, len(binary)))
         parts = replace(parts, geometry=cast(Objects, shapes))
         return cls(rows.attributes, parts, flaws, first_row=rows.first_row, messages=rows.messages)
+
+    def cut(self, how: Cutting) -> CachedBatch:
+        """Return what some steps leave. A row of which nothing is left stays, with no parts."""
+        cut, parts = cut_batch(self.batch(), how), self.parts
+        if not len(cut.rows):
+            return replace(self, removed=cut.removed)
+        kept, rows = ~np.isin(parts.row, cut.rows), np.arange(len(self.attributes))
+        shapes = collected(np.asarray(parts.geometry[kept]), parts.row[kept], rows, how.shape)
+        shapes[cut.rows] = cut.shapes
+        binary = pa.array(shapely.to_wkb(shapes), pa.large_binary())
+        chunk = Chunk(self.attributes, shapes, binary, self.first_row, self.messages)
+        return replace(self.of(chunk, how.ruler.earth), flaws=self.flaws, removed=cut.removed)
 
     def batch(self) -> Batch:
         """Return a new batch, so that the results kept with it last for one step only."""
@@ -123,14 +138,26 @@ class DiskCache:
 
     def fill(self, partitions: Sequence[Partition], columns: Sequence[str], earth: Earth) -> None:
         """Read every partition."""
+        self._keep(
+            cached
+            for partition in track(partitions, "Reading the frame")
+            for cached in _repaired_batches(partition, (columns, earth))
+        )
+
+    def cut(self, how: Cutting) -> None:
+        """Put in place of each batch what some steps leave of it."""
+        self._keep(self.map(CachedBatch.cut, how, "Cutting the frame"))
+
+    def _keep(self, batches: Iterable[CachedBatch]) -> None:
         try:
-            self._folder = tempfile.TemporaryDirectory(
+            self._folder = self._folder or tempfile.TemporaryDirectory(
                 prefix="geosample-", ignore_cleanup_errors=True
             )
-            for partition in track(partitions, "Reading the frame"):
-                for cached in _repaired_batches(partition, (columns, earth)):
-                    path = Path(self._folder.name, str(len(self._files)))
-                    self._files.append((path, _store(cached, path)))
+            files: list[tuple[Path, list[tuple[int, int]]]] = []
+            for cached in batches:
+                path = Path(self._folder.name, str(len(self._files) + len(files)))
+                files.append((path, _store(cached, path)))
+            self._files = files
         except OSError as error:
             raise FileError(
                 f"Cannot keep the frame's batches in {tempfile.gettempdir()}: {error}. They take "
@@ -177,10 +204,17 @@ class ClusterCache:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._held: list[Any] = []
+        self._uncut: list[Any] = []
 
     def fill(self, partitions: Sequence[Partition], columns: Sequence[str], earth: Earth) -> None:
         """Start to read every partition."""
         self._held = cluster.hold(self._client, _repaired_batch_list, partitions, (columns, earth))
+
+    def cut(self, how: Cutting) -> None:
+        """Put in place of each batch what some steps leave of it."""
+        uncut = self._held
+        self._held = cluster.hold(self._client, _apply_to_each, uncut, (CachedBatch.cut, how))
+        self._uncut += uncut
 
     def map(self, step: Callable[[CachedBatch, C], T], context: C, task: str) -> Iterator[T]:
         """Yield ``step(batch, context)`` for each batch."""
@@ -190,7 +224,7 @@ class ClusterCache:
 
     def close(self) -> None:
         """Free the workers' memory."""
-        cluster.release(self._client, self._held)
+        cluster.release(self._client, [*self._held, *self._uncut])
 
 
 def _repaired_batch_list(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,7 @@ class Checked:
     ruler: Ruler
     flaws: dict[Flaw, Rows]
     doubts: tuple[str, ...] = ()  # about its CRS and coordinates
+    bounds: Floats = field(default_factory=lambda: np.full(4, np.nan), compare=False)
 
     @property
     def notes(self) -> list[str]:
@@ -101,7 +102,7 @@ def check(batches: Batches) -> Checked:
     doubts = [check_not_degrees(bounds, earth), unknown_shift(earth, boxes[:, :2])]
     if present == [0] and all(each.points is not None for each in findings):
         doubts += _strays(pd.concat([each.points for each in findings]), earth)
-    return Checked(batches, present[0], ruler, flaws, doubts=tuple(filter(None, doubts)))
+    return Checked(batches, present[0], ruler, flaws, doubts=tuple(filter(None, doubts)), bounds=bounds)
 
 
 def _strays(points: pd.DataFrame, earth: Earth) -> list[str]:
@@ -155,9 +156,10 @@ def _repair(batch: Batch, earth: Earth) -> tuple[Parts, dict[Flaw, Ints]]:
 
 def _check_batch(batch: Batch, earth: Earth) -> _Findings:
     parts, flaws = batch.result(_repair, earth)
-    flaws = flaws | {Flaw.COASTLINE: nhd_rows(batch.attributes, "coastline", 566)}
     dimension = np.full(len(batch), -1)
     dimension[parts.row] = parts.dimension
+    coast = nhd_rows(batch.attributes, "coastline", 566)
+    flaws = flaws | {Flaw.COASTLINE: coast[dimension[coast] >= 0]}
     points = None
     if batch.first_row + len(batch) <= MOST_COMPARED:
         is_point = parts.dimension == 0

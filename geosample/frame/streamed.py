@@ -17,6 +17,8 @@ from geosample.frame.batch_cache import CachedBatch, ClusterCache, DiskCache, Pa
 from geosample.frame.batches import Batch, Batches, stacked, take_from
 from geosample.frame.check import NHD_COLUMNS, columns_named
 from geosample.frame.crs import Earth
+from geosample.frame.cutting import Cutting
+from geosample.frame.preparation import Extents
 
 T = TypeVar("T")
 C = TypeVar("C")
@@ -75,6 +77,12 @@ class Streamed(Batches):
         yield from self._pass(_step, (step, context), task)
         yield from (step(batch, context) for batch in self._added)
 
+    def cut(self, how: Cutting) -> list[list[Extents]]:
+        """Keep only what some steps leave. Return what each took out of each batch."""
+        self._fill()
+        self._cache.cut(how)
+        return list(self._pass(_removed, None, "Cutting the frame"))
+
     def take(self, rows: Ints) -> pd.DataFrame:
         """Return the index and attributes of rows, by their position in the whole frame."""
         places = np.flatnonzero(rows < self.streamed_rows)
@@ -105,6 +113,10 @@ class Streamed(Batches):
 def _step(cached: CachedBatch, context: tuple[Callable[[Batch, C], T], C]) -> T:
     step, inner = context
     return step(cached.batch(), inner)
+
+
+def _removed(cached: CachedBatch, _: None) -> list[Extents]:
+    return list(cached.removed)
 
 
 def _messages(cached: CachedBatch, _: None) -> Sequence[str]:
