@@ -102,7 +102,9 @@ def check(batches: Batches) -> Checked:
     doubts = [check_not_degrees(bounds, earth), unknown_shift(earth, boxes[:, :2])]
     if present == [0] and all(each.points is not None for each in findings):
         doubts += _strays(pd.concat([each.points for each in findings]), earth)
-    return Checked(batches, present[0], ruler, flaws, doubts=tuple(filter(None, doubts)), bounds=bounds)
+    return Checked(
+        batches, present[0], ruler, flaws, doubts=tuple(filter(None, doubts)), bounds=bounds
+    )
 
 
 def _strays(points: pd.DataFrame, earth: Earth) -> list[str]:

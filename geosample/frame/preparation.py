@@ -79,7 +79,10 @@ class Ledger:
         """Return a row for the whole layer and for each step, with what it ``removed`` and ``left``."""
         size = unit_for(self.dimension, units)[1]
         removed = np.array(
-            [np.nan if each.removed is None else sum(each.removed.values()) for each in self.entries]
+            [
+                np.nan if each.removed is None else sum(each.removed.values())
+                for each in self.entries
+            ]
         )
         left = self.total + np.append(np.cumsum(removed[::-1])[::-1], 0)
         return pd.DataFrame(

@@ -35,7 +35,9 @@ class Step:
         """What it takes out, as a phrase."""
         distance = f"{self.meters:,.10g} m"
         if self.kind == WITHIN:
-            return f"Over {distance} from {self.source}" if self.meters else f"Outside {self.source}"
+            return (
+                f"Over {distance} from {self.source}" if self.meters else f"Outside {self.source}"
+            )
         source = {SETBACK: "the shore", CONFLUENCES: "a confluence"}.get(self.kind, self.source)
         return f"Within {distance} of {source}" if self.meters else f"Inside {source}"
 

@@ -17,9 +17,7 @@ def as_units(parts: Parts, shape: int, ruler: Ruler) -> tuple[Parts, Objects]:
     first = run_starts(parts.row)
     largest = np.asarray(parts.geometry[first])
     if shape == 1:
-        xy = Paths(largest, ruler).points(
-            np.arange(len(largest)), np.full(len(largest), 0.5)
-        )
+        xy = Paths(largest, ruler).points(np.arange(len(largest)), np.full(len(largest), 0.5))
     else:
         xy = shapely.get_coordinates(shapely.point_on_surface(largest))
     features, feature = largest.copy(), np.cumsum(first) - 1

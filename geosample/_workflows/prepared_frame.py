@@ -1,0 +1,128 @@
+"""Read a frame and prepare it: by steps that are given, or by those of a record."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+
+from geosample._core.table_history import sources, with_sources
+from geosample._workflows.frame_steps import Layer, Layers
+from geosample._workflows.inputs import Frame, is_paths, unrolled
+from geosample._workflows.open_frame import opened_frame
+from geosample.design.prepare.stream_inputs import without_network_notes
+from geosample.design.sample import Sample
+from geosample.errors import FileError, FrameError, setting, template_of, warn
+from geosample.frame.preparation import Preparation, with_preparation
+from geosample.io.frames.prepared import stored_preparation
+from geosample.io.frames.read import Paths, check_columns, find_files
+from geosample.io.tables import frames
+
+
+def read_frame(
+    path: Paths,
+    *,
+    layer: str | None = None,
+    where: str | None = None,
+    crs: Any = None,
+    columns: Sequence[str] | None = None,
+    within: Layer | None = None,
+    exclude: Layers | None = None,
+    setback: float | None = None,
+    confluence_setback: float | None = None,
+    discrete: bool = False,
+) -> gpd.GeoDataFrame:
+    """@DOC@
+    within
+        A layer outside which nothing is kept: a path or a GeoDataFrame, in any CRS. Name one
+        layer of several as ``"base.gpkg:county"``. It may have a distance, as for `exclude`.
+    exclude
+        A layer to take out, or a list of them. With a distance in meters, as in
+        ``"roads.shp=200"`` or ``(roads, 200)``, all that is so near to it goes too.
+    setback
+        Take out all within these meters of the shore: the edge of the frame's polygons, where no
+        other adjoins.
+    confluence_setback
+        Take out all within these meters, along the lines, of a place where two flow together.
+    discrete
+        Keep or drop each feature whole, by the point at which its site would be, and cut none.
+
+    Examples
+    --------
+    >>> import geosample as gs
+    >>> path = gs.datasets.path("synthetic_streams.gpkg")
+    >>> set(gs.read_frame(path, where="basin = 'North'")["basin"])
+    {'North'}
+    """
+    steps: dict[str, Any] = {
+        "within": within,
+        "exclude": exclude,
+        "setback": setback,
+        "confluence_setback": confluence_setback,
+    }
+    paths = find_files(path, layer, where)
+    if all(step is None for step in steps.values()) and not stored_preparation(paths, layer):
+        return frames.read_frame(path, layer=layer, where=where, crs=crs, columns=columns)
+    with opened_frame(path, layer=layer, where=where, crs=crs, may_stream=False, **steps) as opened:
+        opened.preparer.discrete = discrete
+        frame = with_preparation(opened.whole(), opened.preparation())
+    if columns is not None:
+        columns = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+        check_columns(columns, list(frame.columns), paths[0])
+        frame = frame[[*columns, frame.active_geometry_name]]
+    return with_sources(frame, opened.inputs)
+
+
+def filter_of(sample: Sample) -> str | None:
+    """Return the filter by which a sample's frame was taken from its original layer."""
+    origin = sample._provenance
+    return origin.preparation.where if origin.preparation else origin.where
+
+
+def prepared_like(
+    sample: Sample, frame: Frame, *, is_new_frame: bool = True, **reading: Any
+) -> tuple[gpd.GeoDataFrame, Preparation | None]:
+    """Read a frame whole, repeat on it the filter and the steps of a sample, and account for them.
+
+    The layers of the steps need not be at hand, and a frame that is prepared already is left as
+    it is. The frame gets the computed columns that the design names, from before it was cut.
+
+    Parameters
+    ----------
+    is_new_frame
+        Whether it may be another edition or piece, whose shore and confluences are its own.
+    reading
+        The options of `opened_frame`. A filter takes the place of the sample's, and any step takes
+        the place of all the sample's steps.
+    """
+    frame, remembered = unrolled(frame), filter_of(sample)
+    if remembered and reading.get("where") is None and is_paths(frame):
+        try:
+            return _prepared(sample, frame, is_new_frame, reading | {"where": remembered})
+        except (FileError, FrameError) as error:  # the file may hold only what passed the filter
+            if is_new_frame and repr(remembered) not in str(error):
+                raise
+            if is_new_frame:
+                raise type(error)(
+                    f"{template_of(error)} That filter is the record's. Give another with "
+                    f"{setting('where')}, such as {setting('where', '1 = 1')} for every feature."
+                ) from error
+    return _prepared(sample, frame, is_new_frame, reading)
+
+
+def _prepared(
+    sample: Sample, frame: Frame, is_new_frame: bool, reading: dict[str, Any]
+) -> tuple[gpd.GeoDataFrame, Preparation | None]:
+    earlier = sample._provenance.preparation
+    with opened_frame(
+        frame, may_stream=False, repeat=earlier, is_new_frame=is_new_frame, **reading
+    ) as opened:
+        # A draw that was given no filter or step took its order from the lines that it was given.
+        traces = is_new_frame or earlier or sample._provenance.where
+        whole, notes = without_network_notes(opened.whole(design=sample.design if traces else None))
+        for note in notes if is_new_frame else ():
+            warn(note)
+        if isinstance(whole, gpd.GeoDataFrame) and sources(whole) != opened.inputs:
+            whole = with_sources(whole.copy(deep=False), opened.inputs)
+        return whole, opened.preparation() if is_new_frame else earlier
