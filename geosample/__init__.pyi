@@ -7,6 +7,7 @@ from ._workflows.draw import draw, extend
 from ._workflows.field import adapt
 from ._workflows.overlay import overlay
 from ._workflows.pool import pool
+from ._workflows.prepared_frame import read_frame
 from ._workflows.result import Result
 from ._workflows.run import run
 from ._workflows.weights import adjust_weights, join_results
@@ -27,7 +28,6 @@ from .estimation.survey import Survey
 from .estimation.weighting.imputation import impute
 from .io.field.gps_waypoints import read_visits
 from .io.record.record import read_sample
-from .io.tables.frames import read_frame
 from .io.tables.read import read_table
 
 __all__ = [

@@ -75,6 +75,8 @@ class Setting:
     #: The input among whose columns a column is chosen.
     columns_of: str = ""
     content: Content | None = None
+    #: Whether an input may end in a distance in `unit`, and name a layer: base.gpkg:roads=200.
+    takes_distance: bool = False
     #: The suffixes that an output may have.
     formats: tuple[str, ...] = ()
     #: Whether it is a setting of `Design`, which only some methods of drawing may honor.
@@ -116,7 +118,7 @@ class Setting:
     def description(self) -> str:
         """All that is said of it, as a paragraph."""
         sentences = [self.help, self.details]
-        if self.unit:
+        if self.unit and not self.takes_distance:
             sentences.append(f"In {self.unit}.")
         if self.choices:
             sentences.append(f"Choices: {', '.join(self.choices)}.")

@@ -62,6 +62,7 @@ def _setting(row: Setting) -> dict[str, Any]:
         "methods": list(honoring_methods(row)) or None,
         "columns_of": row.columns_of or None,
         "content": row.content,
+        "takes_distance": row.takes_distance,
         "formats": list(row.formats) or None,
         "positional": row.positional,
         "flags": [] if row.positional else list(row.spellings),

@@ -17,6 +17,8 @@ from geosample._core.keyed_random import settle_seed
 from geosample._core.table_history import sources
 from geosample._workflows.adopt import extend_adopted, open_sample
 from geosample._workflows.commands.shared import FRAME_READING
+from geosample._workflows.excluded_legacy import without_excluded
+from geosample._workflows.frame_steps import Layer, Layers
 from geosample._workflows.given import Given
 from geosample._workflows.given_design import design_from, stated_design
 from geosample._workflows.inputs import (
@@ -29,7 +31,9 @@ from geosample._workflows.inputs import (
     unrolled,
     with_frame,
 )
+from geosample._workflows.ledger import ledger_said
 from geosample._workflows.open_frame import Opened, opened_frame
+from geosample._workflows.prepared_frame import filter_of
 from geosample._workflows.raster import note_on_background, raster_for_design
 from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
@@ -82,6 +86,10 @@ def draw(
     where: str | None = None,
     crs: Any = None,
     client: Any = None,
+    within: Layer | None = None,
+    exclude: Layers | None = None,
+    setback: float | None = None,
+    confluence_setback: float | None = None,
 ) -> Sample:
     """Draw a probability sample from points, lines, polygons or a raster.
 
@@ -110,6 +118,8 @@ def draw(
         As in `read_frame`, for a frame that is given by its path.
     client
         A ``distributed.Client``, whose workers then read the files and work on the batches.
+    within, exclude, setback, confluence_setback
+        As in `read_frame`, for any frame. The sample keeps these steps, and their ledger.
 
     Examples
     --------
@@ -121,28 +131,70 @@ def draw(
     if isinstance(design, str | os.PathLike):
         raise DesignError(f"The design is {design!r}. Give a number, or Design.from_toml(path).")
     design = design if isinstance(design, Design) else Design(design)
+    reading: dict[str, Any] = {
+        "layer": layer,
+        "where": where,
+        "crs": crs,
+        "within": within,
+        "exclude": exclude,
+        "setback": setback,
+        "confluence_setback": confluence_setback,
+    }
+    return _draw(
+        frame,
+        design,
+        reading,
+        seed=seed,
+        legacy=legacy,
+        revisit=revisit,
+        access=access,
+        client=client,
+    )
+
+
+def _draw(
+    frame: Any,
+    design: Design,
+    reading: Mapping[str, Any],
+    *,
+    seed: int | None = None,
+    legacy: Any = None,
+    revisit: float | None = None,
+    access: Any = None,
+    client: Any = None,
+    keep_frame: bool | None = None,
+) -> Sample:
     seed, (legacy, record) = settle_seed(seed), _legacy_sites(legacy)
     access = load_other(access, "access")
-    with opened_frame(frame, layer=layer, where=where, crs=crs, client=client) as opened:
-        if layer is None and not opened.raster:
+    with opened_frame(frame, client=client, **reading) as opened:
+        if reading.get("layer") is None and not opened.raster:
             _refuse_records(opened.paths)
         notes = note_on_missing_lines(frame, design) + note_on_background(opened.raster, design)
-        frame = for_design(opened, design, access)
+        option = f"The option {setting('keep_frame')}"
+        frame = opened.whole(option, design) if keep_frame else for_design(opened, design, access)
+        preparation = opened.preparation()
+        legacy, excluded = without_excluded(legacy, preparation, opened.preparer)
         inputs = (*opened.inputs, *_inputs(legacy, access))
         sample = pipeline.draw(
             frame, design, seed, legacy, access, inputs, record=record, revisit=revisit
         )
         if isinstance(frame, Batches) and frame.streamed_rows <= MOST_FEATURES:
             frame = None if opened.is_large else opened.whole()
+    notes += excluded
     for note in notes:
         warn(note)
     kept = if_small(without_network_notes(frame)[0] if sample.frame is None else sample.frame)
-    return replace(
+    sample = replace(
         sample,
         frame=None if kept is None else with_combined(kept, [design.stratum]),
-        notes=(*sample.notes, *map(plain, notes)),
-        _provenance=replace(sample._provenance, where=where),
+        notes=(*sample.notes, *map(plain, [*opened.preparer.notes, *notes])),
+        _provenance=replace(
+            sample._provenance, where=reading.get("where"), preparation=preparation
+        ),
     )
+    if keep_frame is None:
+        return sample
+    return with_frame(sample, without_network_notes(frame)[0] if keep_frame else False)
 
 
 def extend(
@@ -156,6 +208,10 @@ def extend(
     where: str | None = None,
     crs: Any = None,
     client: Any = None,
+    within: Layer | None = None,
+    exclude: Layers | None = None,
+    setback: float | None = None,
+    confluence_setback: float | None = None,
 ) -> Sample:
     """Add replacement sites to a sample. No earlier site, and no edit to one, changes.
 
@@ -174,6 +230,9 @@ def extend(
         The roads or bridges of the draw, if it had any.
     layer, where, crs, client
         As in `draw`. By default `where` is that of the draw.
+    within, exclude, setback, confluence_setback
+        By default the steps of the draw are repeated, without their files. Any that is given takes
+        the place of them all.
 
     Examples
     --------
@@ -187,10 +246,20 @@ def extend(
             f"extend needs a Sample first, not a {type(sample).__name__}. "
             "Give the result of draw, adopt or read_sample."
         )
+    reading: dict[str, Any] = {
+        "layer": layer,
+        "where": where,
+        "crs": crs,
+        "within": within,
+        "exclude": exclude,
+        "setback": setback,
+        "confluence_setback": confluence_setback,
+    }
     if sample._provenance.adoption:
         if access is not None:
             raise DesignError(f"An adopted design has no {setting('access')}. Leave that out.")
-        with opened_frame(frame, layer=layer, where=where, crs=crs, may_stream=False) as opened:
+        repeat = sample._provenance.preparation
+        with opened_frame(frame, may_stream=False, repeat=repeat, **reading) as opened:
             return extend_adopted(sample, opened.whole(), over, settle_seed(seed))
     if seed not in (None, sample.seed):
         raise DesignError(
@@ -198,12 +267,11 @@ def extend(
             f"{setting('seed')}."
         )
     access, frame = load_other(access, "access"), unrolled(frame)
-    reading = {"layer": layer, "crs": crs, "client": client}
-    if where is None and sample._provenance.where and is_paths(frame):
+    reading |= {"client": client, "repeat": sample._provenance.preparation}
+    if where is None and (remembered := filter_of(sample)) and is_paths(frame):
         with suppress(FileError, FrameError):  # the file may hold only what passed the filter
-            remembered = sample._provenance.where
-            return _extend_drawn(sample, frame, over, access, where=remembered, **reading)
-    return _extend_drawn(sample, frame, over, access, where=where, **reading)
+            return _extend_drawn(sample, frame, over, access, **reading | {"where": remembered})
+    return _extend_drawn(sample, frame, over, access, **reading)
 
 
 def _extend_drawn(
@@ -252,18 +320,10 @@ def run_draw(given: Given) -> Outcome:
     """Draw a sample by a design file, by settings, or by both."""
     design = design_from(given.design, stated_design(given))
     paths = given.outputs()
-    frame: Any = given.frame
-    reading = given.only(*FRAME_READING)
+    others = given.only("seed", "legacy", "revisit", "access", "keep_frame")
     with connect(given.scheduler) as client:
-        if given.keep_frame:
-            with opened_frame(frame, **reading) as opened:
-                frame, reading = opened.whole(f"The option {setting('keep_frame')}", design), {}
-        others = given.only("seed", "legacy", "revisit", "access")
-        sample = draw(frame, design, client=client, **others, **reading)
-    if "keep_frame" in given:
-        sample = with_frame(sample, without_network_notes(frame)[0] if given.keep_frame else False)
-        sample = replace(sample, _provenance=replace(sample._provenance, where=given.where))
-    remarks = []
+        sample = _draw(given.frame, design, given.only(*FRAME_READING), client=client, **others)
+    remarks = ledger_said(sample._provenance.preparation, sample.units)
     if design.category and isinstance(design.n, Mapping) and not design.stratum:
         remarks.append(
             f"Counts by {setting('category')} are met on average. For exact counts, use "
@@ -303,9 +363,10 @@ def for_design(opened: Opened, design: Design, access: object) -> Any:
     if opened.files is None:
         return opened.whole(design=design)
     columns = opened.files.columns
-    if option := needs_whole(design, columns, access):
+    if option := needs_whole(design, columns, access) or opened.whole_only:
         return opened.whole(option, design)
     check_columns(design, columns)
+    opened.preparer.serve(design)
     return opened.streamed(name for _, name in design_columns(design, columns))
 
 

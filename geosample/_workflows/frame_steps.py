@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import geopandas as gpd
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from geosample._core.arrays import Floats, Objects
 from geosample._core.layer_text import parted
@@ -21,8 +22,8 @@ from geosample._core.progress import announce
 from geosample._core.table_history import sources
 from geosample._workflows.inputs import load_other
 from geosample.errors import FrameError, GeosampleError, setting, template_of
-from geosample.frame.crs import Earth
-from geosample.frame.misplaced import degrees_note, look_like_degrees
+from geosample.frame.crs import Earth, reproject
+from geosample.frame.misplaced import check_not_degrees
 from geosample.frame.preparation import Preparation
 from geosample.frame.region import CONFLUENCES, EXCLUDE, SETBACK, WITHIN, Region, Step
 from geosample.frame.repair import single_parts
@@ -93,42 +94,58 @@ class Steps:
         kinds = [step.kind for step, _ in self.asked if step.kind in (SETBACK, CONFLUENCES)]
         return kinds if self.is_new_frame else []
 
+    def moved_to(self, earth: Earth) -> tuple[Step, ...]:
+        """Return repeated steps with their zones in a CRS, however a file writes that."""
+        assert self.earlier
+        crs = self.earlier.crs
+        if crs == earth.crs:
+            return self.earlier.steps
+        return tuple(
+            replace(step, zones=moved_to(step.zones, crs, earth), covers=_moved(step, crs, earth))
+            for step in self.earlier.steps
+        )
+
     def region(self, earth: Earth, bounds: Floats, lines_of: Callable[[Step], Objects]) -> Region:
         """Return what the steps keep, for a frame that has some bounds in its CRS.
 
         `lines_of` gives the frame's shore, or its stretches near confluences, for such a step.
         """
         steps = []
+        repeated = {step: step for step in self.moved_to(earth)} if self.earlier else {}
         for step, layer in self.asked:
-            announce(f"Finding what lies {step.label[0].lower()}{step.label[1:]}")
-            zones, covers = step.zones, None
+            announce(f"Finding what lies {step.phrase}")
+            covers = None
             if layer is not None:
                 zones, covers = zones_of(layer, step.meters, earth, bounds)
             elif step.kind in self.from_frame:
                 zones = near(lines_of(step), step.meters if step.kind == SETBACK else _HAIR, earth)
-            elif self.earlier is not None:
-                covers = _still_covered(step, self.earlier, earth, bounds)
-                if self.earlier.crs == earth.crs and not self.is_new_frame:
-                    steps.append(step)
-                    continue
-                zones = moved_to(zones, self.earlier.crs, earth)
+            else:
+                steps.append(_still_complete(repeated[step], bounds))
+                continue
             if step.kind in (WITHIN, SETBACK):
                 zones = single_parts(np.array([shapely.union_all(zones)]))[0]
             steps.append(replace(step, zones=copies_over(zones, bounds, earth), covers=covers))
         return Region(tuple(steps))
 
 
-def _still_covered(step: Step, earlier: Preparation, earth: Earth, bounds: Floats) -> Floats | None:
-    """Refuse a frame that reaches beyond what a record has of a layer; else return that box."""
+def _moved(step: Step, crs: CRS, earth: Earth) -> Floats | None:
+    """Return a box in another CRS that lies within the one in which a step is complete."""
     if step.covers is None:
         return None
-    box = moved_to(np.array([shapely.box(*step.covers)]), earlier.crs, earth)
-    if not shapely.covers(box, shapely.box(*bounds).envelope).any():
+    corners = reproject(step.covers[[[0, 1], [0, 3], [2, 1], [2, 3]]], crs, earth.crs)
+    inner: Floats = np.sort(corners, axis=0)[1:3].ravel()
+    return inner
+
+
+def _still_complete(step: Step, bounds: Floats) -> Step:
+    """Refuse a frame that reaches beyond what a record has of a layer."""
+    box = bounds if step.covers is None else step.covers
+    if (bounds[:2] < box[:2]).any() or (bounds[2:] > box[2:]).any():
         raise FrameError(
             f"The record keeps {step.source} only around the frame of the draw, and this frame "
             f"reaches farther. Check the file, or give every step again, with {setting(step.kind)}."
         )
-    return step.covers if earlier.crs == earth.crs else bounds
+    return step
 
 
 def _listed(given: Any) -> list[Any]:
@@ -172,9 +189,17 @@ def _with_layer(kind: str, given: Any) -> tuple[Step, gpd.GeoDataFrame]:
         )
     if layer.crs is None:
         raise FrameError(f"For {setting(kind)}, {source} has no CRS. Give it one.")
-    if look_like_degrees(layer.total_bounds, layer.crs):
-        cause = degrees_note(source, layer.crs).partition(". ")[0]
-        raise FrameError(f"{cause}. For {setting(kind)}, correct the layer's CRS in a GIS.")
+    try:
+        earth = Earth.under(layer.crs)
+        if np.isfinite(bounds := layer.total_bounds).all():
+            check_not_degrees(bounds, earth)
+            if earth.turn:
+                earth.check_range(bounds.reshape(2, 2))
+    except FrameError as error:
+        raise FrameError(
+            f"The coordinates of {source} have no place on the earth in its CRS, "
+            f"{layer.crs.name!r}. For {setting(kind)}, correct that in a GIS."
+        ) from error
     meters = 0.0 if distance is None else _meters(kind, distance)
     if not meters and np.isin(shapely.get_dimensions(layer.geometry.array), (0, 1)).any():
         raise FrameError(
@@ -195,5 +220,3 @@ def _read(kind: str, path: Path, name: str | None) -> Any:
         if "crs" not in error.settings:
             raise
     return load_other(path, kind)  # which says what to do about the CRS
-
-

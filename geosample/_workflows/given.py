@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from geosample._core.home import with_home
+from geosample._core.layer_text import parted
 from geosample._core.setting import Setting
 from geosample._workflows import values
 from geosample._workflows.commands import Command
@@ -69,6 +70,8 @@ class Given:
 
         inputs = [row.name for row in self.command.rows if row.kind == "input"]
         named = [with_home(path) for name in inputs for path in self.paths(name)]
+        layers = [row.name for row in self.command.rows if row.takes_distance]
+        named += [parted(path)[0] for name in layers for path in self.paths(name)]
         named += [file for path in named for file in listed(path)]
         return [member for path in named if path.exists() for member in members(path)]
 

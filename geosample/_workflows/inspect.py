@@ -8,23 +8,30 @@ import numpy as np
 from geosample._core.cluster import connect
 from geosample._workflows.commands.shared import FRAME_READING
 from geosample._workflows.given import Given
+from geosample._workflows.ledger import ledger_said
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.whole_network import lacking
+from geosample._workflows.writers import plan_files
 from geosample.errors import counted, listing, setting, warn
 from geosample.frame import inspection
-from geosample.frame.inspection import Inspection
+from geosample.frame.batches import Batches
 from geosample.frame.whole_layer import has_lines
+from geosample.io.frames.prepared import stored_form
 from geosample.network.internal import trace
 
 
 def run_inspect(given: Given) -> Outcome:
     """Give a frame's extent, its CRS, the columns that could be strata, and its problems."""
+    paths = given.outputs()
     with (
         connect(given.scheduler) as client,
         opened_frame(given.frame, client=client, **given.only(*FRAME_READING)) as opened,
     ):
-        found = _inspected(opened, given.by, given.units)
+        opened.preparer.discrete, opened.preparer.by = given.discrete, "+".join(given.by) or None
+        option = f"The option {setting('output')}" if paths else opened.whole_only
+        frame = _frame(opened, given.by, option)
+        found, preparation = inspection.inspect(frame, given.by, given.units), opened.preparation()
     source = given.frame[0].name if len(given.frame) == 1 else counted(len(opened.paths), "file")
     features, extent = found.extent.iloc[:, -3].sum(), found.extent.iloc[:, -2].sum()
     size = "" if found.units == "count" else f", {rounded(extent)} {found.units}"
@@ -34,6 +41,7 @@ def run_inspect(given: Given) -> Outcome:
         f"{source}: {counted(features, found.shape)}{size}.",
         found.crs,
         Shown(table, totals={"features": features, name: extent}),
+        *ledger_said(preparation, found.units),
         "Columns that could be strata:" if found.candidates else "No column looks like a stratum.",
     ]
     said += [
@@ -41,23 +49,26 @@ def run_inspect(given: Given) -> Outcome:
     ]
     said.append("Problems:" if found.problems else "No problems found.")
     said += [f"- {problem}" for problem in found.marked_problems]
-    if opened.files:
+    if isinstance(frame, Batches):
         said.append(
             "Overlaps and duplicates were not looked for, because the frame was streamed. To find "
             f"them, inspect a smaller part with {setting('where')}, and without "
             f"{setting('scheduler')}."
         )
-    return Outcome(table, said)
+    layers = {"frame": frame} | stored_form(preparation) if paths else {}
+    return Outcome(table, said, plan_files("layers", layers, paths))
 
 
-def _inspected(opened: Opened, by: list[str], units: str | None) -> Inspection:
+def _frame(opened: Opened, by: list[str], option: str | None) -> gpd.GeoDataFrame | Batches:
+    """Read the frame whole, or stream it unless an option needs it whole."""
     if opened.files is None:
-        return inspection.inspect(_with_computed(opened.whole(also=by), by), by, units)
+        return _with_computed(opened.whole(also=by), by)
     if computed := lacking(by, opened.files.columns):
-        whole = opened.whole(setting("by", computed[0]), also=by)
-        return inspection.inspect(_with_computed(whole, by), by, units)
+        option = setting("by", computed[0])
+    if option:
+        return _with_computed(opened.whole(option, also=by), by)
     head = opened.files.take(np.arange(min(opened.files.count, inspection.HEAD)))
-    return inspection.inspect(opened.streamed([*by, *inspection.likely_strata(head)]), by, units)
+    return opened.streamed([*by, *inspection.likely_strata(head)])
 
 
 def _with_computed(frame: gpd.GeoDataFrame, by: list[str]) -> gpd.GeoDataFrame:

@@ -14,7 +14,7 @@ def ledger_said(preparation: Preparation | None, units: str | None = None) -> li
     if preparation is None:
         return []
     ledger = preparation.ledger
-    units = unit_for(ledger.dimension, units)[0]
+    units = unit_for(ledger.dimension, units if ledger.dimension else None)[0]
     table, noun = ledger.table(units), "units" if units == "count" else units
     if not preparation.steps:
         whole, left = table["left"].iloc[[0, -1]]

@@ -1,16 +1,20 @@
-"""Decide whether a frame is read whole or streamed, and when its filter is applied."""
+"""Decide whether a frame is read whole or streamed, and when its filter and steps are applied."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
+
 from geosample._core.cluster import check_client
 from geosample._core.table_history import sources, with_sources
-from geosample._workflows.inputs import is_paths, unrolled
+from geosample._workflows.frame_steps import Steps
+from geosample._workflows.inputs import is_paths, load_whole, unrolled
+from geosample._workflows.preparer import Preparer
 from geosample._workflows.whole_network import lacking, named_in, traced_then_filtered
 from geosample.design.prepare.stream_inputs import (
     computed_columns,
@@ -28,8 +32,12 @@ from geosample.errors import (
     setting,
     warn,
 )
+from geosample.frame.batches import Batches
+from geosample.frame.combined import source_columns
+from geosample.frame.preparation import Preparation, preparation_of, with_preparation
 from geosample.frame.raster_frame import all_cells
-from geosample.frame.whole_layer import has_lines
+from geosample.frame.whole_layer import has_lines, lines_only
+from geosample.io.frames.prepared import stored_preparation
 from geosample.io.frames.rasters import open_raster, raster_among
 from geosample.io.frames.read import all_members, find_files
 from geosample.io.frames.shapefiles import size_of
@@ -39,7 +47,6 @@ from geosample.network.internal import Traced, trace
 
 if TYPE_CHECKING:
     from geosample.design.spec.design import Design
-    from geosample.frame.batches import Batches
     from geosample.frame.raster import Raster
     from geosample.io.frames.file_set import Files
 
@@ -49,6 +56,8 @@ _SMALL_FILES = 2**24
 _LARGE_ROWS, _LARGE_BYTES = 100_000, 2**28
 #: The most features that are read whole unasked, for an option that cannot be streamed.
 _MOST_WHOLE = 3_000_000
+#: Files that take more room than this are not read again to measure what a filter left out.
+_MEASURED_FILES = 2**26
 
 
 class Opened:
@@ -61,6 +70,7 @@ class Opened:
         client: Any,
         stack: ExitStack,
         may_stream: bool = True,
+        steps: Steps | None = None,
     ) -> None:
         self._frame, self._reading, self._client, self._stack = frame, reading, client, stack
         self.files: Files | None = None
@@ -91,7 +101,12 @@ class Opened:
             )
         elif client is not None:
             warn("The frame is already in memory, so the cluster is not used. Give its path.")
-        self.inputs = all_members(self.paths) or sources(frame)
+        steps = Steps() if steps is None else steps
+        self.inputs = [*(all_members(self.paths) or sources(frame)), *steps.inputs]
+        before = stored_preparation(self.paths, reading[0]) or preparation_of(frame)
+        self.preparer = Preparer(steps.without(before), before, self._network)
+        self._frame = with_preparation(frame, None)
+        self._tracing: dict[str, Any] = {}
 
     @contextmanager
     def _unless_computed(self) -> Iterator[None]:
@@ -124,13 +139,21 @@ class Opened:
     ) -> Any:
         """Return the frame in memory. `option` is what keeps it from being streamed.
 
-        If there is a filter, the computed columns that it, the design or `also` names are added.
-        They come from the whole network.
+        If there is a filter or a step, the computed columns that it, the design or `also` names
+        are added. They come from the whole network.
         """
+        self.preparer.serve(design)
+        self._tracing = network_options(design) if design else self._tracing
+        return self.preparer.apply(self._filtered(option, design, also))
+
+    def _filtered(self, option: str | None, design: Design | None, also: Iterable[str]) -> Any:
         passed, where = self._passed(option), self._reading[1]
-        if not where:
-            return passed
         wanted = [*(computed_columns(design, []) if design else []), *also]
+        self._refuse_cut_network(passed, [*wanted, *named_in(where)])
+        if self.preparer.steps and passed is not None:
+            passed = _as_one_table(passed)
+        elif not where:
+            return passed
         if passed is not None and not (lacking(wanted, passed.columns) and has_lines(passed)):
             return passed
         traced = self._traced(passed, network_options(design) if design else {})
@@ -140,13 +163,59 @@ class Opened:
         frame = traced.frame.assign(**{name: values[name].array for name in names})
         notes = traced.problems_and_notes()[1]
         notes.append(
-            f"{' and '.join(names)} came from the geometry of all the lines, before the filter."
+            f"{' and '.join(names)} came from the geometry of all the lines, before "
+            f"{'the filter' if where else 'any was cut'}."
         )
         if design:
             return with_network_notes(frame, design, names, notes)
         for note in notes:
             warn(note)
         return frame
+
+    def _refuse_cut_network(self, passed: Any, wanted: list[str]) -> None:
+        if self.preparer.before is None or not isinstance(passed, gpd.GeoDataFrame):
+            return
+        if (names := lacking(wanted, passed.columns)) and has_lines(passed):
+            raise FrameError(
+                f"{names[0]} must come from the whole network, and this frame is what was left "
+                "when it was prepared. Give the original layer with the steps, or save the frame "
+                f"again by inspect with {setting('by', names[0])}."
+            )
+
+    def _network(self) -> Traced:
+        """Trace all the lines, whatever the filter."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GeosampleWarning)  # as reading has given them
+            whole = self._unfiltered()._passed(setting("confluence_setback"))
+            return trace(lines_only(_as_one_table(whole)), **self._tracing)
+
+    def _unfiltered(self) -> Opened:
+        layer, _, crs = self._reading[:3]
+        unfiltered = Opened(self._frame, (layer, None, crs), None, self._stack)
+        unfiltered.preparer.before = None
+        return unfiltered
+
+    def preparation(self) -> Preparation | None:
+        """Account for the filter and the steps, once the frame has been read or streamed."""
+        where, layer = self._reading[1], None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GeosampleWarning)  # as reading has given them
+            if where and sum(map(size_of, self.paths)) <= _MEASURED_FILES:
+                with suppress(GeosampleError):  # the ledger then says that it was not measured
+                    layer = self._unfiltered()._batches(self.preparer.by)
+            return self.preparer.preparation(where, layer)
+
+    def _batches(self, by: str | None) -> Batches:
+        if self.files:
+            return self.streamed(source_columns([by], self.files.columns))
+        return Batches(self._passed(None))
+
+    @property
+    def whole_only(self) -> str | None:
+        """The step, if any, for which the frame must be read whole."""
+        return next(
+            (f"The option {setting(kind)}" for kind in self.preparer.steps.from_frame), None
+        )
 
     def filtered_first(self) -> Any:
         """Return the features that pass the filter, or None if they cannot be read by it alone."""
@@ -158,18 +227,19 @@ class Opened:
 
     def traced(self, **options: Any) -> Traced:
         """Trace all of the frame's lines, and keep those that pass the filter."""
-        passed = self._passed(None)
+        passed, self._tracing = self._passed(None), options
+        self._refuse_cut_network(passed, ["strahler"])
         if self._reading[1] and (passed is None or has_lines(passed)):
             return self._traced(passed, options) or trace(passed, **options)
         return trace(passed, **options)
 
     def _traced(self, passed: Any, options: dict[str, Any]) -> Traced | None:
         """Trace the frame without its filter, or say that it is too large for that."""
-        layer, where, crs = self._reading
+        where = self._reading[1]
         with warnings.catch_warnings():
             if passed is not None:  # whose reading has given the warnings
                 warnings.simplefilter("ignore", GeosampleWarning)
-            unfiltered = Opened(self._frame, (layer, None, crs), None, self._stack)
+            unfiltered = self._unfiltered()
             files = unfiltered.files
             if self._refusal and files and not named_in(where, files.columns):
                 raise self._refusal
@@ -225,7 +295,16 @@ class Opened:
             )
         batches = Streamed(self.files, columns, self._client)
         self._stack.enter_context(ending_with(batches.close))
+        self.preparer.apply(batches)
         return batches
+
+
+def _as_one_table(frame: Any) -> gpd.GeoDataFrame:
+    """Join a frame in memory that comes in several tables, and refuse what is no frame."""
+    Batches(frame)
+    if isinstance(frame, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=frame)
+    return frame if isinstance(frame, gpd.GeoDataFrame) else load_whole(list(frame))
 
 
 @contextmanager
@@ -237,11 +316,18 @@ def opened_frame(
     crs: Any = None,
     client: Any = None,
     may_stream: bool = True,
+    repeat: Preparation | None = None,
+    is_new_frame: bool = False,
+    **asked: Any,
 ) -> Iterator[Opened]:
-    """Yield a frame, and at the end delete whatever was kept to stream it."""
+    """Yield a frame, and at the end delete whatever was kept to stream it.
+
+    `asked` are the steps of `Steps.of`. If none is given, those of `repeat` are taken again.
+    """
     check_client(client)
+    steps = Steps.of(**asked) or Steps.repeating(repeat, is_new_frame=is_new_frame)
     with ExitStack() as stack:
-        yield Opened(unrolled(frame), (layer, where, crs), client, stack, may_stream)
+        yield Opened(unrolled(frame), (layer, where, crs), client, stack, may_stream, steps)
 
 
 def read_whole(frame: Any, design: Design | None = None, **reading: Any) -> Any:

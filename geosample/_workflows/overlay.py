@@ -7,12 +7,14 @@ import geopandas as gpd
 from geosample._workflows.commands.shared import FRAME_READING
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import Frame, load_other, load_whole
-from geosample._workflows.open_frame import read_whole
+from geosample._workflows.ledger import ledger_said
+from geosample._workflows.open_frame import opened_frame
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.writers import plan_files
 from geosample.errors import setting
 from geosample.frame.overlay import extents_by
 from geosample.frame.overlay import overlay as cut
+from geosample.io.frames.prepared import stored_form
 
 
 def overlay(frame: Frame, zones: Frame, *, by: str, outside: str | None = None) -> gpd.GeoDataFrame:
@@ -48,11 +50,16 @@ def overlay(frame: Frame, zones: Frame, *, by: str, outside: str | None = None) 
 def run_overlay(given: Given) -> Outcome:
     """Write the cut frame, and give the extent in each zone."""
     paths = given.outputs()
-    frame = read_whole(given.frame, **given.only(*FRAME_READING))
+    with opened_frame(given.frame, may_stream=False, **given.only(*FRAME_READING)) as opened:
+        frame = opened.whole()
+        preparation = opened.preparation() if opened.preparer.has_steps else None
     pieces = overlay(frame, given.zones, **given.only("by", "outside"))
     table = extents_by(pieces, given.by)
     said: list[str | Shown] = [
         Shown(table, totals={table.columns[1]: table.iloc[:, 1].sum()}),
+        *ledger_said(preparation),
         f"Draw from it with {setting('stratum', given.by)}, or {setting('primary', given.by)}.",
     ]
-    return Outcome(pieces, said, plan_files("layers", {"frame": pieces}, paths))
+    return Outcome(
+        pieces, said, plan_files("layers", {"frame": pieces} | stored_form(preparation), paths)
+    )

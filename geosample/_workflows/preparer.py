@@ -15,9 +15,17 @@ from geosample.design.spec.design import Design
 from geosample.errors import DesignError, FrameError, listing, setting, warn
 from geosample.frame.batches import Batches
 from geosample.frame.check import SHAPES, Checked, check, parts_of
-from geosample.frame.cutting import NULL, Cutting, added, cut_batch, cut_table, extents_of
+from geosample.frame.cutting import (
+    NULL,
+    Cutting,
+    added,
+    cut_batch,
+    cut_table,
+    extents_of,
+    if_present,
+)
 from geosample.frame.labels import find_label
-from geosample.frame.preparation import Entry, Extents, Ledger, Preparation
+from geosample.frame.preparation import Entry, Extents, Ledger, Preparation, difference
 from geosample.frame.region import CONFLUENCES, SETBACK, WITHIN, Region, Step
 from geosample.frame.repair import Flaw
 from geosample.frame.shore import shore_of
@@ -49,6 +57,11 @@ class Preparer:
     notes: list[str] = field(default_factory=list, init=False)
     _design: Design | None = field(default=None, init=False)
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether the frame is prepared by more than a filter, or comes with a ledger."""
+        return bool(self.steps or self.before)
+
     def serve(self, design: Design | None) -> None:
         """Take from a design whether features are units, and by what to divide the ledger."""
         if design is not None:
@@ -62,7 +75,9 @@ class Preparer:
         if not self.steps:
             return frame
         checked = check(frame if isinstance(frame, Batches) else Batches(frame))
-        self.by = self.by if self.by in checked.batches.columns else None
+        self.by = if_present(self.by, checked)
+        if self.steps.earlier and self.steps.earlier.steps:
+            self.discrete = self.steps.earlier.discrete
         if self._is_prepared(checked):
             return frame
         is_first = not self.region.steps
@@ -89,13 +104,42 @@ class Preparer:
             self._note_mended(checked)
         return self.result
 
-    def ledger(self) -> tuple[Ledger, Checked]:
-        """Return the ledger of the steps, and the frame that they left."""
-        frame = self.result
+    def preparation(self, where: str | None, unfiltered: Batches | None) -> Preparation | None:
+        """Account for the frame that is left. `unfiltered` is None if it is not to be measured."""
+        frame, before = self.result, self.before
+        if frame is None or not (self.entries or before or unfiltered):
+            return None
         checked = check(frame if isinstance(frame, Batches) else Batches(frame))
-        by = self.by if self.by in checked.batches.columns else None
+        by, entries = if_present(self.by, checked), self.entries
         left = extents_of(checked, discrete=self.discrete, by=by)
-        return Ledger(0 if self.discrete else checked.dimension, by, self.entries, left), checked
+        if where and not (before and before.where == where):
+            passed = added([left, *(each.removed or {} for each in entries)])
+            removed = self._filtered_out(unfiltered, passed, by) if unfiltered else None
+            entries = (Entry(f"Not meeting {where}", removed), *entries)
+            where = f"({before.where}) AND ({where})" if before and before.where else where
+        ledger = Ledger(0 if self.discrete else checked.dimension, by, entries, left)
+        steps, crs = self.region.steps, checked.ruler.earth.crs
+        if before is None:
+            return Preparation(where, steps, crs, self.discrete, ledger)
+        earlier = Steps.repeating(before, is_new_frame=False).moved_to(checked.ruler.earth)
+        return Preparation(
+            where=where or before.where,
+            steps=(*earlier, *steps),
+            crs=crs,
+            discrete=before.discrete if earlier else self.discrete,
+            ledger=before.ledger.then(ledger),
+        )
+
+    def _filtered_out(self, layer: Batches, passed: Extents, by: str | None) -> Extents | None:
+        try:
+            checked = check(layer)
+        except FrameError:  # as when the filter is what leaves one kind of geometry
+            return None
+        whole = extents_of(checked, discrete=self.discrete, by=if_present(by, checked))
+        if if_present(by, checked) != by:  # it is computed
+            passed = {"": sum(passed.values())}
+        lost = difference(whole, passed)
+        return {name: extent for name, extent in lost.items() if extent > 1e-9 * whole.get(name, 0)}
 
     def _note(self, text: str) -> None:
         if text not in self.notes and (self.steps.is_new_frame or self.steps.earlier is None):
@@ -149,7 +193,7 @@ class Preparer:
             left = {name: extent - removed.get(name, 0.0) for name, extent in left.items()}
             gone = [name for name in left if left[name] <= 1e-9 * whole[name]]
             left = {name: extent for name, extent in left.items() if name not in gone}
-            what = f"what lies {step.label[0].lower()}{step.label[1:]}"
+            what = f"what lies {step.phrase}"
             remedy = "Check the layer, its CRS and any distance" if step.source else "Lower it"
             if not left:
                 raise FrameError(
@@ -160,9 +204,10 @@ class Preparer:
                 self._check_gone(step, what, gone)
             if step.kind != WITHIN and not any(removed.values()):
                 advice = f" {remedy}." if step.source else ""
+                part = "no part of the frame" if left == whole else "nothing that is left"
                 self._note(
-                    f"{setting(step.kind)} takes nothing out, since no part of the frame "
-                    f"{'that is left ' if left != whole else ''}{what.removeprefix('what ')}.{advice}"
+                    f"{setting(step.kind)} takes nothing out, since {part} lies {step.phrase}."
+                    f"{advice}"
                 )
 
     def _check_gone(self, step: Step, what: str, gone: list[str]) -> None:

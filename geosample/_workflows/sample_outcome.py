@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from geosample._workflows.given import Given
-from geosample._workflows.result import Outcome
+from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.understood import summary_table, taken_as
 from geosample._workflows.writers import ending_in
@@ -21,7 +21,7 @@ def list_options(sample: Sample, given: Given) -> ListOptions:
 
 
 def sample_outcome(
-    sample: Sample, paths: Sequence[Path], given: Given, *, remarks: Sequence[str] = ()
+    sample: Sample, paths: Sequence[Path], given: Given, *, remarks: Sequence[str | Shown] = ()
 ) -> Outcome:
     """Plan a sample's files, and summarize it."""
     jobs = plan_sample(sample, paths, list_options(sample, given))

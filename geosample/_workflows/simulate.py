@@ -15,6 +15,7 @@ from geosample._workflows.commands import plan
 from geosample._workflows.commands.shared import (
     FIGURES,
     FRAME_READING,
+    FRAME_STEPS,
     REPORTS,
     SHEETS,
     TABLE_READING,
@@ -22,7 +23,8 @@ from geosample._workflows.commands.shared import (
 from geosample._workflows.given import Given
 from geosample._workflows.given_design import design_from, stated_design
 from geosample._workflows.inputs import as_points, load_other, read_sites
-from geosample._workflows.open_frame import opened_frame, read_whole
+from geosample._workflows.open_frame import opened_frame
+from geosample._workflows.prepared_frame import prepared_like
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.values import parse_counts
@@ -105,18 +107,23 @@ def _study(given: Given, sample: Sample | None) -> Simulation | Audit:
     options |= {
         name: load_other(path, name) for name, path in given.only("legacy", "access").items()
     }
-    frame = _frame(given, [sample.design] if sample else list(designs.values()))
+    frame = _frame(given, [sample.design] if sample else list(designs.values()), sample)
     with connect(given.scheduler) as client:
         if given.audit:
             return audit(frame, sample or next(iter(designs.values())), client=client, **options)
         return simulate(frame, designs, n=sizes, client=client, **options)
 
 
-def _frame(given: Given, designs: list[Design]) -> Any:
-    """Read the frame. If it is filtered, it comes with the computed columns of every design."""
+def _frame(given: Given, designs: list[Design], sample: Sample | None) -> Any:
+    """Read the frame. If it is prepared, it comes with the computed columns of every design."""
     reading = given.only(*FRAME_READING)
-    if not reading.get("where"):
-        return read_whole(given.frame, **reading)
+    if sample and sample._provenance.preparation:
+        return prepared_like(sample, given.frame, is_new_frame=False, **reading)[0]
+    if given.only(*FRAME_STEPS) and len({each.discrete for each in designs}) > 1:
+        raise DesignError(
+            f"The designs differ in {setting('discrete')}, by which a frame is cut or its features "
+            "are kept whole. Simulate each on its own."
+        )
     users = [each for each in designs if computed_columns(each, [])] or designs
     names = [name for each in users for name in computed_columns(each, [])]
     with opened_frame(given.frame, may_stream=False, **reading) as opened:

@@ -35,7 +35,7 @@ def lacking(names: Collection[str], columns: Iterable[object]) -> list[str]:
 
 
 def traced_then_filtered(
-    whole: gpd.GeoDataFrame, where: str, passed: gpd.GeoDataFrame | None, **options: Any
+    whole: gpd.GeoDataFrame, where: str | None, passed: gpd.GeoDataFrame | None, **options: Any
 ) -> Traced:
     """Trace a whole frame, and keep the features that pass a filter.
 
@@ -45,7 +45,7 @@ def traced_then_filtered(
     traced = trace(lines_only(whole), **options)
     if passed is None:
         values = traced.values()[named_in(where, whole.columns)]
-        rows = _rows_that_pass(traced.frame, values, where, sources(whole)[0])
+        rows = _rows_that_pass(traced.frame, values, where or "", sources(whole)[0])
         features, place = np.unique(traced.origin[rows], return_inverse=True)
         passed = whole.iloc[features]
         if None in passed.index.names:

@@ -18,6 +18,7 @@ from geosample.design.selection.request import Rounds
 from geosample.design.spec.design import Design
 from geosample.errors import DesignError, setting
 from geosample.frame.labels import encode, label
+from geosample.frame.preparation import Preparation
 from geosample.grts.grid import Grid
 
 #: Raised by any change that moves a site for a given seed.
@@ -78,6 +79,8 @@ class Provenance:
     adoption: Adoption | None = None
     #: The filter by which the frame was read, if the draw was given one.
     where: str | None = field(default=None, compare=False)
+    #: The steps that prepared the frame, and the extent that each removed.
+    preparation: Preparation | None = field(default=None, compare=False)
     #: Files that the draw read, and that `write` will not replace. They are not recorded.
     inputs: tuple[Path, ...] = field(default=(), compare=False)
     #: The record from which the sample was read, while its sites are still those in that file.

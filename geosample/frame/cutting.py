@@ -11,8 +11,9 @@ import numpy as np
 import shapely
 
 from geosample._core.arrays import Floats, Ints, Mask, Objects
-from geosample.frame.batches import Batch
-from geosample.frame.check import Checked, measure, parts_of
+from geosample.frame.batches import Batch, Batches
+from geosample.frame.check import Checked, check, measure, parts_of
+from geosample.frame.combined import source_columns, with_combined
 from geosample.frame.labels import encode
 from geosample.frame.preparation import Extents
 from geosample.frame.region import Region
@@ -105,17 +106,24 @@ def _amounts(shapes: Objects, row: Ints, how: Cutting, rows: int) -> Floats:
     if not len(shapes):
         return np.zeros(rows)
     parts = repair(shapes, None)[0]
-    return np.bincount(row[parts.row], measure(parts, how.shape, how.ruler)[1], minlength=rows)
+    amounts = measure(parts, how.shape, how.ruler)[1]
+    return np.bincount(row[parts.row], amounts, minlength=rows).astype(float)
 
 
 def _by_group(batch: Batch, amounts: Floats | Ints, by: str | None) -> Extents:
     if by is None:
         return {"": float(amounts.sum())}
-    codes, labels = encode(batch.attributes[by])
+    codes, labels = encode(with_combined(batch.attributes, [by])[by])
     sums = np.bincount(codes + 1, amounts, minlength=len(labels) + 1)
     return added(
         {name: float(amount)} for name, amount in zip([NULL, *labels], sums, strict=True) if amount
     )
+
+
+def if_present(by: str | None, checked: Checked) -> str | None:
+    """Return the name of a column if a frame has it, or can make it."""
+    columns = checked.batches.columns
+    return by if set(source_columns([by], columns)) <= set(columns) else None
 
 
 def added(extents: Iterable[Extents]) -> Extents:
@@ -138,6 +146,12 @@ def _extents(batch: Batch, how: Cutting) -> Extents:
         return _by_group(batch, np.minimum(np.bincount(parts.row, minlength=len(batch)), 1), how.by)
     amounts = measure(parts, how.shape, how.ruler)[1]
     return _by_group(batch, np.bincount(parts.row, amounts, minlength=len(batch)), how.by)
+
+
+def lengths_km(lines: gpd.GeoDataFrame) -> Floats:
+    """Return the true length of each feature."""
+    how = Cutting(Region(), check(Batches(lines)).ruler, 1, discrete=False, by=None)
+    return _amounts(np.asarray(lines.geometry.array), np.arange(len(lines)), how, len(lines)) / 1000
 
 
 def cut_table(frame: gpd.GeoDataFrame, cuts: Iterable[tuple[int, Cut]]) -> gpd.GeoDataFrame:

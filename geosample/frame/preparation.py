@@ -76,7 +76,7 @@ class Ledger:
         return replace(later, entries=(*first.entries, *other, *later.entries))
 
     def table(self, units: str | None = None) -> pd.DataFrame:
-        """Return a row for the whole layer and for each step, with what it ``removed`` and ``left``."""
+        """Return a row for the whole layer, and for each step what it removed and left."""
         size = unit_for(self.dimension, units)[1]
         removed = np.array(
             [
@@ -95,7 +95,7 @@ class Ledger:
 
     def by_group(self, units: str | None = None) -> pd.DataFrame:
         """Return a row for each value of `by`, with what each step removed and what is left."""
-        measured = [each for each in self.entries if each.removed is not None]
+        measured = [each for each in self.entries if each.removed and "" not in each.removed]
         columns = [*(each.removed or {} for each in measured), self.left]
         groups = sorted({key for column in columns for key in column}, key=natural_order)
         values = [[column.get(group, 0.0) for column in columns] for group in groups]

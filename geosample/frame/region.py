@@ -41,6 +41,11 @@ class Step:
         source = {SETBACK: "the shore", CONFLUENCES: "a confluence"}.get(self.kind, self.source)
         return f"Within {distance} of {source}" if self.meters else f"Inside {source}"
 
+    @property
+    def phrase(self) -> str:
+        """The same, for the middle of a sentence."""
+        return self.label[0].lower() + self.label[1:]
+
     def keeps(self, points: Objects) -> Mask:
         """Mark the points that it keeps."""
         inside = np.zeros(len(points), dtype=bool)

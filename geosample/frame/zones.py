@@ -67,7 +67,9 @@ def _buffered(shapes: Objects, radius: float, center: Floats, earth: Earth) -> O
         return np.column_stack(flat(*np.degrees(earth.to_angles(xy)).T.tolist()))
 
     def back(xy: Floats) -> Floats:
-        return earth.from_angles(np.radians(np.column_stack(flat(*xy.T, inverse=True))))
+        return earth.from_angles(
+            np.radians(np.column_stack(flat(xy[:, 0], xy[:, 1], inverse=True)))
+        )
 
     chords = _CHORDS if radius > 0.1 else 2
     buffers = shapely.buffer(shapely.transform(shapes, there), radius, quad_segs=chords)
@@ -96,7 +98,7 @@ def _shifted(shapes: Objects, east: float) -> Objects:
 
 
 def moved_to(shapes: Objects, source: CRS, earth: Earth) -> Objects:
-    """Carry shapes to a frame's CRS. Their edges are straight in their own, and keep that course."""
+    """Carry shapes to a frame's CRS. Edges keep the course that they have in their own."""
     own = Earth.under(source)
     if own.crs == earth.crs or not len(shapes):
         return shapes
@@ -134,7 +136,7 @@ def _grown(bounds: Floats, meters: float, earth: Earth) -> Floats:
 
 
 def _outline(box: Floats, earth: Earth, own: Earth) -> Floats | None:
-    """Return the bounds of a box in a layer's CRS, or None if that CRS cannot be trusted with it."""
+    """Return the bounds of a box in a layer's CRS, or None if that CRS cannot hold it."""
     if own.crs == earth.crs:
         return box
     if (box[2:] - box[:2]).max() * earth.meters > earth.radius:

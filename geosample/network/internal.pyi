@@ -1,5 +1,6 @@
 from ._access import move_upstream
 from ._build import NODE_TOLERANCE, trace
+from ._confluences import near_confluences
 from ._linear import linear_order
 from ._missing_lines import missing_lines
 from ._network import reach_lengths_km, reaches_layer
@@ -13,6 +14,7 @@ __all__ = [
     "linear_order",
     "missing_lines",
     "move_upstream",
+    "near_confluences",
     "points_at",
     "problem_counts",
     "reach_lengths_km",

@@ -21,7 +21,16 @@ INSPECT = Command(
             help="The unit of the extents.", group=COMMON, of_design=False
         ),
         *shared.FRAME_READING,
+        Setting(
+            "discrete",
+            "switch",
+            "Keep or drop each line or polygon whole, as a draw of discrete units does.",
+            default=False,
+            group=shared.PREPARING_FRAME,
+        ),
+        _LAYERS.but(help="Save the prepared frame here, with its ledger."),
         shared.SCHEDULER,
+        shared.OVERWRITE,
     ),
 )
 

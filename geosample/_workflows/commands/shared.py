@@ -15,6 +15,7 @@ SAMPLE_FORMATS = (*WHOLE_SAMPLE, *SITE_LISTS, *FIGURES)
 ASSESSMENT_FORMATS = (*REPORTS, *SHEETS, ".gpkg", ".qgz")
 
 READING_FRAME = "Reading the frame"
+PREPARING_FRAME = "Preparing the frame"
 READING_TABLE = "Reading a table"
 READING_RESULTS = "Reading results"
 WRITING = "Writing"
@@ -96,8 +97,48 @@ CONDITION = WHERE.but(
 CRS = Setting(
     "crs", "crs", "The frame's CRS, if its file gives none or a wrong one.", group=READING_FRAME
 )
+WITHIN = Setting(
+    "within",
+    "input",
+    "Keep only what lies in these polygons.",
+    details="With a distance, as in ramps.shp=5000, all that is within so many meters is kept. "
+    "Name one layer of several as base.gpkg:county.",
+    content="layer",
+    takes_distance=True,
+    unit="meters",
+    placeholder="FILE",
+    group=PREPARING_FRAME,
+)
+#: The steps that prepare a frame, in the order in which they are taken.
+FRAME_STEPS = (
+    WITHIN,
+    WITHIN.but(
+        name="exclude",
+        help="Take out a layer, and all within any distance of it: roads.shp=200.",
+        details="The distance is in meters. Name one layer of several as base.gpkg:roads=200.",
+        many=True,
+        placeholder="FILE[=METERS]",
+    ),
+    Setting(
+        "setback",
+        "number",
+        "Take out all water this near to the shore.",
+        details="The shore is the edge of the frame's polygons, where no other adjoins.",
+        minimum=0,
+        unit="meters",
+        group=PREPARING_FRAME,
+    ),
+    Setting(
+        "confluence_setback",
+        "number",
+        "Take out all stream this near to a confluence, along the lines.",
+        minimum=0,
+        unit="meters",
+        group=PREPARING_FRAME,
+    ),
+)
 #: The options of `read_frame`.
-FRAME_READING = (LAYER, WHERE, CRS)
+FRAME_READING = (LAYER, WHERE, CRS, *FRAME_STEPS)
 
 SHEET = Setting(
     "sheet",

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geosample._core.arrays import Bits, Columns, Floats, Ints, Objects, run_starts
+from geosample._core.arrays import Bits, Columns, Floats, Ints, Objects
 from geosample._core.keyed_random import derive_key, digest
 from geosample.frame.batches import Batch
 from geosample.frame.check import Rows, measure, parts_of
 from geosample.frame.combined import with_combined
 from geosample.frame.labels import encode
-from geosample.frame.line_lengths import Paths
-from geosample.frame.repair import Parts
 from geosample.frame.ruler import Ruler
+from geosample.frame.units import as_units
 
 #: The labels of a stratum and a category; a label is empty where the design has no such column.
 Group = tuple[str, str]
@@ -81,7 +80,7 @@ def _contents(batch: Batch, reading: Reading) -> Contents:
 
     original = parts.geometry
     if reading.discrete and reading.shape > 0 and len(parts):
-        parts, original = _units(parts, reading)
+        parts, original = as_units(parts, reading.shape, ruler)
     geometry, amount = measure(parts, reading.dimension, ruler)
     anchor = (parts.bounds[:, :2] + parts.bounds[:, 2:]) / 2
     if ruler.planar:
@@ -156,24 +155,3 @@ def _attributes(
         faults |= {"negative": size < 0, "zero": size == 0}
         faults["extreme"] = np.isfinite(size) & (size > 0) & ((size < 1e-250) | (size > 1e250))
     return group, groups, size, faults
-
-
-def _units(parts: Parts, reading: Reading) -> tuple[Parts, Objects]:
-    """Stand a point on each feature's largest part; also return the whole features."""
-    parts = parts[np.lexsort((*parts.bounds.T, -parts.raw_measure.astype(np.float32), parts.row))]
-    first = run_starts(parts.row)
-    largest = np.asarray(parts.geometry[first])
-    if reading.shape == 1:
-        xy = Paths(largest, reading.ruler).points(
-            np.arange(len(largest)), np.full(len(largest), 0.5)
-        )
-    else:
-        xy = shapely.get_coordinates(shapely.point_on_surface(largest))
-    features, feature = largest.copy(), np.cumsum(first) - 1
-    several = np.bincount(feature)[feature] > 1
-    if several.any():
-        members = np.asarray(parts.geometry[several])
-        shapely.geometrycollections(members, indices=feature[several], out=features)
-    ones = np.ones(len(xy))
-    units = Parts(largest, parts.row[first], np.zeros(len(xy), np.int64), np.tile(xy, 2), ones)
-    return units, features

@@ -97,7 +97,7 @@ def _without_unused(sites: gpd.GeoDataFrame, prepared: Prepared) -> gpd.GeoDataF
 
 def names_and_coordinates(sites: gpd.GeoDataFrame, prepared: Prepared) -> tuple[np.ndarray, Floats]:
     """Name some points, check them, and return their coordinates in the frame's CRS."""
-    names = _names(sites)
+    names = site_names(sites)
     return names, _coordinates(sites, names, prepared.reading.ruler.earth)
 
 
@@ -131,7 +131,7 @@ def read_legacy(given: object, prepared: Prepared) -> tuple[Legacy, list[str]]:
     return replace(legacy, unlisted=tuple(zip(numbers.tolist(), rows, strict=True))), [note]
 
 
-def _names(sites: pd.DataFrame) -> np.ndarray:
+def site_names(sites: pd.DataFrame) -> np.ndarray:
     """Name the sites by their IDs, or by another column that tells them apart, or by the index."""
     for wanted in col.LEGACY_ID_NAMES:
         for column in [column for column in sites.columns if fold(column) == fold(wanted)]:

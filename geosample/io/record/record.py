@@ -23,6 +23,7 @@ from geosample.design.sample import Adoption, Provenance, Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design import Design, settings
 from geosample.errors import FileError, template_of, warn
+from geosample.frame.preparation import Preparation
 from geosample.grts.grid import Grid
 from geosample.io.frames.read import RECORD, existing, gdal_messages
 from geosample.io.geopackage import layer_names, read_table, storable, with_types, write_table
@@ -81,6 +82,7 @@ def _draw_entries(sample: Sample) -> dict[str, Any]:
         **({"amendments": amendment_entries(origin.amendments)} if origin.amendments else {}),
         **({"adoption": dataclasses.asdict(origin.adoption)} if origin.adoption else {}),
         **({"where": origin.where} if origin.where else {}),
+        **({"preparation": origin.preparation.as_data()} if origin.preparation else {}),
     }
 
 
@@ -192,6 +194,7 @@ def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
             values.get("amendments", ()), lambda layer: _table(path, layer, values)
         ),
         where=values.get("where"),
+        preparation=values.get("preparation") and Preparation.from_data(values["preparation"]),
         record=path.resolve(),
     )
 

@@ -55,38 +55,7 @@ def read_frame(
     crs: Any = None,
     columns: Sequence[str] | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a frame from a shapefile (zipped or not), GeoPackage, geodatabase or the like.
-
-    A CSV file or a workbook is a frame too, if it has coordinates under usual names, such as
-    ``lon`` and ``lat`` or ``x`` and ``y``, or a column of WKT or of R's ``c(x, y)``. A raster
-    of up to a million cells gives a polygon for each, with its band as ``value``.
-
-    Features come back as they are stored; `draw` makes any repairs. The index counts the
-    features that are read from 0, as in geopandas, and becomes ``frame_id``.
-
-    Parameters
-    ----------
-    path
-        A file on this computer. A list of files, or a folder of them, makes one frame, in
-        the order of their names.
-    layer
-        The layer or sheet, where there are several.
-    where
-        An SQL filter on attributes, such as ``"FCODE <> 56600"``. In every format, text is
-        compared in any letter case, except by ``LIKE``, and features keep the file's order.
-    crs
-        The CRS of the stored coordinates, where the file gives none or a wrong one.
-        Nothing is reprojected.
-    columns
-        The columns to read; all by default.
-
-    Examples
-    --------
-    >>> import geosample as gs
-    >>> path = gs.datasets.path("synthetic_streams.gpkg")
-    >>> set(gs.read_frame(path, where="basin = 'North'")["basin"])
-    {'North'}
-    """
+    """Read a frame as it is stored. `geosample.read_frame` describes the options."""
     if columns is not None:
         columns = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
     paths = find_files(path, layer, where)
