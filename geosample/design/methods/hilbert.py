@@ -1,0 +1,43 @@
+"""Systematic selection along a randomly turned and shifted Hilbert curve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from geosample.design.methods import grts
+
+if TYPE_CHECKING:
+    from geosample.design.selection.request import Request
+    from geosample.design.selection.selected import Selected
+    from geosample.grts.grid import Grid
+
+
+def _grid(grid: Grid, seed: int) -> Grid:
+    from geosample.grts.hilbert import HilbertGrid
+
+    return HilbertGrid.over(grid, seed)
+
+
+def _select(request: Request) -> Selected:
+    """Step along the curve as GRTS does along its line, and order each pass by halving."""
+    from geosample.design.selection.along_line import select_along_line
+    from geosample.grts import order
+
+    return select_along_line(request, order.systematic, halving=True)
+
+
+METHOD = replace(
+    grts.METHOD,
+    name="hilbert",
+    summary="as grts, but more evenly spread",
+    position=1,
+    grid=_grid,
+    select=_select,
+    writes_drawn_by=True,
+    title="Systematic along a Hilbert curve",
+    description=(
+        "systematic selection along a randomly turned and shifted Hilbert curve (compare Lister "
+        "and Scott 2009), which is spatially balanced"
+    ),
+)
