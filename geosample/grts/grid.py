@@ -54,6 +54,11 @@ class Grid:
             paths |= bits << np.uint64(axis)
         return paths
 
+    @staticmethod
+    def addresses(paths: Bits, key: Bits, depth: int = DEPTH) -> Bits:
+        """Return the place of each cell along the line."""
+        return addresses(paths, key, depth)
+
 
 def addresses(paths: Bits, key: Bits, depth: int = DEPTH) -> Bits:
     """Return the place of each cell in the random order of all cells at that depth.

@@ -46,9 +46,11 @@ def halving_order(xy: Floats, sizes: Ints, keys: Bits) -> Ints:
 def _sides(xy: Floats, pairs: Ints, keys: Bits) -> Ints:
     """Put each point of groups of so many `pairs` on side 0 or 1, and its partner on the other."""
     order, levels, sizes = np.arange(len(xy)), [], pairs
-    while (sizes > 1).any():
+    while True:
         order = order[_along_longest_axis(xy[order], 2 * sizes)]
-        levels.append(parted := sizes > 1)
+        if not (parted := sizes > 1).any():
+            break
+        levels.append(parted)
         children = np.column_stack([sizes - sizes // 2, sizes // 2]).ravel()
         sizes = children[children > 0]
     # Going back up the tree, a region's second part is mirrored if that lessens its imbalance.

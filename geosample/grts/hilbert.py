@@ -16,25 +16,32 @@ from geosample.grts.grid import DEPTH, Grid
 _STRIDE = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class HilbertGrid(Grid):
     """A square whose cells are in the order of a Hilbert curve, with the map turned beneath it."""
 
-    angle: float = 0.0
-    scale: float = 1.0
+    cos: float
+    sin: float
+    #: The square that the curve fills, on the turned map.
+    turned: Grid
 
     @classmethod
-    def over(cls, grid: Grid, seed: int) -> HilbertGrid:
-        """Turn and shrink the map at random, so that no direction or spacing is favored."""
-        turn, size = uniform(derive_key(seed, "hilbert"), np.arange(2)).tolist()
-        return cls(grid.x, grid.y, grid.side, angle=turn * math.tau, scale=0.7 * 0.5**size)
+    def over(cls, grid: Grid, bounds: Floats, seed: int) -> HilbertGrid:
+        """Turn a frame's box at random, and cover it with a square of random size and place.
+
+        The square fits closely, since the sites are less even where the curve leaves the frame.
+        """
+        turn, size, *shift = uniform(derive_key(seed, "hilbert"), np.arange(4)).tolist()
+        cos, sin = math.cos(turn * math.tau), math.sin(turn * math.tau)
+        corners = _turn(bounds[[[0, 1], [0, 3], [2, 1], [2, 3]]], cos, sin)
+        spans = np.ptp(corners, axis=0)
+        side = float(spans.max() or 1) * (1.001 + size / 8)
+        x, y = (corners.min(axis=0) - (side - spans) * shift).tolist()
+        return cls(grid.x, grid.y, grid.side, cos=cos, sin=sin, turned=Grid(x, y, side))
 
     def paths(self, xy: Floats) -> Bits:
-        """Return the quadrants that hold each point, once it is turned about the square's center."""
-        center = np.array([self.x, self.y]) + self.side / 2
-        cos, sin = self.scale * math.cos(self.angle), self.scale * math.sin(self.angle)
-        x, y = (xy - center).T
-        return super().paths(np.column_stack([cos * x - sin * y, sin * x + cos * y]) + center)
+        """Return the quadrants of the turned map that hold each point."""
+        return self.turned.paths(_turn(xy, self.cos, self.sin))
 
     @staticmethod
     def addresses(paths: Bits, key: Bits, depth: int = DEPTH) -> Bits:
@@ -48,9 +55,15 @@ class HilbertGrid(Grid):
         for left in range(depth, 0, -_STRIDE):
             levels = min(left, _STRIDE)
             digits, states = _table(levels)
-            entry = state << 2 * levels | paths.view(np.int64) >> 2 * (left - levels) & 4**levels - 1
+            entry = (
+                state << 2 * levels | paths.view(np.int64) >> 2 * (left - levels) & 4**levels - 1
+            )
             result, state = result << 2 * levels | digits[entry], states[entry]
         return result.view(np.uint64)
+
+
+def _turn(xy: Floats, cos: float, sin: float) -> Floats:
+    return np.column_stack([cos * xy[:, 0] - sin * xy[:, 1], sin * xy[:, 0] + cos * xy[:, 1]])
 
 
 @functools.cache

@@ -82,7 +82,7 @@ def add_frame(sample: Sample, frame: gpd.GeoDataFrame, name: str) -> Sample:
     plan = Plan(
         prepared=prepared,
         allocation=new.allocation,
-        grid=request.grid,
+        grid=method_of(design).grid(request),
         keys=keys,
         spatial=True,
         depth=8,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from geosample.design.selection.request import Request
     from geosample.design.selection.selected import Selected
     from geosample.design.spec.design import Design
+    from geosample.grts.grid import Grid
 
 #: The settings that every method honors.
 COMMON_SETTINGS = frozenset({"n", "method", "units", "prefix"})
@@ -36,6 +37,10 @@ def _draw_inputs(frame: object, design: Design, access: object) -> DrawInputs:
     from geosample.design.prepare.stream_inputs import draw_inputs
 
     return draw_inputs(frame, design, access)
+
+
+def _own_grid(request: Request) -> Grid:
+    return request.grid
 
 
 def _nothing_to_say(_: object) -> Iterable[str]:
@@ -70,6 +75,8 @@ class Method:
 
     #: From the frame, the design and any layer of access points to what selection takes.
     prepare: Callable[[object, Design, object], DrawInputs] = _draw_inputs
+    #: Gives the grid whose order its line follows.
+    grid: Callable[[Request], Grid] = _own_grid
     #: Selects the sites, and puts them in order of use.
     select: Callable[[Request], Selected]
     #: Whether `select` needs ``Request.network`` where the frame is of lines.

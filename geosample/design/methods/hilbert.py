@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from geosample.grts.grid import Grid
 
 
-def _grid(grid: Grid, seed: int) -> Grid:
+def _grid(request: Request) -> Grid:
     from geosample.grts.hilbert import HilbertGrid
 
-    return HilbertGrid.over(grid, seed)
+    return HilbertGrid.over(request.grid, request.prepared.bounds, request.seed)
 
 
 def _select(request: Request) -> Selected:

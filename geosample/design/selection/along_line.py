@@ -31,11 +31,13 @@ def select_along_line(
     *,
     spatial: bool = True,
     make_line: Callable[[Plan], Line] = line_of,
+    halving: bool = False,
 ) -> Selected:
     """Lay the frame along a line, and take the sites at the fractions of it that `picks` gives.
 
     Nothing in a later round can change a site of an earlier one. A `spatial` line keeps neighbors
-    together, and any other has its units in a random order.
+    together, and any other has its units in a random order. With `halving`, each pass along the
+    line is put in order by where its sites lie, and not by `picks`.
     """
     design, legacy, rounds = request.design, request.legacy, request.rounds
     plan, base = request.plan(spatial=spatial), request.allocation.base
@@ -43,7 +45,7 @@ def select_along_line(
     first_over = replacement_strata(
         rounds[0], plan, done=np.zeros_like(base), used=base * (1 + design.near), near=design.near
     )
-    candidates = Candidates(make_line(plan), picks, design.min_distance)
+    candidates = Candidates(make_line(plan), picks, design.min_distance, halving=halving)
 
     notes: list[str] = []
     legacy_sites = np.empty(0, dtype=np.int64)

@@ -18,7 +18,6 @@ import shapely
 from geosample._core.arrays import Bits, Columns, Floats, Ints, Mask, run_starts, sum_by
 from geosample._core.keyed_random import digest, keyed
 from geosample.design.selection.cell_masses import LaidPieces, Plan, cell_masses, pieces_in
-from geosample.grts.grid import addresses
 from geosample.grts.placement import in_polygons, on_lines
 
 
@@ -86,8 +85,8 @@ class Line:
             plan.prepared.batches.map(cell_masses, plan, "Ordering the frame")
         )
         stratum, path = np.divmod(cells, 4**plan.depth)
-        address = addresses(path.view(np.uint64), plan.keys[stratum], plan.depth).view(np.int64)
-        order = np.argsort(stratum * 4**plan.depth + address)
+        address = plan.grid.addresses(path.view(np.uint64), plan.keys[stratum], plan.depth)
+        order = np.argsort(stratum * 4**plan.depth + address.view(np.int64))
         self._sorted_cells, self._cells = cells, cells[order]
         self._rank = np.empty_like(order)
         self._rank[order] = np.arange(len(order))
@@ -154,7 +153,7 @@ class Line:
         """Order pieces by address, and ties by what they are, never by where they are listed."""
         criteria = [
             rank,
-            addresses(laid.path, keys),
+            self.plan.grid.addresses(laid.path, keys),
             digest(keyed(keys, laid.signature), *laid.window.T),
         ]
         order = np.lexsort(criteria[::-1])

@@ -11,6 +11,7 @@ import numpy as np
 
 from geosample._core.arrays import Bits
 from geosample._core.keyed_random import derive_key
+from geosample.design.methods import method_of
 from geosample.design.prepare.allocation import Allocation, allocate
 from geosample.design.prepare.legacy_input import Legacy
 from geosample.design.prepare.totals import Prepared
@@ -63,7 +64,7 @@ class Request:
         return Plan(
             prepared=self.prepared,
             allocation=self.allocation,
-            grid=self.grid,
+            grid=method_of(self.design).grid(self),
             keys=self.keys("stratum"),
             spatial=spatial,
             depth=depth,
