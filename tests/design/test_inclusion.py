@@ -58,7 +58,7 @@ def check_inclusion(kind, probabilities="equal", method="grts", **effort):
             assert_mean(by_strip, np.append(expected[0], expected[1:].sum(axis=0)))
 
 
-@pytest.mark.parametrize("method", ["grts", "random"])
+@pytest.mark.parametrize("method", ["grts", "random", "hilbert"])
 @pytest.mark.parametrize("probabilities", UNEQUAL)
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_prefix_has_its_share_of_the_stated_density(kind, probabilities, method):
@@ -119,7 +119,7 @@ def test_horvitz_thompson_totals_are_unbiased(kind, probabilities):
     assert_mean(tabulate(sites["replicate"], 0, (count, 1), terms), integral_of_product(frame))
 
 
-@pytest.mark.parametrize("method", ["grts", "random"])
+@pytest.mark.parametrize("method", ["grts", "random", "hilbert"])
 def test_probabilities_are_capped_at_one_and_the_rest_rescaled(method):
     # 100 is certain; then 20 of the remaining 30 is too; the last 2 sites go to 1 + 2 + 3 + 4.
     frame = example("points").head(6).assign(amount=[1, 100, 2, 20, 3, 4])
@@ -131,8 +131,9 @@ def test_probabilities_are_capped_at_one_and_the_rest_rescaled(method):
         assert_mean(tabulate(first["replicate"], first["frame_id"], (count, 6)), expected * k / 4)
 
 
-def test_equal_probabilities_stay_exact_until_the_frame_runs_out():
-    sites, count = replicates(example("points").head(11), 3, over=8, seeds=2)
+@pytest.mark.parametrize("method", ["grts", "hilbert"])
+def test_equal_probabilities_stay_exact_until_the_frame_runs_out(method):
+    sites, count = replicates(example("points").head(11), 3, over=8, seeds=2, method=method)
     for k in range(1, 12):
         first = sites[sites["use_order"] <= k]
         assert_mean(tabulate(first["replicate"], first["frame_id"], (count, 11)), k / 11)

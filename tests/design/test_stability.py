@@ -42,7 +42,7 @@ designs = st.builds(
     gs.Design,
     st.fixed_dictionaries({"a": st.integers(1, 6), "b": st.integers(1, 6)}),
     stratum=st.just("zone"),
-    method=st.sampled_from(["grts", "random"]),
+    method=st.sampled_from(["grts", "random", "hilbert"]),
     category=st.sampled_from([None, "kind"]),
     allocation=st.sampled_from(["proportional", "equal"]),
     size=st.sampled_from([None, "amount"]),
@@ -146,6 +146,19 @@ def test_crossing_lines_with_one_box_and_one_length_keep_their_order():
 
 
 PINNED = {
+    ("points", "hilbert"): [[1760.0, 2660.0], [3240.0, 2620.0], [3120.0, 2940.0], [3840.0, 2460.0]],
+    ("lines", "hilbert"): [
+        [4.569, 289.361],
+        [1378.736, 1113.123],
+        [3864.385, 2470.447],
+        [2417.189, 1286.198],
+    ],
+    ("polygons", "hilbert"): [
+        [316.9, 37.133],
+        [3346.477, 2881.027],
+        [3861.188, 2467.925],
+        [1184.771, 332.287],
+    ],
     ("points", "grts"): [[3200.0, 3020.0], [3360.0, 2420.0], [3920.0, 2940.0], [3800.0, 2620.0]],
     ("points", "random"): [[3320.0, 2780.0], [3120.0, 2940.0], [3600.0, 2660.0], [3240.0, 2620.0]],
     ("lines", "grts"): [

@@ -31,7 +31,7 @@ METHOD = replace(
     grts.METHOD,
     name="hilbert",
     summary="as grts, but more evenly spread",
-    position=1,
+    position=35,
     grid=_grid,
     select=_select,
     writes_drawn_by=True,
