@@ -69,10 +69,13 @@ DESIGNS = [
     gs.Design({1: 2, 2: 0, 3: 7}, category="value"),
     gs.Design({1: 2, 2: 3, 3: 4}, stratum="value"),
     gs.Design(9, size="value", method="random"),
+    gs.Design({1: 2, 2: 3, 3: 4}, stratum="value", method="hilbert"),
 ]
 
 
-@pytest.mark.parametrize("design", DESIGNS[:3], ids=["size", "category", "stratum"])
+@pytest.mark.parametrize(
+    "design", [*DESIGNS[:3], DESIGNS[4]], ids=["size", "category", "stratum", "hilbert"]
+)
 def test_each_cell_has_exactly_its_share_of_the_line(classes, windows, design):
     steps = 3000
     with open_raster(classes) as raster:

@@ -20,12 +20,8 @@ from geosample.design.selection.cell_masses import SITE_MASS, Plan
 from geosample.design.selection.line import Line, Places
 from geosample.frame.raster_frame import RasterFrame, cell_shapes
 from geosample.frame.raster_sums import Usable
-from geosample.grts.grid import DEPTH, Grid, addresses
+from geosample.grts.grid import DEPTH, Grid
 from geosample.grts.placement import in_polygons
-
-#: From paths, their strata's keys and a depth to places in the order of all cells at that depth.
-#: The four children of a cell must be consecutive, in the place of their parent.
-Order = Callable[[Bits, Bits, int], Bits]
 
 #: Cells whose masses are held at once.
 _AT_ONCE = 2**19
@@ -43,10 +39,10 @@ def line_of(plan: Plan) -> Line:
 class RasterLine(Line):
     """All strata end to end. A piece is the part of one stratum in one tile."""
 
-    def __init__(self, plan: Plan, order: Order = addresses) -> None:
+    def __init__(self, plan: Plan) -> None:
         frame = plan.prepared.batches
         assert isinstance(frame, RasterFrame)
-        self.plan, self.raster, self._order_of = plan, frame.raster, order
+        self.plan, self.raster = plan, frame.raster
         found = raster_groups(frame, plan.prepared.reading)
         self._sums, self._bands = found.sums, found.bands
         self._group = plan.prepared.numbers(found.groups)[found.group]  # of each entry of the sums
@@ -132,7 +128,7 @@ class RasterLine(Line):
 
     def _addresses(self, row: Ints, column: Ints, stratum: Ints, depth: int) -> Bits:
         paths = _WHOLE_NUMBERS.paths(np.column_stack([column, row]))
-        return self._order_of(paths, self.plan.keys[stratum], depth)
+        return self.plan.grid.addresses(paths, self.plan.keys[stratum], depth)
 
     def _cells_of(self, number: int) -> tuple[Ints, Floats, Floats]:
         """Return the group, density and expected sites of a tile's cells, as full squares."""
