@@ -9,8 +9,6 @@ from typing import Any
 #: These point at QGIS's own Python, libraries and data, whose versions are not the child's.
 _PREFIXES = ("PYTHON", "GDAL_", "OGR_", "PROJ_", "GEOTIFF_", "QT_", "QGIS_", "DYLD_")
 _NAMES = ("VIRTUAL_ENV", "__PYVENV_LAUNCHER__", "LD_LIBRARY_PATH", "LD_PRELOAD", "MPLBACKEND")
-#: A user's choice about the network, which names no file.
-_KEPT = ("PROJ_NETWORK",)
 _CREATE_NEW_PROCESS_GROUP, _CREATE_NO_WINDOW = 0x00000200, 0x08000000
 
 
@@ -19,9 +17,9 @@ def child_environment() -> dict[str, str]:
     kept = {
         name: value
         for name, value in os.environ.items()
-        if name in _KEPT or not (name.upper().startswith(_PREFIXES) or name.upper() in _NAMES)
+        if not (name.upper().startswith(_PREFIXES) or name.upper() in _NAMES)
     }
-    return {**kept, "PYTHONUTF8": "1", "PYTHONNOUSERSITE": "1", "PYTHONSAFEPATH": "1"}
+    return {**kept, "PYTHONUTF8": "1", "PYTHONSAFEPATH": "1"}
 
 
 def popen_options() -> dict[str, Any]:

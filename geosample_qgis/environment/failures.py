@@ -15,7 +15,7 @@ NO_NETWORK = (
     "The libraries could not be downloaded. Check that you are online, and try again. "
     f"If your office has a proxy, enter it in {_PROXY}, with the type HttpProxy. {_WHEELS}"
 )
-FULL_DISK = f"The disk is full. {ELSEWHERE}, or free 1.5 GB and try again."
+FULL_DISK = f"The disk is full. {ELSEWHERE}, or free 2 GB and try again."
 LONG_PATH = f"The folder's path is too long for Windows. {ELSEWHERE}, such as C:\\GIS."
 
 

@@ -17,7 +17,7 @@ from .job import Job, only_one
 from .network import PIP, Network, uv_wheel
 from .state import Home, NotReady
 
-_NEEDED_BYTES = 1_500_000_000
+_NEEDED_BYTES = 2_000_000_000
 #: Windows allows 259 characters, and the libraries have paths of this length inside the folder.
 _LONGEST_FOLDER = 259 - 150
 #: All the other extras are installed, since a user of QGIS could not add them later.
@@ -205,7 +205,7 @@ class _Installer:
             shutil.rmtree(self.home.environment)
         if (free := shutil.disk_usage(self.home.folder).free) < _NEEDED_BYTES:
             raise SetupFailed(
-                f"Set-up needs 1.5 GB in {self.home.folder}, where {free / 1e9:.1f} GB is free. "
+                f"Set-up needs 2 GB in {self.home.folder}, where {free / 1e9:.1f} GB is free. "
                 f"{failures.ELSEWHERE}, or make room and try again."
             )
         self._must(base, "-m", "venv", "--without-pip", self.home.environment)
@@ -308,8 +308,8 @@ def pip_progress(lines: Sequence[str], site: Path) -> tuple[float, str]:
     if listed := next((line for line in lines if line.startswith(start)), None):
         share = len(list(site.glob("*.dist-info"))) / (listed.count(",") + 2)
         return 50 + 22 * min(share, 1), "Installing the libraries"
-    text = "\n".join(lines)
-    found = re.findall(r"(?m)^Collecting ([\w.-]+)", text)
-    files = re.findall(r"(?m)^\s*(?:Downloading|Using cached) (?:\S*/)?(\w+)-\S+\.whl ", text)
-    share = (len(found) + 3 * len(files)) / (4 * _ABOUT_LIBRARIES)
-    return 10 + 40 * min(share, 1), f"Downloading the libraries ({len(files)} so far)"
+    found = sum(line.startswith(("Collecting", "Processing")) for line in lines)
+    begun = r"\s*(Downloading|Using cached|Processing) .*\.whl( |$)"
+    files = sum(bool(re.match(begun, line)) for line in lines)
+    share = (found + 3 * files) / (4 * _ABOUT_LIBRARIES)
+    return 10 + 40 * min(share, 1), f"Fetching the libraries ({files} so far)"

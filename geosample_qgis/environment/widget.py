@@ -53,10 +53,10 @@ class SetupTask(QgsTask):
             hidden = self.request.choices.network.hidden(traceback.format_exc())
             QgsMessageLog.logMessage(hidden, "geosample")
             self.problem = "Set-up failed unexpectedly. View > Panels > Log Messages tells why."
-        return True  # or QGIS would add a notice of its own, which says less
+        return not self.problem
 
-    def finished(self, ran: bool) -> None:
-        if not ran:
+    def finished(self, succeeded: bool) -> None:
+        if not (succeeded or self.problem):  # it was cancelled before it began
             self.problem = "Set-up was cancelled."
         self.ended = True
         _RUNNING.remove(self)

@@ -43,10 +43,9 @@ def test_what_qgis_sets_for_its_own_python_does_not_reach_the_child(monkeypatch)
     names = "PYTHONHOME PYTHONPATH PYTHONEXECUTABLE __PYVENV_LAUNCHER__ PROJ_LIB PROJ_DATA"
     for name in [*names.split(), "GDAL_DATA", "GDAL_DRIVER_PATH", "DYLD_LIBRARY_PATH"]:
         monkeypatch.setenv(name, "of QGIS")
-    monkeypatch.setenv("PROJ_NETWORK", "OFF")
     variables = environment.child_environment()
     assert "of QGIS" not in variables.values()
-    assert (variables["PROJ_NETWORK"], variables["PATH"]) == ("OFF", os.environ["PATH"])
+    assert variables["PATH"] == os.environ["PATH"]  # where OSGeo4W's Python finds its C runtime
 
 
 def test_the_variable_names_the_python_and_its_link_is_kept(monkeypatch, tmp_path):
