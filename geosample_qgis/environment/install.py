@@ -181,11 +181,11 @@ class _Installer:
                 command = (self._uv(), "python", "install", *options, "--install-dir", folder)
                 works, printed = self._online(*command, "3.12")
                 if not (works and pythons.downloaded(folder)):
-                    raise SetupFailed(f"It could not be downloaded ({last_line(printed)}).")
+                    raise SetupFailed(f"Try again, as the download failed ({last_line(printed)}).")
             return self._probe(pythons.downloaded(folder)[-1])
         except (SetupFailed, OSError, HTTPException) as error:
             cause = known_cause(str(error)) or error
-            need = "geosample needs a Python of version 3.11 or later, and could not download one."
+            need = "No suitable Python (3.11 or later) was found, and none could be downloaded."
             other = failures.GET_PYTHON.replace("Install", "You can instead install")
             raise SetupFailed(self.job.network.hidden(f"{need}\n\n{cause}\n\n{other}")) from None
 

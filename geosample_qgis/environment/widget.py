@@ -40,7 +40,7 @@ class SetupTask(QgsTask):
         super().__init__("Setting up geosample")
         self.request, self.began = request, time.monotonic()
         self.percent, self.step, self.problem = 0.0, "Starting", ""
-        self.ended = False
+        self.ended, self._chosen = False, state.setting(state.PYTHON_SETTING)
 
     def run(self) -> bool:
         try:
@@ -60,6 +60,9 @@ class SetupTask(QgsTask):
             self.problem = "Set-up was cancelled."
         self.ended = True
         _RUNNING.remove(self)
+        provider = QgsApplication.processingRegistry().providerById("geosample")
+        if provider and state.setting(state.PYTHON_SETTING) != self._chosen:
+            provider.refreshAlgorithms()  # another Python's geosample may have other commands
 
     def _on_progress(self, percent: float, text: str) -> None:
         self.percent, self.step = percent, text
