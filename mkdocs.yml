@@ -108,4 +108,5 @@ nav:
   - Develop:
       - develop/architecture.md
       - develop/adding-a-method.md
+      - develop/qgis-plugin.md
       - develop/contributing.md
