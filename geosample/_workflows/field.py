@@ -9,17 +9,20 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._workflows.adopt import open_sample, open_with_frame, said_of_table
-from geosample._workflows.commands.shared import SITE_LISTS
+from geosample._workflows.commands.shared import SITE_LISTS, WHOLE_SAMPLE
 from geosample._workflows.given import Given
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.sample_outcome import list_options
+from geosample._workflows.statuses import with_words, words_of
 from geosample._workflows.weights import join_results
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.derive import adaptive_waves
+from geosample.design.derive.by_period import for_period
 from geosample.design.sample import Sample
-from geosample.errors import DesignError, counted, warn
+from geosample.errors import DesignError, FileError, counted, setting, warn
+from geosample.io.export.route import start_of
 from geosample.io.field.gps_waypoints import read_visits
 from geosample.io.record.record import read_sample
 
@@ -28,16 +31,26 @@ def run_export(given: Given) -> Outcome:
     """Write a record in other formats."""
     paths = given.outputs(may_exist=bool(given.split or given.max_waypoints))
     sample = open_with_frame(given.record, **given.only("frame", "layer", "where"))
+    sample = with_results(with_words(sample, words_of(given)), given, given.record)
+    if "period" in given:
+        if whole := ending_in(paths, WHOLE_SAMPLE):
+            raise FileError(
+                f"{setting('period')} applies to lists and maps. For one period's {whole[0].name}, "
+                "use geosample panels."
+            )
+        sample = for_period(sample, given.period)
     strata = [str(value) for value in sample.sites.get(col.STRATUM, [])]
     filters = {
         col.SITE_USE: given.use,
         col.STRATUM: given.words("stratum", whole=strata),
         col.PANEL: given.words("panel"),
+        col.SITE_ID: given.words("site", whole=sample.sites[col.SITE_ID]),
     }
     options = replace(
         list_options(sample, given),
         filters={column: wanted for column, wanted in filters.items() if wanted},
-        **given.only("split", "max_waypoints", "coordinates"),
+        **given.only("split", "max_waypoints", "coordinates", "to_visit"),
+        route_from=start_of(given.route_from),
     )
     return Outcome(sample, said_of_table(sample, given.record), plan_sample(sample, paths, options))
 

@@ -11,6 +11,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from geosample._core import site_schema as col
 from geosample._workflows.commands.shared import (
     FIGURES,
@@ -26,6 +28,7 @@ from geosample.errors import FileError, listing, not_among, raise_any, setting, 
 from geosample.io.atomic import Job, check_outputs
 from geosample.io.export import site_list
 from geosample.io.export.coordinate_forms import COORDINATES
+from geosample.io.export.route import Route
 from geosample.io.export.site_list import NAME, SiteList
 from geosample.io.export.waypoint_names import LONGEST, SHORTEST
 from geosample.io.record.backups import backup_jobs
@@ -46,6 +49,9 @@ class ListOptions:
     max_waypoints: int | None = None
     name_length: int = 10
     coordinates: str = "dd"
+    to_visit: bool = False
+    #: The longitude and latitude at which each GPX file's route starts and ends.
+    route_from: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -91,13 +97,15 @@ def plan_sample(
 
     @functools.cache
     def listed(*, with_unplaced: bool) -> SiteList:
-        return site_list.of_sample(
+        found = site_list.of_sample(
             sample,
             name_length=options.name_length,
             form=options.coordinates,
             variables=options.variables,
             with_unplaced=with_unplaced,
+            for_visits=options.to_visit or options.route_from is not None,
         ).only(options.filters)
+        return found.to_visit() if options.to_visit else found
 
     may_lack_degrees = sample._provenance.adoption is not None and options.coordinates == "dd"
     jobs: list[Job] = []
@@ -106,8 +114,9 @@ def plan_sample(
             whole = may_lack_degrees and suffix(path) in SHEETS
             jobs += _plan_list(listed(with_unplaced=whole), path, options)
         elif suffix(path) in FIGURES:
-            mapped = listed(with_unplaced=may_lack_degrees and sample.sites.crs is None).sites
-            jobs += plan_files("sample", replace(sample, sites=mapped), [path])
+            mapped = listed(with_unplaced=may_lack_degrees and sample.sites.crs is None)
+            points = mapped.sites.assign(**{col.SITE_USE: mapped.kinds()})
+            jobs += plan_files("sample", replace(sample, sites=points), [path])
         elif suffix(path) in REPORTS:
             jobs += _plan_report(sample, path, estimate_notes, usual_estimates=usual_estimates)
         elif suffix(path) == ".gpkg":
@@ -119,16 +128,15 @@ def plan_sample(
 
 def _check_options(sample: Sample, paths: Sequence[Path], options: ListOptions) -> None:
     _check_located(sample, paths, options)
-    if options.filters and ending_in(paths, WHOLE_SAMPLE):
+    if (options.filters or options.to_visit) and ending_in(paths, WHOLE_SAMPLE):
         warn("The record, project and report hold every site. Only lists and maps are filtered.")
     if options.split is not None and not ending_in(paths, SITE_LISTS):
         raise FileError(
             f"{setting('split')} applies to site lists. Add one: {', '.join(SITE_LISTS)}."
         )
-    if options.max_waypoints is not None and not ending_in(paths, [".gpx"]):
-        raise FileError(
-            f"{setting('max_waypoints')} applies to GPX files. Add a .gpx, or leave it out."
-        )
+    for name in ("max_waypoints", "route_from"):
+        if getattr(options, name) is not None and not ending_in(paths, [".gpx"]):
+            raise FileError(f"{setting(name)} applies to GPX files. Add a .gpx, or leave it out.")
     is_adopted = sample._provenance.adoption is not None  # whose frame is often not to be had
     if sample.frame is None and not is_adopted and ending_in(paths, (".qgz", *REPORTS, *FIGURES)):
         warn(
@@ -176,9 +184,11 @@ def _plan_list(listed: SiteList, path: Path, options: ListOptions) -> list[Job]:
             f"{setting('max_waypoints')} is {options.max_waypoints}, but a site and the ends of "
             f"its reach take {waypoints_each}. Give {waypoints_each} or more."
         )
-    parts = listed.split(options.split, most_sites if is_gpx else None)
+    parts = listed.with_standing().split(options.split, most_sites if is_gpx else None)
     jobs: list[Job] = []
     for ending, part in parts.items():
+        if is_gpx and options.route_from is not None:
+            part = _with_route(part, options.route_from, path.stem + ending + path.suffix)
         jobs += plan_files("site list", part, [path.with_name(path.stem + ending + path.suffix)])
     if not is_gpx:
         return jobs
@@ -196,6 +206,16 @@ def _plan_list(listed: SiteList, path: Path, options: ListOptions) -> list[Job]:
         )
         jobs += plan_files("table", listed.sites[[NAME, col.SITE_ID]], [lookup])
     return jobs
+
+
+def _with_route(listed: SiteList, start: tuple[float, float], name: str) -> SiteList:
+    """Add the shortest round trip to those of a file's sites that are to be visited."""
+    rows = np.flatnonzero(np.array(listed.marked(col.STANDING)) == col.TO_VISIT)
+    if not len(rows):
+        warn(f"No site in {name} is to be visited now, so it has no route.")
+        return listed
+    places = listed.sites[[col.LON, col.LAT]].to_numpy(dtype=float)
+    return replace(listed, route=Route.through(start, places, rows))
 
 
 def _warn_of_leftovers(path: Path, endings: Collection[str]) -> None:

@@ -25,6 +25,7 @@ from geosample.errors import FileError, setting
 from geosample.estimation.estimators.pipeline import USUAL_COLUMNS, stack_estimates
 from geosample.estimation.table.groups import Names, as_list
 from geosample.estimation.table.remembered import note_lost_history
+from geosample.io.export.route import start_of
 
 if TYPE_CHECKING:
     from geosample.planning import Audit, Simulation
@@ -45,6 +46,9 @@ def write(
     max_waypoints: int | None = None,
     name_length: int = 10,
     coordinates: str = "dd",
+    site: Any = None,
+    to_visit: bool = False,
+    route_from: str | tuple[float, float] | None = None,
 ) -> list[Path]:
     """Write one or more files: all of them, or none if any fails. Return their paths.
 
@@ -70,7 +74,7 @@ def write(
         False leaves out all estimates.
     variables
         Result columns to map in QGIS. One that is new is added empty, there and in the sheet.
-    use, stratum, panel
+    use, stratum, panel, site
         One or more values, to which site lists and maps are limited.
     split
         A column, for each of whose values a site list gets a file of its own.
@@ -80,6 +84,11 @@ def write(
         The longest waypoint name. If any is shortened, a lookup table is written too.
     coordinates
         ``"dm"`` (degrees and minutes) or ``"utm"``, beside the decimal degrees of ``"dd"``.
+    to_visit
+        Whether lists and maps keep only the sites to visit now, as `progress` names them.
+    route_from
+        The latitude and longitude of a ramp or a base. Each GPX file then has the shortest round
+        trip from there to its sites that are to be visited, by straight lines.
 
     Examples
     --------
@@ -102,7 +111,7 @@ def write(
         from geosample._workflows.simulate import plan_study
 
         return commit(plan_study(sample, paths), [], overwrite=overwrite)
-    filters = {col.SITE_USE: use, col.STRATUM: stratum, col.PANEL: panel}
+    filters = {col.SITE_USE: use, col.STRATUM: stratum, col.PANEL: panel, col.SITE_ID: site}
     options = ListOptions(
         variables=tuple(as_list(variables)),
         filters={column: wanted for column, wanted in filters.items() if wanted is not None},
@@ -110,6 +119,8 @@ def write(
         max_waypoints=max_waypoints,
         name_length=name_length,
         coordinates=coordinates,
+        to_visit=switch("to_visit", to_visit),
+        route_from=start_of(route_from),
     )
     if isinstance(sample, pd.DataFrame):
         if options != ListOptions() or frame is not None or estimates is not None:

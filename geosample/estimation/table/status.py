@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core import table_history
 from geosample._core.arrays import Mask, Objects
 from geosample._core.columns import fold, name_rows, optional_column
+from geosample._core.table_history import Table
 from geosample.errors import TableError, near_spelling, raise_any, setting, warn
 from geosample.estimation.table.groups import Names, as_words
-from geosample.frame.labels import label
+from geosample.estimation.table.measured import with_results
+from geosample.frame.labels import encode, label
 
 SAMPLED, NONTARGET, NONRESPONSE, UNEVALUATED = "sampled", "nontarget", "nonresponse", "unevaluated"
+#: No outcome yet: the office found the site to be target, and a crew may visit it.
+CLEARED = "cleared"
+#: What a word means that nobody has explained, where that need not be an error.
+UNKNOWN = "unknown"
+#: An office writes this for a site that is cleared, and a finished survey for one that is sampled.
+TARGET = "target"
 
 #: The words that need no option. Letter case, spaces, hyphens and underscores do not matter.
 WORDS = {
@@ -23,10 +32,11 @@ WORDS = {
     NONTARGET: col.NONTARGET_WORDS,
     NONRESPONSE: col.NONRESPONSE_WORDS,
     UNEVALUATED: col.UNEVALUATED_WORDS,
+    CLEARED: col.CLEARED_WORDS,
 }
 
 #: The statuses that a field sheet and a QGIS form offer.
-CHOICES = ("Sampled", "Non-target", "Denied", "Inaccessible")
+CHOICES = ("Sampled", "Non-target", "Denied", "Inaccessible", "Cleared")
 
 
 def with_earlier_words(
@@ -34,12 +44,59 @@ def with_earlier_words(
 ) -> dict[str, list[str]]:
     """Add the words of an earlier adjustment, unless they are now given another meaning."""
     new = {outcome: [label(word) for word in as_words(given.get(outcome))] for outcome in WORDS}
-    redefined = {_key(word) for words in new.values() for word in words}
+    redefined = {status_key(word) for words in new.values() for word in words}
     merged = {}
     for outcome, words in new.items():
-        kept = [word for word in earlier.get(outcome, ()) if _key(word) not in redefined]
+        kept = [word for word in earlier.get(outcome, ()) if status_key(word) not in redefined]
         merged[outcome] = list(dict.fromkeys([*kept, *words]))
+    if not merged[CLEARED]:
+        del merged[CLEARED]
     return merged
+
+
+def own_words(table: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the program's own statuses that a table remembers, by their meaning."""
+    earlier = table_history.adjustment(table).get("words", {})
+    words = with_earlier_words(table_history.statuses(table), earlier)
+    return {meaning: names for meaning, names in words.items() if names}
+
+
+def remembering_words(table: Table, given: Mapping[str, Names | None]) -> Table:
+    """Return a copy of the table that remembers more statuses, or with none the table itself."""
+    if not _named(given):
+        return table
+    words = with_earlier_words(given, own_words(table))
+    kept = {meaning: names for meaning, names in words.items() if names}
+    copied: Table = table.copy()
+    return table_history.with_statuses(copied, kept)
+
+
+def choices(table: pd.DataFrame) -> dict[str, str]:
+    """Return the statuses that a drop-down list offers, each with its meaning."""
+    own = own_words(table)
+    known = vocabulary(table, own)
+    offered: dict[str, str] = {}
+    for word in (*CHOICES, *(word for words in own.values() for word in words)):
+        offered.setdefault(status_key(word), word)
+    return {word: known[key] for key, word in offered.items() if key}
+
+
+def vocabulary(table: pd.DataFrame, given: Mapping[str, Names | None]) -> dict[str, str]:
+    """Return what each word means, by its `status_key`. The user's words override the usual."""
+    return _named(WORDS) | _named(table_history.statuses(table)) | _named(given)
+
+
+def _named(given: Mapping[str, Names | None]) -> dict[str, str]:
+    named: dict[str, str] = {}
+    problems = []
+    for outcome, words in given.items():
+        for word in as_words(words):
+            if named.setdefault(status_key(word), outcome) != outcome:
+                problems.append(
+                    f"{word!r} is both {named[status_key(word)]} and {outcome}. Keep it in one."
+                )
+    raise_any(TableError, problems)
+    return named
 
 
 def crew_status(table: pd.DataFrame, given: Mapping[str, Names | None]) -> Any:
@@ -56,11 +113,13 @@ def crew_status(table: pd.DataFrame, given: Mapping[str, Names | None]) -> Any:
 
 def has_outcomes(cells: pd.Series, given: Mapping[str, Names | None]) -> bool:
     """Tell whether a column holds a word that is known to mean an evaluated site."""
-    evaluated = (SAMPLED, NONTARGET, NONRESPONSE)
+    evaluated = (SAMPLED, NONTARGET, NONRESPONSE, CLEARED)
     known = {
-        _key(word) for each in evaluated for word in (*WORDS[each], *as_words(given.get(each)))
+        status_key(word)
+        for each in evaluated
+        for word in (*WORDS[each], *as_words(given.get(each)))
     }
-    return not known.isdisjoint(map(_key, cells.dropna().unique()))
+    return not known.isdisjoint(map(status_key, cells.dropna().unique()))
 
 
 def is_unevaluated(cells: pd.Series) -> Mask:
@@ -69,7 +128,8 @@ def is_unevaluated(cells: pd.Series) -> Mask:
     return np.array([fold(word) in idle for word in cells], dtype=bool)
 
 
-def _key(word: object) -> str:
+def status_key(word: object) -> str:
+    """Reduce a status to what its spelling cannot change. A numeric code keeps its sign."""
     text = label(word)
     return text if text.lstrip("-").replace(".", "").isdigit() else fold(text)
 
@@ -81,33 +141,94 @@ def _misspelling(word: object, usual: list[str]) -> str:
 
 
 def outcomes(table: pd.DataFrame, column: Any, given: Mapping[str, Names | None]) -> Objects:
-    """Translate a status column. The user's words add to the usual ones, and override them."""
-    named: dict[str, str] = {}
-    problems = []
-    for outcome, words in given.items():
-        for word in as_words(words):
-            if named.setdefault(_key(word), outcome) != outcome:
-                problems.append(
-                    f"{word!r} is both {named[_key(word)]} and {outcome}. Keep it in one."
-                )
-    meaning = {_key(word): outcome for outcome, words in WORDS.items() for word in words} | named
+    """Translate the statuses of a finished survey, in which a cleared site gave no response."""
+    meaning = meanings(table, column, given)
+    return np.where(meaning == CLEARED, NONRESPONSE, meaning)
+
+
+def meanings(
+    table: pd.DataFrame,
+    column: Any,
+    given: Mapping[str, Names | None],
+    *,
+    under_way: bool = False,
+    strict: bool = True,
+) -> Objects:
+    """Translate a status column to the four outcomes and `CLEARED`.
+
+    `under_way` says that the survey may not be finished, which bears on the word Target. Unless
+    `strict`, a word that is not known is `UNKNOWN`, and nothing is noted.
+    """
+    known = vocabulary(table, given)
     codes, found = pd.factorize(table[column])
-    keys = [_key(word) for word in found]
+    keys = [status_key(word) for word in found]
+    if strict:
+        _check_known(table, column, known)
+    meaning: Objects = np.array(
+        [*(known.get(key, UNKNOWN) for key in keys), UNEVALUATED], dtype=object
+    )[codes]
+    if TARGET in keys and TARGET not in _named(table_history.statuses(table)) | _named(given):
+        target = np.array([*(key == TARGET for key in keys), False])[codes]
+        cleared, note = _cleared_targets(table, column, meaning, target, under_way=under_way)
+        meaning[cleared] = CLEARED
+        if note and strict:
+            warn(note)
+    return meaning
+
+
+def _check_known(table: pd.DataFrame, column: Any, known: Mapping[str, str]) -> None:
+    codes, found = pd.factorize(table[column])
+    keys = [status_key(word) for word in found]
     usual = [word for words in WORDS.values() for word in words]
+    problems = []
     for key, word in dict(zip(keys, found, strict=True)).items():
-        if key not in meaning:
+        if key not in known:
             rows = np.array([*(other == key for other in keys), False])[codes]
             problems.append(
                 f"The status {label(word)!r}{_misspelling(word, usual)}, at "
                 f"{name_rows(table, rows)}, is not known. Say what it means with "
                 f"{setting('sampled', ...)}, {setting('nontarget', ...)}, "
-                f"{setting('nonresponse', ...)} or {setting('unevaluated', ...)}."
+                f"{setting('nonresponse', ...)}, {setting('cleared', ...)} or "
+                f"{setting('unevaluated', ...)}."
             )
     raise_any(TableError, problems)
-    if {"target", "sampled"} <= set(keys) and "target" not in named:
-        warn(
-            "The statuses hold both 'Sampled' and 'Target', and both count as sampled. If "
-            f"'Target' sites were not measured, give it as {setting('nonresponse')}."
+
+
+def _cleared_targets(
+    table: pd.DataFrame, column: Any, meaning: Objects, target: Mask, *, under_way: bool
+) -> tuple[Mask, str]:
+    """Mark the sites at which Target is the office's word, and say how the word was read.
+
+    A site that has results was sampled. So was any other of a finished survey, whose results may
+    be yet to come, unless its stratum has another word for that.
+    """
+    sampled = (meaning == SAMPLED) & ~target
+    unvisited = (meaning == NONRESPONSE) | (meaning == UNEVALUATED)
+    bare = target & ~with_results(table, column, sampled=sampled, unvisited=unvisited)
+    if not under_way:
+        name = optional_column(table, col.STRATUM)
+        stratum = np.zeros(len(table), dtype=np.int64) if name is None else encode(table[name])[0]
+        cleared = bare & np.isin(stratum, stratum[sampled])
+    elif (name := optional_column(table, col.OUTCOME)) is not None:
+        cleared = bare & ~table[name].isin([SAMPLED]).to_numpy()
+    else:
+        cleared = bare
+    notes = []
+    if cleared.any():
+        notes.append(
+            f"'Target' has no results at {name_rows(table, cleared)}, so there it means cleared "
+            f"to visit. If it means sampled, give {setting('sampled', 'Target')}."
         )
-    result: Objects = np.array([*(meaning[key] for key in keys), UNEVALUATED], dtype=object)[codes]
-    return result
+    if (target & ~cleared).any() and sampled.any():
+        notes.append(
+            f"The statuses hold both 'Sampled' and 'Target', and both count as sampled at "
+            f"{name_rows(table, target & ~cleared)}. If 'Target' sites were not measured, give "
+            f"{setting('cleared', 'Target')}."
+        )
+    elif (bare & ~cleared).any() and not under_way and col.GRTS_ORDER in table:
+        notes.append(
+            f"'Target' counts as sampled at {name_rows(table, bare & ~cleared)}, though there are "
+            f"no results. If that is right, give {setting('sampled', 'Target')}. If it is the "
+            "office's word, give each site that was never visited the status Cleared."
+        )
+    return cleared, " ".join(notes)

@@ -48,17 +48,21 @@ from geosample.estimation.table.remembered import (
 )
 from geosample.estimation.table.responses import warn_of_spellings
 from geosample.estimation.table.status import (
+    CLEARED,
     NONRESPONSE,
     NONTARGET,
     SAMPLED,
     UNEVALUATED,
-    outcomes,
+    meanings,
+    own_words,
+    remembering_words,
     with_earlier_words,
 )
 from geosample.estimation.weighting.drawn_again import with_copied_results
 from geosample.estimation.weighting.field_steps import FieldOutcomes, FieldWeights
 from geosample.estimation.weighting.order_of_use import check_order
 from geosample.estimation.weighting.replacements import counted_sites, drawn_sites, near_sites
+from geosample.estimation.weighting.turns import final_outcomes
 from geosample.estimation.weighting.within_units import SharesInUnits
 from geosample.frame.labels import encode
 
@@ -85,7 +89,9 @@ def adjust(
     if not isinstance(status, str):
         raise TableError(f"{setting('status')} is {status!r}. Name the column of field outcomes.")
     earlier = table_history.adjustment(sites)
-    words = with_earlier_words(words or {}, earlier.get("words", {}))
+    words = with_earlier_words(words or {}, own_words(sites))
+    if table_history.statuses(sites):
+        sites = remembering_words(sites, words)
     status = status_for(sites, status)
     if status == col.STATUS:
         usual_column(sites, status)
@@ -95,9 +101,10 @@ def adjust(
     with gathered(TableError) as attempt:
         attempt(check_ids, sites)
         found = attempt(_design_weights, sites, weight)
-        outcome = attempt(lambda: outcomes(sites, find_column(sites, status), words))
+        meaning = attempt(lambda: meanings(sites, find_column(sites, status), words))
         strata = attempt(strata_of, sites, stratum, np.ones(len(sites), dtype=bool))
     source, design_wt = found
+    outcome = final_outcomes(sites, _strata_of_order(sites, strata), meaning)
 
     as_drawn = _means_usual_weights(sites, weight) or fold(weight) == fold(col.DESIGN_WT)
     fieldwork = _fieldwork(sites, strata, design_wt, outcome, adjust_count=as_drawn)
@@ -126,6 +133,8 @@ def adjust(
         how["weight"] = float(design_wt[0]) if source is None else str(source)
     if classes is None and has_stages(sites).any():
         how["in_units"] = True
+    if (meaning == CLEARED).any():
+        how[CLEARED] = True
     _warn_of_dropped_options(earlier, how)
     adjusted = remembering_left_out(table_history.with_adjustment(adjusted, how), frame=frame)
     if described := table_history.adjustment(adjusted).get(LEFT_OUT):

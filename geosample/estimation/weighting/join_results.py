@@ -16,6 +16,7 @@ from geosample._core.columns import find_column, fold, name_rows, optional_colum
 from geosample._core.qualifiers import companions
 from geosample.errors import TableError, listing, raise_any, setting, warn
 from geosample.estimation.table.status import is_unevaluated
+from geosample.estimation.weighting.desk_and_field import in_precedence
 from geosample.frame.labels import encode, label
 
 
@@ -32,8 +33,8 @@ def join(sites: pd.DataFrame, results: pd.DataFrame, ids: Any = col.SITE_ID) -> 
     sheet = _without_weights(sites, sheet)
 
     fixed = fixed_names(sites)
+    sites, sheet, visited = in_precedence(sites, sheet)
     joined, added, earlier = _without_stale_flags(sites, sheet), {}, {}
-    visited = _with_status(sheet)
     for target, header in _targets(sites, sheet, fixed).items():
         if target not in sites:
             added[target] = sheet[header]
@@ -51,7 +52,7 @@ def join(sites: pd.DataFrame, results: pd.DataFrame, ids: Any = col.SITE_ID) -> 
             f"where the earlier {listing(earlier)} is kept. For a new season, or to clear a "
             "value, join the results to the record that draw wrote."
         )
-    if visited.any():
+    if _with_status(sheet).any():
         _check_statuses(joined, sheet[[name for name in sheet if fold(name) not in fixed]])
     return joined
 

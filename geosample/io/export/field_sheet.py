@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from geosample._core import site_schema as col
 from geosample._core.columns import fold
 from geosample._core.site_schema import DESIGN_COLUMNS
 from geosample._core.table_history import as_stored
-from geosample.estimation.table.status import CHOICES
+from geosample.estimation.table.status import CHOICES, choices
 from geosample.io.export.coordinate_forms import COORDINATES
 from geosample.io.export.site_list import NAME, SiteList
 from geosample.io.export.spreadsheets import add_sheet, flat, workbook
@@ -31,6 +33,7 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
         col.DRAW_PHASE,
         col.USE_ORDER,
         col.SITE_USE,
+        col.STANDING,
         col.REPLACES,
         col.SAME_AS,
         col.LAT,
@@ -49,13 +52,12 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
     with workbook(path) as book:
         sheet = add_sheet(book, "sites", table[[*leading, *entered, *rest]])
         sheet.set_column(first, last, 16)
+        if col.STANDING in leading:
+            _strike_ruled_out(book, sheet, leading, len(table))
         to_fill = book.add_format({"bg_color": "#FFF8DC", "border": 1, "border_color": "#BBBBBB"})
         sheet.conditional_format(
             1, first, len(table), last, {"type": "no_errors", "format": to_fill}
         )
-        choices = {"validate": "list", "source": list(CHOICES), "error_type": "warning"}
-        message = "Any other status must be explained to geosample weights with a flag."
-        sheet.data_validation(1, first, len(table), first, choices | {"error_message": message})
         sheet.print_area(0, 0, len(table), last)
         sheet.repeat_rows(0)
         sheet.set_landscape()
@@ -63,3 +65,30 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
         about = book.add_worksheet("how to use")
         about.set_column(0, 0, 100)
         about.write_column(0, 0, listed.instructions)
+        offered = _offer(about, choices(listed.sites), row=len(listed.instructions) + 1)
+        message = "Any other status must be explained to geosample weights with a flag."
+        rule = {"validate": "list", "source": offered, "error_type": "warning"}
+        sheet.data_validation(1, first, len(table), first, rule | {"error_message": message})
+
+
+def _offer(about: Any, offered: Mapping[str, str], *, row: int) -> list[str] | str:
+    """Return the source of the drop-down list. A program's own list is written out and explained.
+
+    A list that is typed into the rule holds only 255 characters, and no comma.
+    """
+    if tuple(offered) == CHOICES:
+        return list(CHOICES)
+    about.set_column(1, 1, 50)
+    about.write_string(row, 0, "The statuses of this survey, with their meanings on the right:")
+    for place, (word, meaning) in enumerate(offered.items(), row + 1):
+        about.write_string(place, 0, word)
+        about.write_string(place, 1, col.STATUS_PHRASES[meaning])
+    return f"='{about.name}'!$A${row + 2}:$A${row + 1 + len(offered)}"
+
+
+def _strike_ruled_out(book: Any, sheet: Any, leading: list[str], rows: int) -> None:
+    """Strike out the names and places of the sites that are ruled out."""
+    letter = chr(ord("A") + leading.index(col.STANDING))
+    struck = book.add_format({"font_strikeout": True, "font_color": "#999999"})
+    rule = {"type": "formula", "criteria": f'=${letter}2="{col.RULED_OUT}"', "format": struck}
+    sheet.conditional_format(1, 0, rows, len(leading) - 1, rule)

@@ -15,6 +15,7 @@ from geosample._version import __version__
 from geosample.errors import FileError, listing, setting, warn
 from geosample.frame.crs import lon_lat
 from geosample.io.export.coordinate_forms import COORDINATES
+from geosample.io.export.route import Route
 from geosample.io.export.site_list import NAME, STATION, SiteList, xml_texts
 from geosample.io.export.waypoint_names import short_names
 
@@ -25,28 +26,35 @@ _SYMBOLS = {
     "near": "Pin, Red",
     "added": "Pin, Green",
     STATION: "Flag, Green",
+    col.TO_VISIT: "Flag, Green",
+    col.DONE: "Geocache Found",
+    col.RULED_OUT: "Circle with X",
+    col.SEE_STATUS: "Information",
 }
 #: The columns that a station's comment gives, where it has them.
 _STATION_GROUPS = (col.STRATUM, "zone", "group")
 
 
 def write_gpx(listed: SiteList, path: Path) -> None:
-    """Write a waypoint for each site, whose comment gives its use, order and stratum."""
+    """Write a waypoint for each site, whose comment gives its status, use, order and stratum."""
     document = gpxpy.gpx.GPX()
     document.creator = f"geosample {__version__}"
     document.description = listed.description
     texts = _site_texts(listed) if listed.is_drawn else _station_texts(listed, path)
     places = listed.sites[[col.LON, col.LAT]].to_numpy().tolist()
-    for (name, comment, description), use, place in zip(texts, listed.uses(), places, strict=True):
+    rows = zip(texts, listed.uses(), listed.kinds(), places, strict=True)
+    for (name, comment, description), use, kind, place in rows:
         waypoint = gpxpy.gpx.GPXWaypoint(
             *waypoint_place(*place),
             name=name,
             comment=comment or None,
             description=description,
-            symbol=_SYMBOLS.get(use),
+            symbol=_SYMBOLS.get(kind),
             type=use,
         )
         document.waypoints.append(waypoint)
+    if listed.route is not None:
+        _add_route(document, listed.route, path.stem)
     _add_reaches(document, listed)
     path.write_text(document.to_xml("1.1"), encoding="utf-8")
 
@@ -61,9 +69,14 @@ def _site_texts(listed: SiteList) -> Iterator[tuple[str, str, str]]:
     ]
     wanted += [col.STRATUM, col.REPLACES, col.PANEL, col.DRAW_PHASE, *COORDINATES[listed.form]]
     table = pd.DataFrame(listed.sites).reindex(columns=wanted)
-    for row in zip(*(xml_texts(column) for _, column in table.items()), strict=True):
-        name, site_id, use, order, stratum, replaces, panel, phase, *position = row
-        words = [f"{use} {replaces or order}", stratum]
+    marks = listed.marked(col.STATUS), listed.marked(col.STANDING)
+    for row in zip(*marks, *(xml_texts(column) for _, column in table.items()), strict=True):
+        status, standing, name, site_id, use, order, stratum, replaces, panel, phase, *position = (
+            row
+        )
+        words = [status.upper(), f"{use} {replaces or order}".strip(), stratum]
+        if standing == col.TO_VISIT and use in col.REPLACEMENT_USES:
+            words.insert(0, "IN USE")
         if panel:
             words.append(f"panel {panel}")
         if phase == "2":
@@ -94,6 +107,31 @@ def _station_texts(listed: SiteList, path: Path) -> Iterator[tuple[str, str, str
 def waypoint_place(longitude: float, latitude: float) -> tuple[float, float]:
     """Round to a millimeter, and keep to the schema's longitudes, which stop short of 180."""
     return round(latitude, 8), -180.0 if round(longitude, 8) >= 180 else round(longitude, 8)
+
+
+def _add_route(document: gpxpy.gpx.GPX, route: Route, name: str) -> None:
+    """Add a route from its start, through some of the waypoints, and back."""
+    taken = {str(point.name).upper() for point in document.waypoints}
+    options = ("START", *(f"ST{number}" for number in range(len(taken) + 1)))
+    start = gpxpy.gpx.GPXWaypoint(
+        *waypoint_place(*route.start),
+        name=next(option for option in options if option not in taken),
+        comment="start and end of the route",
+        symbol="Boat Ramp",
+        type="start",
+    )
+    line = gpxpy.gpx.GPXRoute(
+        name=xml_texts(pd.Series([name], dtype=object))[0],
+        description=f"{route.meters / 1000:,.1f} km by straight lines, which may cross land",
+    )
+    for point in (start, *(document.waypoints[row] for row in route.stops), start):
+        line.points.append(
+            gpxpy.gpx.GPXRoutePoint(
+                point.latitude, point.longitude, name=point.name, symbol=point.symbol
+            )
+        )
+    document.waypoints.append(start)
+    document.routes.append(line)
 
 
 def _add_reaches(document: gpxpy.gpx.GPX, listed: SiteList) -> None:

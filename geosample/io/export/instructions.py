@@ -14,6 +14,7 @@ _USUAL = (
     "Sampled: the site is in the target population, and was measured.",
     "Non-target: it is not in the target population.",
     "Denied or Inaccessible: it is in the target population, but could not be measured.",
+    "Cleared: the office found it fit to visit. Change that to the outcome after the visit.",
     "Add a column for each further measurement. Do not change site_id.",
     "Then run: geosample weights RECORD.gpkg --results THIS_FILE.xlsx -o weighted.gpkg",
 )

@@ -20,11 +20,18 @@ _COLORS = {
     "near": "ffa779cc",
     "added": "ffe9b456",
 }
-_ICON = "https://maps.google.com/mapfiles/kml/paddle/wht-blank.png"
+#: The color and the icon of each kind of site that the season brings.
+_IN_SEASON = {
+    col.TO_VISIT: (_COLORS["base"], "paddle/wht-blank"),
+    col.DONE: ("ff999999", "paddle/wht-circle"),
+    col.RULED_OUT: ("ff0000ff", "shapes/forbidden"),
+    col.SEE_STATUS: ("ff999999", "paddle/wht-diamond"),
+}
+_ICONS = "https://maps.google.com/mapfiles/kml"
 
 
 def write_kml(listed: SiteList, path: Path) -> None:
-    """Write a folder of placemarks for each use, with every column as data."""
+    """Write a folder of placemarks for each use or standing, with every column as data."""
     path.write_text(_document(listed, path.stem), encoding="utf-8")
 
 
@@ -35,8 +42,10 @@ def write_kmz(listed: SiteList, path: Path) -> None:
 
 
 def _document(listed: SiteList, title: str) -> str:
-    uses = listed.uses()
-    table = flat(listed.sites).assign(**{col.SITE_USE: uses})
+    table = flat(listed.sites).assign(**{col.SITE_USE: listed.uses()})
+    kinds = listed.kinds()
+    styles = {use: (color, "paddle/wht-blank") for use, color in _COLORS.items()}
+    styles |= {kind: style for kind, style in _IN_SEASON.items() if kind in kinds}
     title, *headers = map(escape, xml_texts(pd.Series([title, *table.columns], dtype=object)))
     data = [
         [
@@ -45,13 +54,16 @@ def _document(listed: SiteList, title: str) -> str:
         ]
         for header, (_, column) in zip(headers, table.items(), strict=True)
     ]
-    folders: dict[str, list[str]] = {use: [] for use in _COLORS}
+    folders: dict[str, list[str]] = {use: [] for use in styles}
     places = table[[col.LON, col.LAT]].to_numpy().tolist()
-    rows = zip(xml_texts(table[col.SITE_ID]), uses, places, *data, strict=True)
-    for name, use, (longitude, latitude), *cells in rows:
+    rows = zip(
+        xml_texts(table[col.SITE_ID]), listed.marked(col.STATUS), kinds, places, *data, strict=True
+    )
+    for site_id, status, use, (longitude, latitude), *cells in rows:
+        name = f"{site_id} ({status})" if use in (col.RULED_OUT, col.SEE_STATUS) else site_id
         folders.setdefault(use, []).append(
             f"<Placemark><name>{escape(name)}</name>"
-            f"<styleUrl>#{use if use in _COLORS else 'base'}</styleUrl>"
+            f"<styleUrl>#{use.replace(' ', '-') if use in styles else 'base'}</styleUrl>"
             f"<ExtendedData>{''.join(cells)}</ExtendedData>"
             f"<Point><coordinates>{longitude:.8f},{latitude:.8f}</coordinates></Point></Placemark>"
         )
@@ -61,9 +73,10 @@ def _document(listed: SiteList, title: str) -> str:
         f"<description>{escape(listed.description)}</description>",
     ]
     lines += [
-        f'<Style id="{use}"><IconStyle><color>{color}</color><Icon><href>{_ICON}</href></Icon>'
+        f'<Style id="{use.replace(" ", "-")}"><IconStyle><color>{color}</color>'
+        f"<Icon><href>{_ICONS}/{icon}.png</href></Icon>"
         '<hotSpot x="0.5" y="0" xunits="fraction" yunits="fraction"/></IconStyle></Style>'
-        for use, color in _COLORS.items()
+        for use, (color, icon) in styles.items()
     ]
     for use, placemarks in folders.items():
         if placemarks:

@@ -25,6 +25,8 @@ from geosample.frame.labels import find_label, label
 from geosample.frame.points import coordinates
 from geosample.io.export.coordinate_forms import COORDINATES, coordinate_columns
 from geosample.io.export.instructions import field_instructions
+from geosample.io.export.route import Route
+from geosample.io.export.season import has_statuses, standings
 from geosample.io.export.waypoint_names import file_parts, short_names
 
 NAME = "gps_name"
@@ -57,6 +59,40 @@ class SiteList:
     variables: tuple[str, ...] = ()
     frame_columns: tuple[str, ...] = ()
     instructions: tuple[str, ...] = ()
+    #: Each site's ``status`` and ``standing``, under the index of `sites`, once any has a status.
+    marks: pd.DataFrame | None = None
+    #: The stops of a route.
+    route: Route | None = None
+
+    def marked(self, column: str) -> list[str]:
+        """Return each site's status or standing as text, which is empty before the season."""
+        if self.marks is None:
+            return [""] * len(self.sites)
+        return xml_texts(self.marks[column].loc[self.sites.index])
+
+    def kinds(self) -> list[str]:
+        """Return what decides each site's symbol: its standing if that tells, and else its use."""
+        kinds = []
+        for use, standing in zip(self.uses(), self.marked(col.STANDING), strict=True):
+            is_due = standing == col.TO_VISIT and use in col.REPLACEMENT_USES
+            is_over = standing in (col.DONE, col.RULED_OUT, col.SEE_STATUS)
+            kinds.append(standing if is_over or is_due else use)
+        return kinds
+
+    def with_standing(self) -> SiteList:
+        """Add the column ``standing``, while the season lasts."""
+        if self.marks is None or col.OUTCOME in self.sites or col.STANDING in self.sites:
+            return self
+        return replace(self, sites=self.sites.assign(**{col.STANDING: self.marked(col.STANDING)}))
+
+    def to_visit(self) -> SiteList:
+        """Keep the sites that are to be visited now."""
+        kept = np.array(self.marked(col.STANDING)) == col.TO_VISIT
+        if not kept.any():
+            raise TableError(
+                "No site is left to visit among those asked for. See geosample progress."
+            )
+        return replace(self, sites=self.sites[kept])
 
     def only(self, filters: Mapping[str, Any]) -> SiteList:
         """Keep the sites that have one of the given values in each of some columns."""
@@ -125,8 +161,17 @@ def of_sample(
     form: str,
     variables: Iterable[str],
     with_unplaced: bool = False,
+    for_visits: bool = False,
 ) -> SiteList:
-    """List all of a sample's sites. Shortened names are a column of their own."""
+    """List all of a sample's sites. Shortened names are a column of their own.
+
+    `for_visits` says that sites will be chosen by their statuses, which must then be understood.
+    """
+    marks = None
+    if for_visits or has_statuses(sample.sites):
+        if not sample.sites.index.is_unique:
+            sample = replace(sample, sites=sample.sites.reset_index(drop=True))
+        marks = standings(sample, strict=for_visits)
     # An adopted table may have sites with no place, which a spreadsheet can still list.
     sites, design = sample.sites if with_unplaced else drawn_sites(sample), sample.design
     ids = [label(name) for name in sites[col.SITE_ID]]
@@ -150,6 +195,7 @@ def of_sample(
         variables=tuple(filter(None, (design.trigger, *variables))),
         frame_columns=tuple(table_history.frame_columns(sample.sites)),
         instructions=field_instructions(sample),
+        marks=marks,
     )
 
 
@@ -178,6 +224,10 @@ def without_additions(results: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFram
     added = [NAME] if NAME in results else []
     if col.NOTES in results and results[[col.NOTES]].isna().all(axis=None):
         added.append(col.NOTES)
+    if col.STANDING in results and results[[col.STANDING]].dropna().isin(col.STANDINGS).all(
+        axis=None
+    ):
+        added.append(col.STANDING)
     for form, names in COORDINATES.items():
         if set(names) & set(results) and {col.LON, col.LAT} <= set(sites):
             with suppress(FileError, ValueError):  # such places were never written in this form
@@ -188,7 +238,7 @@ def without_additions(results: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFram
                     if name in results
                     and results[[name]].dropna().isin(list(written[name])).all(axis=None)
                 ]
-    moved = displaced_columns(sites, [NAME, *added])
+    moved = displaced_columns(sites, [NAME, *(name for name in added if name != col.STANDING)])
     return results.drop(columns=[*added, *moved.values()], errors="ignore")
 
 

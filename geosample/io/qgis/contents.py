@@ -13,10 +13,21 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.columns import optional_column
 from geosample.design.sample import Sample
+from geosample.estimation.table.status import (
+    NONRESPONSE,
+    NONTARGET,
+    SAMPLED,
+    TARGET,
+    choices,
+    own_words,
+    status_key,
+    vocabulary,
+)
 from geosample.frame.labels import label
 from geosample.io.geopackage import Stored, storable
 from geosample.io.qgis.shapes import promoted
 from geosample.io.qgis.strata import Estimate, strata_layer
+from geosample.io.qgis.xml import printable
 
 SITES, FRAME, STRATA, ESTIMATES = "sites", "frame", "strata", "estimates"
 REACHES, PRIMARY_UNITS = "survey_reaches", "primary_units"
@@ -34,6 +45,10 @@ class Contents:
     variables: list[str]
     #: The columns of the strata that hold estimates.
     estimates: list[Estimate]
+    #: The statuses that the form offers.
+    statuses: list[str]
+    #: The statuses that the sites have or may get, by their standing. None before the season.
+    standings: dict[str, list[str]] | None
 
 
 def contents_of(sample: Sample, variables: Sequence[str]) -> Contents:
@@ -67,7 +82,23 @@ def contents_of(sample: Sample, variables: Sequence[str]) -> Contents:
         from_frame=[stored.name_of(name) for name in table_history.frame_columns(sample.sites)],
         variables=[name for name in dict.fromkeys(map(stored.name_of, shown)) if name in present],
         estimates=estimates,
+        statuses=list(choices(sample.sites)),
+        standings=_standings(sites),
     )
+
+
+def _standings(sites: pd.DataFrame) -> dict[str, list[str]] | None:
+    """List the words that mean ruled out and sampled. Target may be either cleared or sampled."""
+    found = sites[col.STATUS].dropna().unique()
+    if not len(found):
+        return None
+    known = vocabulary(sites, own_words(sites))
+    words = [word for word in dict.fromkeys([*choices(sites), *found]) if printable(word) == word]
+    meaning = {word: known.get(status_key(word)) for word in words if status_key(word) != TARGET}
+    return {
+        col.RULED_OUT: [word for word in meaning if meaning[word] in (NONTARGET, NONRESPONSE)],
+        col.DONE: [word for word in meaning if meaning[word] == SAMPLED],
+    }
 
 
 def _with_text_status(sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -8,7 +8,6 @@ from xml.etree.ElementTree import Element
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample.estimation.table.status import CHOICES
 from geosample.io.qgis.xml import element, field, option, printable
 
 #: The value by which a list in QGIS stores null.
@@ -16,7 +15,7 @@ _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"
 
 
 def site_form(
-    sites: pd.DataFrame, from_frame: Collection[str], first: Sequence[str]
+    sites: pd.DataFrame, from_frame: Collection[str], first: Sequence[str], offered: Sequence[str]
 ) -> list[Element]:
     """Return the parts of a style that let only the status and the results be edited."""
     columns = [name for name in sites.columns if name != col.GEOMETRY]
@@ -27,7 +26,7 @@ def site_form(
     tabs = {"Visit": visit, "Design": design, "Frame": frame}
     editable = [element("field", name=name, editable=name in visit) for name in (col.FID, *columns)]
     return [
-        element("fieldConfiguration", [_widget(sites[name]) for name in columns]),
+        element("fieldConfiguration", [_widget(sites[name], offered) for name in columns]),
         element("editorlayout", "tablayout"),
         element(
             "attributeEditorForm", [_tab(title, names) for title, names in tabs.items() if names]
@@ -38,21 +37,21 @@ def site_form(
     ]
 
 
-def _widget(column: pd.Series) -> Element:
+def _widget(column: pd.Series, offered: Sequence[str]) -> Element:
     """Choose a text box for numbers too, because a spin box turns an empty value into 0."""
     kind, config = "", {}
     if column.name == col.STATUS:
-        kind, config = "ValueMap", {"map": _statuses(column)}
+        kind, config = "ValueMap", {"map": _statuses(column, offered)}
     elif column.dtype.kind in "iuf":
         kind = "TextEdit"
     widget = element("editWidget", [element("config", [option(config)])], type=kind)
     return element("field", [widget], name=column.name)
 
 
-def _statuses(column: pd.Series) -> list[dict[str, str]]:
+def _statuses(column: pd.Series, offered: Sequence[str]) -> list[dict[str, str]]:
     """List the choices. QGIS keeps and shows a status that XML cannot hold, though unlisted."""
     found = sorted(word for word in column.dropna().unique() if word.strip())
-    words = [word for word in dict.fromkeys([*CHOICES, *found]) if printable(word) == word]
+    words = [word for word in dict.fromkeys([*offered, *found]) if printable(word) == word]
     return [{"(not evaluated)": _NULL}, *({word: word} for word in words)]
 
 

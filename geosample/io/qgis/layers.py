@@ -64,15 +64,32 @@ def _dimension(table: gpd.GeoDataFrame) -> int:
 
 def _site_layers(contents: Contents) -> Iterator[Layer]:
     sites = contents.tables[SITES].table
-    shared = [site_labels(sites), *site_form(sites, contents.from_frame, contents.variables)]
+    shared = [
+        site_labels(sites),
+        *site_form(sites, contents.from_frame, contents.variables, contents.statuses),
+    ]
     present = set(sites[col.SITE_USE].dropna())
     uses = {use: symbol for use, symbol in symbols.USES.items() if use in present}
+    shown_by = col.SITE_USE
+    if contents.standings is not None:
+        uses |= symbols.STANDINGS
+        shown_by = _standing_or_use(contents.standings)
     uses[""] = symbols.Symbol(symbols.POINT, symbols.GRAY, 2.4)
     uses = {use: symbols.thinned(symbol, len(sites)) for use, symbol in uses.items()}
-    yield Layer(SITES, SITES, [categorized(col.SITE_USE, uses), *shared])
+    yield Layer(SITES, SITES, [categorized(shown_by, uses), *shared])
     for name in contents.variables:
         if (renderer := _by_value(sites[name])) is not None:
             yield Layer(SITES, f"{name} at sites", [renderer, *shared], name)
+
+
+def _standing_or_use(standings: dict[str, list[str]]) -> str:
+    """Return an expression, so that a site changes its symbol as soon as its status is entered."""
+    cases = []
+    for standing, words in standings.items():
+        quoted = (word.replace("\\", "\\\\").replace("'", "''") for word in words)
+        listed = ", ".join(f"'{word}'" for word in quoted) or "NULL"
+        cases.append(f"WHEN {field(col.STATUS)} IN ({listed}) THEN '{standing}'")
+    return f"CASE {' '.join(cases)} ELSE {field(col.SITE_USE)} END"
 
 
 def _by_value(column: pd.Series) -> Element | None:

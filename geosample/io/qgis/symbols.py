@@ -70,6 +70,10 @@ USES = {
     col.LEGACY: Symbol(POINT, "#009E73", 2.8, shape="square", level=2),
     col.ADDED: Symbol(POINT, "#56B4E9", 2.6),
 }
+STANDINGS = {
+    col.DONE: Symbol(POINT, "#555555", 2.6, level=2),
+    col.RULED_OUT: Symbol(POINT, "#D55E00", 3.0, shape="cross2", outline="#D55E00", level=2),
+}
 PRIMARY_UNIT = (
     Symbol(POINT, "#555555", 1.4),
     Symbol(LINE, "#555555", 0.45),

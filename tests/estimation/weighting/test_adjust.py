@@ -119,7 +119,7 @@ def test_a_near_site_shares_the_weight_like_any_replacement():
     [
         (site_list(A="sampled,sampled,sampled,sampled,,sampled"), "out of order.* site A5"),
         (site_list(A="sampled,sampled,sampled,sampled,sampled").drop(index=1), "Rows are missing"),
-        (site_list(A="sampled,target"), "both 'Sampled' and 'Target'"),
+        (site_list(A="sampled,target"), "'Target' has no results at site A2"),
         (site_list(A="sampled")[["design_wt", "status"]], "no site_use"),
     ],
 )

@@ -261,7 +261,7 @@ def test_the_field_sheet_goes_out_in_order_and_comes_back(folder):
     assert [cell.value[-1] for cell in sheet["A"][1:]] == list("125346")
     (choices,) = sheet.data_validations.dataValidation
     assert str(choices.sqref) == "{0}2:{0}7".format(columns["status"])
-    for row, status in enumerate([*choices.formula1.strip('"').split(","), "Sampled"], 2):
+    for row, status in enumerate([*choices.formula1.strip('"').split(",")[:4], "Sampled"], 2):
         sheet[f"{columns['status']}{row}"] = status
     sheet[f"{columns['chla']}2"], sheet[f"{columns['chla']}6"] = 3, 5
     book.save(path)

@@ -83,7 +83,7 @@ def test_statuses_that_are_codes_become_text_and_join_the_list(tmp_path):
     sample = sample._with_sites(sample.sites.assign(status=[1, 2, 1, np.nan] * 2))
     assert set(layer(sample, tmp_path, "sites")["status"].dropna()) == {"1", "2"}
     choices = project(sample, tmp_path).findall(".//field[@name='status']//Option[@value]")
-    assert [choice.get("value") for choice in choices][-3:] == ["Inaccessible", "1", "2"]
+    assert [choice.get("value") for choice in choices][-3:] == ["Cleared", "1", "2"]
 
 
 @pytest.mark.parametrize(

@@ -160,7 +160,7 @@ def test_a_large_sample_is_labelled_only_when_zoomed_in(seen):
 
 def test_the_form_lists_statuses_and_locks_the_design(seen):
     sites = seen["field"]["layers"]["sites"]
-    usual = ["(not evaluated)", "Sampled", "Non-target", "Denied", "Inaccessible"]
+    usual = ["(not evaluated)", "Sampled", "Non-target", "Denied", "Inaccessible", "Cleared"]
     assert sites["statuses"] == usual
     assert sites["editable"] == sites["tabs"]["Visit"] == ["status", "depth"]
     assert list(sites["tabs"]) == ["Visit", "Design", "Frame"]

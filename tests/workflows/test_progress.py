@@ -1,0 +1,199 @@
+"""Following a season: whose turn it is, what the office's words mean, and the forecast."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geosample as gs
+from geosample.estimation.weighting.forecast import safe_units
+
+WORDS = {"s": "Sampled", "d": "Denied", "n": "Non-target", "c": "Cleared", "t": "Target", ".": None}
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return gs.draw(gs.datasets.streams(), gs.Design(4, over=6), seed=1)
+
+
+@pytest.fixture(scope="module")
+def program():
+    schedule = gs.Schedule("[1-0, 1-4]", start=2025)
+    design = gs.Design(72, over=108, stratum="basin", panels=schedule)
+    return gs.draw(gs.datasets.streams(), design, seed=1)
+
+
+def sheet(sample, letters, **columns):
+    ids = sample.sites["site_id"].iloc[: len(letters)].tolist()
+    return pd.DataFrame({"site_id": ids, "status": [WORDS[each] for each in letters], **columns})
+
+
+def noted(function, *arguments, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return function(*arguments, **options), " ".join(str(each.message) for each in caught)
+
+
+def numbers(found):
+    return [int(name[1:]) for name in found.next_sites["site_id"]]
+
+
+@pytest.mark.parametrize(
+    ("letters", "counts", "next_sites", "note"),
+    [
+        ("....", [4, 0, 0, 4, 0, 6], [1, 2, 3, 4], ""),
+        ("..sd", [4, 1, 1, 3, 0, 5], [1, 2, 5], ""),
+        ("cdsnncc", [4, 1, 3, 3, 3, 3], [1, 6, 7], ""),
+        ("ssssccn", [4, 4, 1, 0, 0, 5], [], ""),
+        ("ssdd.s", [4, 3, 2, 1, 0, 4], [5], ""),
+        ("sssd..s", [4, 4, 1, 2, 0, 3], [5, 6], "out of order: sites S005, S006"),
+        ("ssss..n", [4, 4, 1, 0, 0, 5], [], "no status at replacement sites S005, S006"),
+        ("ttdn", [4, 0, 2, 4, 2, 4], [1, 2, 5, 6], "means cleared"),
+    ],
+)
+def test_counts_and_next_sites(sample, letters, counts, next_sites, note):
+    found, said = noted(gs.progress, sample, sheet(sample, letters))
+    assert found.table.iloc[0, :6].tolist() == counts
+    assert numbers(found) == next_sites
+    assert note in said
+    assert bool(note) == bool(said)
+
+
+def test_a_crew_that_follows_progress_keeps_the_order_that_weights_assumes(program):
+    year, random = gs.for_period(program, 2026), np.random.default_rng(1)
+    while len(due := (found := gs.progress(year)).next_sites):
+        status = random.choice(["Sampled", "Denied", "Non-target"], len(due), p=[0.8, 0.1, 0.1])
+        year = gs.join_results(year, due[["site_id"]].assign(status=status))
+    assert found.table["sampled"].tolist() == found.table["goal"].tolist()
+    assert found.table["ruled_out"].sum() > 0
+    assert set(found.table["panel"]) == {"1, 3"}
+    assert "order" not in noted(gs.adjust_weights, year)[1]
+
+
+def test_only_panels_under_way_have_pending_sites(program):
+    assert set(gs.progress(program).next_sites["panel"]) == {1, 2}
+    fourth = program.sites.query("panel == 4 and stratum == 'North'").sort_values("use_order")
+    denied = pd.DataFrame({"site_id": fourth["site_id"].iloc[:1], "status": "Denied"})
+    due = gs.progress(program, denied).next_sites
+    assert set(due["panel"]) == {4}
+    spare = fourth.query("site_use == 'over'")["site_id"].iloc[0]
+    assert due.query("site_use == 'over'")["site_id"].tolist() == [spare]
+    assert set(gs.progress(program, period=2029).next_sites["panel"]) == {1, 6}
+
+
+def test_a_near_site_stands_in_only_for_non_response():
+    lakes = gs.draw(gs.datasets.lakes(), gs.Design(2, over=2, near=1, discrete=True), seed=1)
+    near = lakes.sites.dropna(subset="replaces").set_index("replaces")["site_id"]
+    over = lakes.sites.query("site_use == 'over'")["site_id"].tolist()
+    results = sheet(lakes, "dn")
+    assert set(gs.progress(lakes, results).next_sites["site_id"]) == {near["S001"], over[0]}
+    results.loc[2] = [near["S001"], "Denied"]
+    assert gs.progress(lakes, results).next_sites["site_id"].tolist() == over
+
+
+def test_a_primary_unit_is_replaced_whole():
+    design = gs.Design(2, hexagon_area=200, secondary=2, over=1, discrete=True)
+    lakes = gs.draw(gs.datasets.lakes(), design, seed=1)
+    assert numbers(gs.progress(lakes, sheet(lakes, "sd.."))) == [3, 4]
+    assert numbers(gs.progress(lakes, sheet(lakes, "nds."))) == [4, 5, 6]
+
+
+def test_a_hexagon_goes_on_to_its_next_candidate():
+    water = gs.draw(gs.datasets.estuary(), gs.Design(2, method="hex", candidates=3), seed=1)
+    assert water.sites["candidate"].tolist()[2:] == [1, 2, 3]
+    assert numbers(gs.progress(water, sheet(water, "ssn"))) == [4]
+
+
+def test_an_adopted_design_shares_replacements_among_its_panels():
+    table = pd.DataFrame({"siteID": [f"A-{k}" for k in range(1, 7)], "wgt": 5.0})
+    table["panel"] = ["One", "One", "Two", "Two", "OverSamp", "OverSamp"]
+    table["EvalStatus"] = ["Sampled", "Denied", *["NotEval"] * 4]
+    found = gs.progress(gs.adopt(table))
+    assert found.next_sites["site_id"].tolist() == ["A-5"]
+    assert found.table[["panel", "goal", "replacements_left"]].to_numpy().tolist() == [
+        ["One", 2, 1]
+    ]
+
+
+def test_the_forecast_and_the_replacements_that_it_asks_for(sample):
+    found = gs.progress(sample, sheet(sample, "sddd"))
+    # Three more samples at a rate of 1 in 4 take 12 sites, of which three are pending.
+    assert found.table.loc[0, ["replacements_left", "likely_more"]].tolist() == [3, 9]
+    assert f"over={found.table.loc[0, 'safe_more'] - 3}" in found.messages[-1]
+    assert gs.progress(sample, sheet(sample, "d")).table["likely_more"].isna().all()
+
+
+def test_the_safe_figure_is_the_quantile_of_the_prediction():
+    random = np.random.default_rng(1)
+    trials = 6 + random.negative_binomial(6, random.beta(7.5, 3.5, 100_000))
+    safe = safe_units(6, usable=7, lost=3)
+    assert (trials <= safe).mean() >= 0.95 > (trials < safe).mean()
+
+
+@pytest.mark.parametrize(
+    ("letters", "share", "outcomes"),
+    [
+        # Four sites stand for the frame, and three for its target part.
+        ("sscn", 3 / 4, "ssr" + "n"),
+        # The list ends before the first cleared replacement, so the last two count for nothing.
+        ("sssnsncn", 4 / 6, "sssnsn.."),
+        ("sstn", 3 / 4, "ssrn"),
+        ("tttn", 3 / 4, "sssn"),
+    ],
+)
+def test_weights_of_cleared_sites(sample, letters, share, outcomes):
+    weighted = gs.adjust_weights(gs.join_results(sample, sheet(sample, letters)))
+    codes = weighted.sites["outcome"].map({"sampled": "s", "nonresponse": "r", "nontarget": "n"})
+    assert "".join(codes.fillna("."))[: len(letters)] == outcomes
+    assert weighted.sites["weight"].sum() == pytest.approx(share * sample.extent["extent"].sum())
+    assert "newer" not in noted(gs.Survey, weighted)[1]
+
+
+def test_target_with_results_is_sampled(sample):
+    results = sheet(sample, "ttds", chla=[1.0, None, None, 2.0], owner=["A", "B", "C", "D"])
+    assert numbers(gs.progress(sample, results)) == [2, 5]
+    assert numbers(gs.progress(sample, results, sampled="Target")) == [5]
+    outcome = gs.adjust_weights(gs.join_results(sample, results)).sites["outcome"]
+    assert outcome.tolist()[:2] == ["sampled", "nonresponse"]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_fields_outcome_wins_in_either_order(sample, step):
+    desk, field = sheet(sample, "ctcd"), sheet(sample, "sn.s")
+    joined, said = noted(gs.join_results, sample, [desk, field][::step])
+    assert joined.sites["status"].tolist()[:4] == ["Sampled", "Non-target", "Cleared", "Sampled"]
+    assert "S004" in said
+    assert not any(name in said for name in ("S001", "S002", "S003"))
+
+
+def test_a_later_clearance_erases_no_outcome(sample):
+    visited = gs.join_results(sample, sheet(sample, "sn"))
+    joined, said = noted(gs.join_results, visited, sheet(sample, "ccc"))
+    assert joined.sites["status"].tolist()[:3] == ["Sampled", "Non-target", "Cleared"]
+    assert "S002" in said
+    assert "S001" not in said
+
+
+def test_a_programs_statuses_are_said_once(sample, tmp_path, monkeypatch):
+    import openpyxl
+
+    monkeypatch.chdir(tmp_path)
+    gs.write(sample, "plain.gpkg")
+    words = {"nontarget": "Dry", "nonresponse": "Locked gate", "cleared": "Owner said yes"}
+    gs.run("export", "plain.gpkg", output=["own.gpkg", "field.xlsx"], **words)
+    book = openpyxl.load_workbook("field.xlsx")
+    (rule,) = book["sites"].data_validations.dataValidation
+    cells = book["how to use"][rule.formula1.partition("!")[2].replace("$", "")]
+    assert [cell.value for (cell,) in cells][-3:] == list(words.values())
+    for row, word in enumerate(["Sampled", *words.values()], 2):
+        book["sites"][f"{str(rule.sqref)[0]}{row}"] = word
+    book.save("field.xlsx")
+    assert "Locked gate" in gs.read_table("own.gpkg", sheet="layer_styles")["styleQML"].iloc[0]
+    expected = ["sampled", "nontarget", "nonresponse", "nonresponse"]
+    # The sheet tells a record that never knew, and the record tells a bare table.
+    gs.read_table("field.xlsx")[["site_id", "status"]].to_csv("bare.csv", index=False)
+    for record, results in (("plain.gpkg", "field.xlsx"), ("own.gpkg", "bare.csv")):
+        assert numbers(gs.run("progress", record, results=results).value) == [4, 5, 6]
+        weighted = gs.run("weights", record, results=results, output="w.csv", overwrite=True)
+        assert weighted.value.sites["outcome"].tolist()[:4] == expected
+    assert "Owner said yes" not in noted(gs.run, "weights", "field.xlsx", output="x.csv")[1]
