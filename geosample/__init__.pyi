@@ -8,6 +8,7 @@ from ._workflows.field import adapt
 from ._workflows.overlay import overlay
 from ._workflows.pool import pool
 from ._workflows.prepared_frame import read_frame
+from ._workflows.progress import Progress, progress
 from ._workflows.result import Result
 from ._workflows.run import run
 from ._workflows.weights import adjust_weights, join_results
@@ -40,6 +41,7 @@ __all__ = [
     "GeosampleError",
     "GeosampleWarning",
     "Monitoring",
+    "Progress",
     "Result",
     "Sample",
     "Schedule",
@@ -70,6 +72,7 @@ __all__ = [
     "planning",
     "plot",
     "pool",
+    "progress",
     "read_frame",
     "read_sample",
     "read_table",

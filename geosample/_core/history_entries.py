@@ -25,6 +25,7 @@ ADJUSTMENT = "geosample_adjustment"
 ESTIMATION = "geosample_estimation"
 ADDED_POINTS = "geosample_added"
 RESULTS = "geosample_results"
+STATUSES = "geosample_statuses"
 EDITIONS = "geosample_editions"
 
 
@@ -108,6 +109,12 @@ def _is_names(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(name, str) for name in value)
 
 
+def _is_statuses(value: object) -> bool:
+    return isinstance(value, dict) and all(
+        meaning in col.STATUS_PHRASES and _is_names(words) for meaning, words in value.items()
+    )
+
+
 def _is_adjustment(value: object) -> bool:
     if not isinstance(value, dict):
         return False
@@ -174,6 +181,7 @@ ENTRIES = {
     ESTIMATION: Entry(_common_estimation, describes="estimate"),
     ADDED_POINTS: Entry(_union),
     RESULTS: Entry(_common_results, label="results", is_valid=_is_results),
+    STATUSES: Entry(_united_words, label="statuses", is_valid=_is_statuses),
 }
 
 

@@ -130,6 +130,24 @@ NONRESPONSE_WORDS = (
     "Refusal",
 )
 UNEVALUATED_WORDS = ("", "Not evaluated", "Unevaluated", "NotEval", "Not needed", "Unused")
+CLEARED_WORDS = ("Cleared", "Cleared to visit", "Permission granted", "Access granted")
+#: What a status can mean, by the name of the setting that adds words for it.
+STATUS_PHRASES = {
+    "sampled": "sampled",
+    "nontarget": "not in the target population",
+    "nonresponse": "in the target population, but not sampled",
+    "cleared": "cleared to visit, and not yet visited",
+    "unevaluated": "never looked at",
+}
+
+#: In a crew's list, what to make of a site in the light of all the statuses; and its values.
+STANDING = "standing"
+TO_VISIT = "to visit"
+DONE = "done"
+RULED_OUT = "ruled out"
+NOT_NOW = "not now"
+SEE_STATUS = "see status"
+STANDINGS = (TO_VISIT, DONE, RULED_OUT, NOT_NOW, SEE_STATUS)
 
 #: What the weight of a hexagon's first, second or third candidate counts for (MAIA, Table A-5).
 CANDIDATE_FACTORS = (1.0, 2 / 3, 1 / 3)
@@ -323,6 +341,7 @@ NOT_RESULTS = (
     *DESIGN_COLUMNS,
     WHERE,
     STATUS,
+    STANDING,
     IMPUTED,
     GEOMETRY,
     CREW,

@@ -28,6 +28,7 @@ from geosample._core.history_entries import (
     ESTIMATION,
     FRAME_COLUMNS,
     RESULTS,
+    STATUSES,
     History,
     as_text,
     history_of,
@@ -78,6 +79,16 @@ def results(sites: pd.DataFrame) -> dict[str, Any]:
 def with_results(sites: Table, how: Mapping[str, Any] | None) -> Table:
     """Return the table, remembering how its results were read, or with None forgetting it."""
     return _with_entry(sites, RESULTS, dict(how) if how else None)
+
+
+def statuses(sites: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the statuses that the program added to the usual ones, by their meaning."""
+    return dict(history_of(sites).get(STATUSES) or {})
+
+
+def with_statuses(sites: Table, words: Mapping[str, list[str]] | None) -> Table:
+    """Return the table, remembering the program's statuses, or with None forgetting them."""
+    return _with_entry(sites, STATUSES, dict(words) if words else None)
 
 
 def estimation(estimates: pd.DataFrame) -> dict[str, Any]:
@@ -174,7 +185,7 @@ def inherit(new: Table, old: pd.DataFrame) -> Table:
 
 
 def as_stored(table: Table) -> Table:
-    """Return a table as it goes into a file: if it is weighted, with its history in a last column.
+    """Return a table as it goes into a file: with any history of weights or statuses in a column.
 
     Every row has the same text, so that sorting, filtering and stacking in a spreadsheet lose
     nothing. Only the long account of the results, on which no number depends, is in few rows. The
@@ -188,7 +199,8 @@ def as_stored(table: Table) -> Table:
     adjusted_sites = (
         ADJUSTMENT in history and _has_column(table, col.SITE_ID) and _has_column(table, col.WEIGHT)
     )
-    if not (adjusted_sites or _has_column(table, col.EVAL_WT)):
+    own_statuses = STATUSES in history and _has_column(table, col.STATUS)
+    if not (adjusted_sites or own_statuses or _has_column(table, col.EVAL_WT)):
         return table
     if RESULTS in history and len(as_text(history)) > _LONGEST_CELL:
         warn(

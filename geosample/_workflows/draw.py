@@ -37,6 +37,7 @@ from geosample._workflows.prepared_frame import filter_of
 from geosample._workflows.raster import note_on_background, raster_for_design
 from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
+from geosample._workflows.statuses import with_words, words_of
 from geosample.design import pipeline
 from geosample.design.prepare.stream_inputs import (
     check_columns,
@@ -329,6 +330,7 @@ def run_draw(given: Given) -> Outcome:
             f"Counts by {setting('category')} are met on average. For exact counts, use "
             f"{setting('stratum')}."
         )
+    sample = with_words(sample, words_of(given))
     return sample_outcome(sample, paths, given, remarks=remarks)
 
 

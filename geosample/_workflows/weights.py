@@ -31,7 +31,7 @@ from geosample.estimation.results.rules import Rules
 from geosample.estimation.table.checks import note_empty_strata
 from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.remembered import stratum_for
-from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
+from geosample.estimation.table.status import CLEARED, NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.weighting import adjust
 
 
@@ -43,6 +43,7 @@ def adjust_weights(
     nontarget: Names | None = None,
     nonresponse: Names | None = None,
     unevaluated: Names | None = None,
+    cleared: Names | None = None,
     weight: str | float | None = None,
     stratum: str | Literal[False] | None = None,
     classes: Names | None = None,
@@ -65,6 +66,9 @@ def adjust_weights(
         The column of field outcomes, which is empty at a site that was not evaluated.
     sampled, nontarget, nonresponse, unevaluated
         Status words, beside the usual ones such as sampled, non-target, denied and inaccessible.
+    cleared
+        More words for a site that the office cleared for a visit. If none was made, it counts as
+        non-response, unless it is a replacement after the last that was sampled.
     weight
         The column of design weights, or their one value. By default ``design_wt``, ``weight``
         or ``wgt``.
@@ -90,6 +94,7 @@ def adjust_weights(
         NONTARGET: nontarget,
         NONRESPONSE: nonresponse,
         UNEVALUATED: unevaluated,
+        CLEARED: cleared,
     }
     adjusted = functools.partial(
         adjust.adjust,

@@ -36,6 +36,11 @@ _USES = {
     col.OVER: ("Replacement", "#E69F00", "^", 1.0),
     col.NEAR: ("Near replacement", "#CC79A7", "D", 0.6),
     col.ADDED: ("Added", "#56B4E9", "o", 0.6),
+    # A crew's map gives these in place of the use, once the season has begun.
+    col.TO_VISIT: ("Replacement in use", "#0072B2", "^", 1.0),
+    col.DONE: ("Sampled", "#999999", "o", 0.6),
+    col.RULED_OUT: ("Ruled out", "#D55E00", "X", 1.0),
+    col.SEE_STATUS: ("Other status", "#999999", "D", 0.6),
     "": ("Sites", "#0072B2", "o", 1.0),
 }
 _MOST_CATEGORIES = 24

@@ -89,6 +89,7 @@ CALLS = {
         ["sites.gpkg"],
         {"use": "base", "split": "stratum", "coordinates": "dm", "output": "crew.gpx"},
     ),
+    "progress": ("sites.gpkg -o p.csv", ["sites.gpkg"], {"output": "p.csv"}),
     "visits": (
         "sites.gpkg from_unit.gpx -o v.csv",
         ["sites.gpkg", "from_unit.gpx"],

@@ -53,7 +53,7 @@ STAGES: dict[str, tuple[Command, ...]] = {
     "Prepare a frame": (frame.INSPECT, frame.OVERLAY, frame.NETWORK),
     "Choose a design": (plan.SAMPLE_SIZE, plan.SIMULATE, plan.TRANSECT, plan.STATIONS),
     "Draw sites": (draw.DRAW, draw.EXTEND, draw.ADD_FRAME, draw.SUBSAMPLE, draw.NEST),
-    "Go to the field": (field.EXPORT, field.VISITS, field.ADAPT),
+    "Go to the field": (field.EXPORT, field.PROGRESS, field.VISITS, field.ADAPT),
     "Enter results": (field.WEIGHTS, field.CREWS),
     "Estimate and report": (
         estimate.ESTIMATE,

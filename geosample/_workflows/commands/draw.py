@@ -86,6 +86,7 @@ DRAW = Command(
             off_flag="--no-frame",
             group=shared.WRITING,
         ),
+        *shared.STATUS_MEANINGS,
         shared.SCHEDULER,
         shared.OVERWRITE,
     ),

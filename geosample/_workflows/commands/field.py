@@ -7,6 +7,14 @@ from geosample._workflows.commands import shared
 from geosample._workflows.commands.command import Command
 
 _CHOOSING = "Choosing and dividing the sites"
+_STATUSES = shared.RESULTS.but(help="A sheet with statuses, from the office or the field.")
+_PERIOD = Setting(
+    "period",
+    "text",
+    "Only the sites of this year, season or month.",
+    flags=("--period", "--year"),
+    placeholder="PERIOD",
+)
 
 EXPORT = Command(
     "export",
@@ -16,6 +24,30 @@ EXPORT = Command(
     rows=(
         shared.RECORD,
         shared.SAMPLE_OUTPUT,
+        _STATUSES,
+        Setting(
+            "to_visit",
+            "switch",
+            "Only the sites to visit now, with the replacements that have come into use.",
+            default=False,
+        ),
+        _PERIOD.but(group=_CHOOSING),
+        Setting(
+            "site",
+            "text",
+            "Only these sites, as for one day: S001,S007.",
+            many=True,
+            placeholder="IDS",
+            group=_CHOOSING,
+        ),
+        Setting(
+            "route_from",
+            "text",
+            "Add a GPX route from this ramp or base and back, by straight lines: 44.62,-124.05.",
+            details="Latitude comes first. The route goes to the sites that are to be visited.",
+            placeholder="LAT,LON",
+            group=_CHOOSING,
+        ),
         Setting(
             "use",
             "choice",
@@ -54,6 +86,26 @@ EXPORT = Command(
         shared.MAP_FRAME,
         shared.LAYER,
         shared.WHERE,
+        *shared.STATUS_MEANINGS,
+        *shared.RESULT_READING,
+        *shared.TABLE_READING,
+        shared.OVERWRITE,
+    ),
+)
+
+PROGRESS = Command(
+    "progress",
+    "Show the season so far, and the next sites to use.",
+    module="progress",
+    example="sites.gpkg --results recon.xlsx",
+    rows=(
+        shared.RECORD,
+        _STATUSES,
+        _PERIOD,
+        *shared.STATUS_MEANINGS,
+        *shared.RESULT_READING,
+        *shared.TABLE_READING,
+        shared.OUTPUT.but(help="Write the table of counts here too."),
         shared.OVERWRITE,
     ),
 )

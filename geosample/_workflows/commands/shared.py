@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from geosample._core.setting import COMMON, Setting
+from geosample._core.site_schema import STATUS_PHRASES
 from geosample.errors import setting
 
 SHEETS = (".csv", ".xlsx")
@@ -369,10 +370,5 @@ STATUS_MEANINGS = tuple(
         placeholder="WORD",
         group=STATUS_WORDS,
     )
-    for name, meaning in {
-        "sampled": "sampled",
-        "nontarget": "not in the target population",
-        "nonresponse": "in the target population, but not sampled",
-        "unevaluated": "never looked at",
-    }.items()
+    for name, meaning in STATUS_PHRASES.items()
 )

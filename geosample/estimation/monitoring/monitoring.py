@@ -37,10 +37,12 @@ from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.remembered import note_lost_history, stratum_entry, stratum_for
 from geosample.estimation.table.status import (
+    CLEARED,
     NONRESPONSE,
     NONTARGET,
     SAMPLED,
     UNEVALUATED,
+    own_words,
     with_earlier_words,
 )
 from geosample.estimation.table.subpopulation import Subpopulation
@@ -81,7 +83,7 @@ class Monitoring:
     revisits
         ``"none"`` if each period is a fresh draw, whatever its IDs. Sites with points need no
         such word: IDs that recur at other places are not taken for revisits.
-    status, sampled, nontarget, nonresponse, unevaluated
+    status, sampled, nontarget, nonresponse, unevaluated, cleared
         As for `adjust_weights`. By default ``status`` is read where there is one; False for none.
 
     Examples
@@ -114,6 +116,7 @@ class Monitoring:
         nontarget: Names | None = None,
         nonresponse: Names | None = None,
         unevaluated: Names | None = None,
+        cleared: Names | None = None,
         size: str | None = None,
         extents: Extents | None = None,
         nondetects: str = HALF,
@@ -148,8 +151,9 @@ class Monitoring:
             NONTARGET: nontarget,
             NONRESPONSE: nonresponse,
             UNEVALUATED: unevaluated,
+            CLEARED: cleared,
         }
-        meanings = with_earlier_words(words, earlier.get("words", {}))
+        meanings = with_earlier_words(words, own_words(weighted))
         rules = Rules(
             weight=weight,
             status=status,

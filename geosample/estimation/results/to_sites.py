@@ -21,7 +21,16 @@ from geosample.estimation.results.samples import depths_of, sample_types
 from geosample.estimation.results.site_ids import SiteList, id_column
 from geosample.estimation.results.widen import Table, Widened, widen
 from geosample.estimation.table.checks import check_ids, check_table
-from geosample.estimation.table.status import crew_status, has_outcomes, is_unevaluated
+from geosample.estimation.table.status import (
+    CLEARED,
+    crew_status,
+    has_outcomes,
+    is_unevaluated,
+    own_words,
+    remembering_words,
+    with_earlier_words,
+)
+from geosample.estimation.weighting.desk_and_field import is_from_desk
 from geosample.estimation.weighting.join_results import (
     fixed_names,
     free_name,
@@ -41,6 +50,7 @@ def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
     check_ids(sites)
     sources = [replace(source, table=without_copies(source.table)) for source in sources]
     sites, sources = _with_one_status(sites, sources, rules)
+    sites, sources = _desk_first(sites, sources, rules)
     accounts: list[Account] = []
     site_list = SiteList.of(sites, rules)
     check_names(sources, rules, also=sites)
@@ -52,6 +62,18 @@ def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
     check_units_named(table_history.results(sites).get("columns", {}), rules)
     note_idle_rules(rules.depths, accounts)
     return sites
+
+
+def _desk_first(
+    sites: pd.DataFrame, sources: list[Source], rules: Rules
+) -> tuple[pd.DataFrame, list[Source]]:
+    """Learn the statuses that the sheets remember, and let the field's come after the office's."""
+    for source in sources:
+        theirs = with_earlier_words(own_words(sites), table_history.statuses(source.table))
+        sites = remembering_words(sites, theirs) if table_history.statuses(source.table) else sites
+    if table_history.statuses(sites) or rules.words.get(CLEARED):
+        sites = remembering_words(sites, rules.words)
+    return sites, sorted(sources, key=lambda source: not is_from_desk(source.table, sites))
 
 
 def _with_one_status(

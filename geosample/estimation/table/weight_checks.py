@@ -17,7 +17,15 @@ from geosample.estimation.table.checks import replacements, words_in
 from geosample.estimation.table.design_columns import is_adaptive
 from geosample.estimation.table.groups import Extents, Groups, as_list
 from geosample.estimation.table.remembered import status_column
-from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED, WORDS
+from geosample.estimation.table.status import (
+    CLEARED,
+    NONRESPONSE,
+    NONTARGET,
+    SAMPLED,
+    TARGET,
+    UNEVALUATED,
+    WORDS,
+)
 
 ADJUST = "adjust_weights (geosample weights)"
 
@@ -38,6 +46,9 @@ def check_adjusted(table: pd.DataFrame, weight: Floats) -> None:
     if optional_column(table, col.EVAL_WT) is not None:
         if outcome := outcome_column(table):
             evaluated = status_means(table, SAMPLED, NONTARGET, NONRESPONSE)
+            if table_history.adjustment(table).get(CLEARED):  # the office may have worked ahead
+                is_target = words_in(table, status or col.STATUS, TARGET)
+                evaluated &= ~spare | (status_means(table, SAMPLED) & ~is_target)
             if (stale := table[outcome].isna().to_numpy() & evaluated).any():
                 warn(
                     f"The status at {name_rows(table, stale, status)} is newer than the weights. "
@@ -54,7 +65,7 @@ def check_adjusted(table: pd.DataFrame, weight: Floats) -> None:
             f"the design's weights, totals and extents are too large: run {ADJUST}."
         )
     elif optional_column(table, col.DESIGN_WT) is not None:
-        unsampled = status_means(table, NONTARGET, NONRESPONSE)
+        unsampled = status_means(table, NONTARGET, NONRESPONSE, CLEARED)
         if unsampled.any():
             warn(f"Some sites were not sampled, and the weights do not allow for it. Run {ADJUST}.")
 

@@ -22,7 +22,7 @@ from geosample.design.sample import Adoption, Provenance, Sample
 from geosample.design.spec.design import Design
 from geosample.errors import TableError, gathered, setting, warn
 from geosample.estimation.table.checks import check_table, read_weights
-from geosample.estimation.table.status import NONRESPONSE, NONTARGET, WORDS
+from geosample.estimation.table.status import CLEARED, NONRESPONSE, NONTARGET, WORDS
 from geosample.frame.crs import Earth
 from geosample.frame.datum import unknown_shift
 from geosample.frame.labels import encode, label
@@ -260,7 +260,7 @@ def _surveys_column(sites: gpd.GeoDataFrame) -> str:
 
 def _unsampled(sites: pd.DataFrame) -> Mask:
     """Mark the sites that have no status, or one whose usual meaning is not sampled."""
-    words = {fold(word) for outcome in (NONTARGET, NONRESPONSE) for word in WORDS[outcome]}
+    words = {fold(word) for outcome in (NONTARGET, NONRESPONSE, CLEARED) for word in WORDS[outcome]}
     status = sites[col.STATUS]
     return np.asarray(status.isna() | status.map(fold).isin(words), dtype=bool)
 

@@ -94,6 +94,8 @@ def _table_entries(sample: Sample) -> dict[str, Any]:
     }
     if results := table_history.results(sample.sites):
         values["results"] = results
+    if statuses := table_history.statuses(sample.sites):
+        values["statuses"] = statuses
     if editions := table_history.editions(sample.sites):
         values["editions"] = editions
     if (frame := sample.frame) is not None:
@@ -229,6 +231,7 @@ def _sites(
     if values.get("adjustment") is not None:
         sites = table_history.with_adjustment(sites, values["adjustment"])
     sites = table_history.with_results(sites, values.get("results"))
+    sites = table_history.with_statuses(sites, values.get("statuses"))
     sites = table_history.with_editions(sites, values.get("editions"))
     if any_added:
         earlier = read_table(path, ADDED, {})
