@@ -7,12 +7,18 @@ from typing import Any
 
 from geosample._version import __version__
 from geosample._workflows.commands import COMMON, STAGES, Command, Setting, honoring_methods
+from geosample._workflows.commands.shared import READING_FRAME, READING_TABLE
+from geosample._workflows.form_words import label_of, title_of
 from geosample._workflows.given import Given
 from geosample._workflows.result import Outcome
 from geosample.design.methods import METHODS
 
 #: Raised by any change to this description or to ``--json`` that is not an addition.
 PROTOCOL = 1
+#: The columns that are computed for streams that lack them, named here to keep numpy unloaded.
+_COMPUTED = ("strahler", "shreve", "basin", "main_stem", "outlet_km", "upstream_km")
+#: The format for which a command is mostly run, where that is not its first.
+_USUAL_FORMATS = {"export": ".gpx"}
 
 
 def run_describe(given: Given) -> Outcome:
@@ -33,11 +39,12 @@ def run_describe(given: Given) -> Outcome:
 def _command(command: Command, stage: str) -> dict[str, Any]:
     return {
         "name": command.name,
+        "title": title_of(command),
         "stage": stage,
         "summary": command.summary,
         "example": f"geosample {command.name} {command.example}",
         "groups": list(command.groups),
-        "settings": [_setting(row) for row in command.rows],
+        "settings": [_setting(row) | _for_forms(row, command) for row in command.rows],
     }
 
 
@@ -67,4 +74,33 @@ def _setting(row: Setting) -> dict[str, Any]:
         "positional": row.positional,
         "flags": [] if row.positional else list(row.spellings),
         "off_flag": row.off_flag or None,
+    }
+
+
+def _for_forms(row: Setting, command: Command) -> dict[str, Any]:
+    computes = row.columns_of == "frame" and row.name in ("stratum", "category", "size", "by")
+    usual = _USUAL_FORMATS.get(command.name, row.formats[0]) if row.formats else None
+    return {
+        "label": label_of(row, command),
+        "computed": list(_COMPUTED) if computes else None,
+        "usual_format": usual,
+        "read_by": _read_by(row, command) or None,
+    }
+
+
+def _read_by(row: Setting, command: Command) -> dict[str, str]:
+    """Name, by what each chooses, the settings that say how one input is read."""
+    roles: dict[str, str] = {}
+    if row.content == "frame":
+        group, roles = READING_FRAME, {"layer": "layer", "where": "where", "crs": "crs"}
+    elif row.name == "results" and "results_sheet" in command.settings:
+        return {"sheet": "results_sheet"}
+    elif row.content in ("sites", "table") and row is command.rows[0]:
+        group, roles = READING_TABLE, {"layer": "sheet", "sheet": "sheet"}
+        if "x" in command.settings:
+            roles |= {"x": "x", "y": "y", "crs": "crs"}
+    return {
+        role: name
+        for role, name in roles.items()
+        if name in command.settings and command.settings[name].group == group
     }

@@ -21,6 +21,7 @@ from geosample._version import __version__
 from geosample._workflows.commands import COMMANDS, Command
 from geosample.cli.flags import callback_with_flags
 from geosample.cli.parser import CommandParser, ProgramParser, refuse_stray_frames
+from geosample.cli.run_file import stop_with_run_file
 from geosample.errors import GeosampleError
 
 
@@ -29,7 +30,10 @@ def main() -> None:
     # The matrices are small, and threads make their work several times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # a last search for garbage would only delay the exit
-    app_for(sys.argv[1:])(prog_name="geosample")
+    stop_with_run_file()
+    words = sys.argv[1:]
+    # On Windows, typer would expand * and %NAME% in words that a program has passed as they are.
+    app_for(words)(prog_name="geosample", windows_expand_args="--json" not in words)
 
 
 def app_for(words: Sequence[str]) -> typer.Typer:

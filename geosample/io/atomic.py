@@ -87,8 +87,11 @@ def _staging_folder(parent: Path) -> Path:
     On Windows, `tempfile.mkdtemp` would make them the owner's alone, even once they are moved,
     and would take a refusal for a name in use, and try others almost without end.
     """
+    # By the name of its run file, a front end that had to kill a command knows what it left.
+    run = Path(os.environ.get("GEOSAMPLE_RUN_FILE", "")).name
+    name = "-".join(filter(None, [".geosample", run, secrets.token_hex(6)]))
     # The path is absolute, since pandas would take a folder such as file:a for a URL.
-    folder = parent.absolute() / f".geosample-{secrets.token_hex(6)}"
+    folder = parent.absolute() / name
     folder.mkdir()
     return folder
 

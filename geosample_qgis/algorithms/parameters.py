@@ -1,0 +1,188 @@
+"""Make a command's form: a Processing parameter for each of its settings.
+
+No optional parameter has a default. Its label names the default instead, so an empty field leaves
+the choice to geosample or to a design file, and any value that is entered overrides both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDistance,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+
+from ..engine import label_of
+from ..engine.commands import Described, settings_of
+from . import enums
+from .destinations import destinations_for
+
+#: The options of a switch that can also be left unset, in the order of False and True.
+NO_YES = ["no", "yes"]
+_FILE_FILTERS = {"design": "TOML files (*.toml)", "waypoints": "GPX files (*.gpx *.GPX)"}
+_LARGEST_INTEGER = 2**31 - 1
+
+
+class Choice(QgsProcessingParameterEnum):
+    """A list of words, which takes a word as well as its index. geosample checks the word."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        """Refuse only the lack of a value that is required."""
+        return value not in (None, "", []) or bool(self.flags() & enums.OPTIONAL)
+
+
+def name_of(row: Described) -> str:
+    """Return the name of a setting's parameter."""
+    return str(row["name"]).upper()
+
+
+def holds_layers(row: Described) -> bool:
+    """Tell whether an input can be a layer of the project, and not only a file."""
+    return row["kind"] == "input" and row["content"] not in (None, *_FILE_FILTERS)
+
+
+def parameters_for(command: Described) -> Iterator[Any]:
+    """Yield the parameters in the order of the form: inputs, the groups in turn, and outputs."""
+    places = {group: place for place, group in enumerate(command["groups"])}
+    rows = sorted(command["settings"], key=lambda row: places.get(row["group"], len(places)))
+    for row in rows:
+        if row["kind"] in ("output", "folder"):
+            continue
+        parameter = _parameter(row, command)
+        parameter.setHelp(help_of(row))
+        if not row["required"]:
+            parameter.setFlags(parameter.flags() | enums.OPTIONAL)
+        if is_advanced(row):
+            parameter.setFlags(parameter.flags() | enums.ADVANCED)
+        yield parameter
+    yield from destinations_for(command)
+
+
+def is_advanced(row: Described) -> bool:
+    """Tell whether a form folds a setting away. Processing's own tools replace files unasked."""
+    return bool(row["advanced"]) and not row["required"] and row["name"] != "overwrite"
+
+
+def help_of(row: Described) -> str:
+    """Say all that is known of a setting."""
+    sentences = [row["help"], row["details"]]
+    if row["many"] and row["kind"] not in ("input", "output", "choice"):
+        sentences.append("Put commas between several.")
+    if row["unit"] == "meters":
+        sentences.append("It is measured on the ground, in meters, whatever the layer's CRS.")
+    if row["choices"] and row["kind"] != "choice":
+        sentences.append(f"For example: {' or '.join(row['choices'])}")
+    if row["methods"]:
+        sentences.append(f"For the methods: {', '.join(row['methods'])}.")
+    return " ".join(filter(None, sentences))
+
+
+def _label(row: Described) -> str:
+    default = row["default_rule"] or row["default"]
+    if isinstance(default, list):
+        default = ", ".join(map(str, default))
+    elif isinstance(default, float):
+        default = f"{default:g}"
+    elif row["kind"] == "switch" and default is True:
+        default = "yes"
+    remarks = [f"in {row['unit']}"] if row["unit"] else []
+    remarks += [] if default is None or default is False else [f"default: {default}"]
+    return label_of(row) + (f" ({'; '.join(remarks)})" if remarks else "")
+
+
+def _parameter(row: Described, command: Described) -> Any:
+    name, label, kind = name_of(row), _label(row), row["kind"]
+    if kind == "input":
+        return _input(row, name, label)
+    if kind == "column":
+        return _column(row, command, label)
+    if kind == "choice":
+        # A saved model keeps the word, which later choices cannot shift. QGIS 3.22's list for
+        # several choices works only by index.
+        several = row["many"]
+        options = {"allowMultiple": several, "usesStaticStrings": not several}
+        return Choice(name, label, row["choices"], **options)
+    if kind == "switch" and row["off_flag"]:
+        return Choice(name, label, NO_YES, usesStaticStrings=True)
+    if kind == "switch":
+        return QgsProcessingParameterBoolean(name, label, defaultValue=False)
+    if kind == "crs":
+        return QgsProcessingParameterCrs(name, label)
+    is_plain = not (row["many"] or row["special"])
+    if kind in ("whole", "number", "share") and is_plain and row["name"] != "seed":
+        return _number(row, name, label)
+    return QgsProcessingParameterString(name, label)  # as a seed is, which can exceed 32 bits
+
+
+def _input(row: Described, name: str, label: str) -> Any:
+    if not holds_layers(row):
+        if row["many"]:
+            return QgsProcessingParameterMultipleLayers(name, label, enums.ANY_FILE)
+        filters = [_FILE_FILTERS.get(row["content"]), "All files (*.*)"]
+        return QgsProcessingParameterFile(name, label, fileFilter=";;".join(filter(None, filters)))
+    kind = enums.ANY_GEOMETRY if row["content"] in ("frame", "layer") else enums.ANY_TABLE
+    if row["many"] and row["content"] != "frame":
+        return QgsProcessingParameterMultipleLayers(name, label, kind)
+    is_frame = row["content"] == "frame"  # which may be a plain list with coordinates
+    parameter = QgsProcessingParameterFeatureSource(
+        name, label, [enums.ANY_TABLE if is_frame else kind]
+    )
+    if is_frame:
+        _use_widget(parameter, "FrameWidget")
+    return parameter
+
+
+def _column(row: Described, command: Described, label: str) -> Any:
+    rows = settings_of(command)
+    parent = rows.get(row["columns_of"])
+    if parent is None:
+        return QgsProcessingParameterString(name_of(row), label)
+    parameter = QgsProcessingParameterField(
+        name_of(row), label, parentLayerParameterName=name_of(parent), allowMultiple=row["many"]
+    )
+    # Results are joined to the sites, so a column of one may be in the other.
+    first = command["settings"][0]
+    joined = [first, rows["results"]] if "results" in rows else []
+    tables = [parent, *joined] if parent in joined else [parent]
+    _use_widget(
+        parameter,
+        "ColumnWidget",
+        tables=list(dict.fromkeys(map(name_of, tables))),
+        special=row["special"] or [],
+        computed=row.get("computed") or [],
+    )
+    return parameter
+
+
+def _number(row: Described, name: str, label: str) -> Any:
+    whole = row["kind"] == "whole"
+    if row["unit"] == "meters" and not whole:
+        # With a parent layer, QGIS would give the distance in that layer's degrees or feet.
+        parameter = QgsProcessingParameterDistance(name, label)
+        parameter.setDefaultUnit(enums.METERS)
+    else:
+        parameter = QgsProcessingParameterNumber(
+            name, label, enums.INTEGER if whole else enums.DOUBLE
+        )
+    least, most = (0, 1) if row["kind"] == "share" else (row["minimum"], row["maximum"])
+    if least is not None or whole or row["unit"] == "meters":
+        parameter.setMinimum(least or 0)
+    if most is not None:
+        parameter.setMaximum(min(most, _LARGEST_INTEGER) if whole else most)
+    return parameter
+
+
+def _use_widget(parameter: Any, widget: str, **options: Any) -> None:
+    """Name a widget without loading it, since qgis_process has no use for it."""
+    wrapper = {"class": f"{__package__}.widgets.{widget}"}
+    parameter.setMetadata({"widget_wrapper": wrapper, "geosample": options})
