@@ -8,8 +8,10 @@ import numpy as np
 from geosample.design.prepare.stream_inputs import check_columns, needs_whole
 from geosample.design.spec.design import Design
 from geosample.errors import setting
+from geosample.frame.combined import source_columns
 from geosample.frame.raster import Raster
 from geosample.frame.raster_frame import FEW_CELLS, RasterFrame, all_cells, held_cells
+from geosample.frame.raster_sketch import Sketch
 
 #: Numbers that often stand for no data, in a raster that does not say so.
 _BACKGROUNDS = (0, -1, -99, -999, -9999, -128, 255, -32767, -32768, 32767, 65535)
@@ -26,6 +28,14 @@ def raster_for_design(
         return all_cells(raster, f"The option {setting('discrete')}")
     cells = held_cells(raster, FEW_CELLS)
     return RasterFrame(raster) if cells is None else cells
+
+
+def sketch_of(frame: object, design: Design) -> Sketch | None:
+    """Return a picture for maps, if the frame of a draw is a raster that was read by windows."""
+    if not isinstance(frame, RasterFrame):
+        return None
+    by = source_columns([design.stratum, design.category], frame.columns)
+    return frame.sums(by, design.size).overview.sketch(design.stratum)
 
 
 def note_on_background(raster: Raster | None, design: Design | None = None) -> list[str]:

@@ -14,6 +14,7 @@ import shapely
 
 from geosample._core.arrays import Floats, Ints, Mask, run_starts
 from geosample._core.progress import track
+from geosample.errors import FrameError, setting
 from geosample.frame.cell_grid import CellGrid
 
 #: The least side of a tile, and the most tiles along the side of a square raster. Both move sites.
@@ -117,6 +118,11 @@ class Raster:
     def across(self) -> int:
         """The number of tiles in a row."""
         return -(-self.grid.width // self.side)
+
+    def no_cells(self) -> FrameError:
+        """Make the error for a raster that holds no frame."""
+        cause = f"passes {setting('where')}" if self.passes else "has data"
+        return FrameError(f"No cell of {self.name} {cause}. Check its values in a GIS.")
 
     def tile_of(self, row: Any, column: Any) -> Any:
         """Return the number of the tile that holds each cell."""

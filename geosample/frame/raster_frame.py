@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -17,6 +16,7 @@ from geosample.frame.check import Checked
 from geosample.frame.datum import unknown_shift
 from geosample.frame.misplaced import check_not_degrees
 from geosample.frame.raster import Raster, Tile
+from geosample.frame.raster_sums import TileSums, bands_of, tile_sums
 
 #: A raster with no more cells in its frame than this is always held. The number moves sites.
 FEW_CELLS = 50_000
@@ -31,8 +31,14 @@ class RasterFrame(Batches):
         self.raster, self.columns, self.crs = raster, [*raster.columns], raster.grid.crs
         self.streamed_rows = raster.grid.height * raster.grid.width
         self._kept, self._added = [], []
-        #: The sums by tile that a pass has found, by the columns that it used.
-        self.sums: dict[object, Any] = {}
+        self._sums: dict[object, TileSums] = {}
+
+    def sums(self, by: Sequence[str], size: str | None) -> TileSums:
+        """Pass over the raster, unless that has been done for the same bands."""
+        key = *bands_of(self.raster, by), size
+        if key not in self._sums:
+            self._sums[key] = tile_sums(self.raster, by, size)
+        return self._sums[key]
 
     def __iter__(self) -> Iterator[Batch]:
         raise too_large(self.raster, "This", FEW_CELLS)
@@ -64,7 +70,7 @@ def held_cells(raster: Raster, most: int) -> gpd.GeoDataFrame | None:
         stored.append([band[row, column] for band in tile.stored])
         known.append([band[row, column] for band in tile.known])
     if not count:
-        raise no_cells(raster)
+        raise raster.no_cells()
     numbers = np.concatenate(cells)
     table = raster.table(
         *([np.concatenate(band) for band in zip(*part, strict=True)] for part in (stored, known))
@@ -87,7 +93,8 @@ def cell_shapes(raster: Raster, tile: Tile, row: Ints, column: Ints) -> Objects:
     if tile.share is not None:
         cut = tile.share[row - tile.top, column - tile.left] < 1
         boxes = shapely.box(column[cut], row[cut], column[cut] + 1, row[cut] + 1)
-        shapes[cut] = shapely.transform(shapely.intersection(boxes, tile.region), raster.grid.to_xy)
+        left = shapely.buffer(shapely.intersection(boxes, tile.region), 0)  # less any lines
+        shapes[cut] = shapely.transform(left, raster.grid.to_xy)
     return shapes
 
 
@@ -98,9 +105,3 @@ def too_large(raster: Raster, purpose: str, most: int) -> FrameError:
         f"Keep fewer with {setting('where', ...)}, or clip the raster or give it larger cells in "
         "a GIS. The methods grts and random draw from a raster of any size."
     )
-
-
-def no_cells(raster: Raster) -> FrameError:
-    """Make the error for a raster that holds no frame."""
-    cause = f"passes {setting('where')}" if raster.passes else "has data"
-    return FrameError(f"No cell of {raster.name} {cause}. Check its values in a GIS.")

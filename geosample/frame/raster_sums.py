@@ -14,7 +14,7 @@ import pandas as pd
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import FrameError, listing, setting
 from geosample.frame.raster import Raster, Tile
-from geosample.frame.raster_frame import no_cells
+from geosample.frame.raster_sketch import Overview
 
 #: The most classes that a raster may have, when it is read by windows.
 MOST_CLASSES = 2000
@@ -32,6 +32,7 @@ class TileSums:
     sized: Floats  # the sum of area times size
     pattern: Floats  # a checksum of which of the tile's cells are used
     classes: pd.DataFrame  # the columns of each class
+    overview: Overview
     faults: dict[str, int]  # the cells that cannot be used, by the fault of their size
 
 
@@ -115,20 +116,21 @@ def bands_of(raster: Raster, columns: Sequence[str]) -> list[int]:
 def tile_sums(raster: Raster, by: Sequence[str], size: str | None) -> TileSums:
     """Sum each tile by the classes of the columns `by`."""
     bands, faults = bands_of(raster, by), defaultdict[str, int](int)
-    numbers, patterns, found = [], [], []
+    numbers, patterns, found, overview = [], [], [], Overview.of(raster, bands)
     for tile in raster.tiles("Measuring the frame"):
         usable = Usable.of(raster, tile, size)
         for fault, count in usable.faults.items():
             faults[fault] += count
         if usable.count:
             numbers.append(raster.tile_of(tile.top, tile.left))
+            overview.add(tile, usable.mask)
             is_full = usable.count == usable.mask.size
             patterns.append(0 if is_full else zlib.crc32(np.packbits(usable.mask).tobytes()))
             found.append(_sums(usable, bands))
             if len(found[-1][0]) > MOST_CLASSES // 2:
                 raise _too_many_classes(raster, by)
-    if not (found or any(faults.values())):
-        raise no_cells(raster)
+    if not (found or any(faults.values()) or raster.cut):
+        raise raster.no_cells()
     counts = [len(each[0]) for each in found]
     none = np.empty(0, dtype=np.int64)
     found.append((none, np.empty((0, len(bands))), none, np.empty(0), np.empty(0)))
@@ -147,6 +149,7 @@ def tile_sums(raster: Raster, by: Sequence[str], size: str | None) -> TileSums:
         sized=sized[order],
         pattern=np.repeat(np.array(patterns, dtype=float), counts)[order],
         classes=classes,
+        overview=overview,
         faults={fault: count for fault, count in faults.items() if count},
     )
 

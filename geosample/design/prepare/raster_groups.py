@@ -14,7 +14,7 @@ from geosample.frame.check import Rows
 from geosample.frame.combined import source_columns
 from geosample.frame.raster import Raster
 from geosample.frame.raster_frame import RasterFrame
-from geosample.frame.raster_sums import TileSums, Usable, bands_of, tile_sums
+from geosample.frame.raster_sums import TileSums, Usable, bands_of
 
 
 class Cells(Rows):
@@ -62,20 +62,16 @@ class RasterGroups:
 
 
 def raster_groups(frame: RasterFrame, reading: Reading) -> RasterGroups:
-    """Pass over a raster, unless that has been done for the same columns."""
+    """Sum a raster by the columns of a design."""
     by = source_columns([reading.stratum, reading.category], frame.columns)
-    key = reading.stratum, reading.category, reading.size
-    if key not in frame.sums:
-        sums = tile_sums(frame.raster, by, reading.size)
-        of_class, groups, faults = groups_of(sums.classes, reading)
-        counts = {role: int(sums.cells[marked[sums.kind]].sum()) for role, marked in faults.items()}
-        frame.sums[key] = RasterGroups(
-            raster=frame.raster,
-            sums=sums,
-            bands=bands_of(frame.raster, by),
-            groups=groups,
-            group=of_class[sums.kind],
-            rejected={fault: Cells(n) for fault, n in (counts | sums.faults).items() if n},
-        )
-    found: RasterGroups = frame.sums[key]
-    return found
+    sums = frame.sums(by, reading.size)
+    of_class, groups, faults = groups_of(sums.classes, reading)
+    counts = {role: int(sums.cells[marked[sums.kind]].sum()) for role, marked in faults.items()}
+    return RasterGroups(
+        raster=frame.raster,
+        sums=sums,
+        bands=bands_of(frame.raster, by),
+        groups=groups,
+        group=of_class[sums.kind],
+        rejected={fault: Cells(n) for fault, n in (counts | sums.faults).items() if n},
+    )
