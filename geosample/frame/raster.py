@@ -20,7 +20,7 @@ from geosample.frame.cell_grid import CellGrid
 #: The least side of a tile, and the most tiles along the side of a square raster. Both move sites.
 _SIDE, _MOST_ALONG = 128, 256
 #: The least height of a window that is read at once, and about its number of cells.
-_WINDOW_ROWS, _WINDOW_CELLS = 512, 2**22
+_WINDOW_ROWS, _WINDOW_CELLS = 512, 2**21
 #: The bytes of tiles that are kept after they were fetched singly.
 _KEPT_BYTES = 2**28
 

@@ -6,7 +6,6 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,13 +66,6 @@ class Usable:
             area = _picked(np.broadcast_to(area, mask.shape), mask, count)
         sizes = None if sizes is None else _picked(sizes, mask, count)
         return cls(tile, mask, count, area=area, size=sizes, faults=faults)
-
-    def spread(self, values: Any, square: np.ndarray) -> None:
-        """Put a value for each of the cells in its place in a square."""
-        if self.count == square.size:
-            square.reshape(-1)[:] = values
-        else:
-            square[: len(self.mask), : self.mask.shape[1]][self.mask] = values
 
     def classes(self, bands: Sequence[int]) -> tuple[np.ndarray, Floats]:
         """Code each cell's class, and list by code each band's stored number, or NaN for none."""
@@ -159,7 +151,7 @@ def _sums(usable: Usable, bands: list[int]) -> tuple[np.ndarray, ...]:
     area, size = usable.area, usable.size
     if bands:
         codes, keys = usable.classes(bands)
-        counts = np.bincount(codes)
+        counts = _counts(codes)
         code = counts.nonzero()[0]
         keys, cells = keys[code], counts[code]
     else:
@@ -175,6 +167,15 @@ def _sums(usable: Usable, bands: list[int]) -> tuple[np.ndarray, ...]:
         return code, keys, cells, areas, areas if size is None else total(size) * area
     areas = total(area)
     return code, keys, cells, areas, areas if size is None else total(size * area)
+
+
+def _counts(codes: np.ndarray) -> Ints:
+    """Count each code. Small bytes are counted two at a time, which is nearly twice as quick."""
+    if codes.dtype != np.uint8 or len(codes) % 2 or (top := int(codes.max()) + 1) > 32:
+        return np.bincount(codes)
+    pairs = np.bincount(codes.view(np.uint16), minlength=256 * top).reshape(top, 256)[:, :top]
+    counts: Ints = (pairs + pairs.T).sum(axis=0)
+    return counts
 
 
 def _classes(raster: Raster, bands: list[int], keys: Floats) -> tuple[Ints, pd.DataFrame]:

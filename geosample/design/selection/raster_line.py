@@ -18,6 +18,7 @@ from geosample.design.prepare.legacy_input import LEGACY_TOLERANCE
 from geosample.design.prepare.raster_groups import raster_groups
 from geosample.design.selection.cell_masses import SITE_MASS, Plan
 from geosample.design.selection.line import Line, Places
+from geosample.design.selection.tile_cells import TileCells
 from geosample.frame.raster_frame import RasterFrame, cell_shapes
 from geosample.frame.raster_sums import Usable
 from geosample.grts.grid import DEPTH, Grid
@@ -93,9 +94,9 @@ class RasterLine(Line):
         group, density, on = np.full(len(xy), -1), np.zeros(len(xy)), np.flatnonzero(cell >= 0)
         row, column = np.divmod(cell[on], self.raster.grid.width)
         for tile, members in self.raster.by_tile(row, column):
-            groups, densities, _ = self._cells_of(self.raster.tile_of(tile.top, tile.left))
-            at = row[members] - tile.top, column[members] - tile.left
-            group[on[members]], density[on[members]] = groups[at], densities[at]
+            if (number := self.raster.tile_of(tile.top, tile.left)) in self._sums.tile:
+                at = row[members] - tile.top, column[members] - tile.left
+                group[on[members]], density[on[members]] = self._cells_of(number).at(*at)
         return np.where(density > 0, cell, -1), np.where(density > 0, group, -1), density
 
     def nearest(
@@ -130,27 +131,14 @@ class RasterLine(Line):
         paths = _WHOLE_NUMBERS.paths(np.column_stack([column, row]))
         return self.plan.grid.addresses(paths, self.plan.keys[stratum], depth)
 
-    def _cells_of(self, number: int) -> tuple[Ints, Floats, Floats]:
-        """Return the group, density and expected sites of a tile's cells, as full squares."""
+    def _cells_of(self, number: int) -> TileCells:
         raster, sums = self.raster, self._sums
-        first, last = np.searchsorted(sums.tile, [number, number + 1])
-        shape = raster.side, raster.side
-        group, density, mass = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
-        if first == last:
-            return group, density, mass
+        entries = slice(*np.searchsorted(sums.tile, [number, number + 1]))
         usable = Usable.of(raster, raster.tile(number), self.plan.prepared.reading.size)
-        by_code = np.zeros(sums.code[first:last].max() + 1, dtype=np.int64)
-        by_code[sums.code[first:last]] = self._group[first:last]
-        groups = by_code.take(usable.classes(self._bands)[0]) if self._bands else by_code[0]
-        densities = self.plan.allocation.rate.take(groups)
-        densities = densities if usable.size is None else densities * usable.size
-        for square, values in (
-            (group, groups),
-            (density, densities),
-            (mass, densities * usable.area),
-        ):
-            usable.spread(values, square)
-        return group, density, mass
+        group_of = np.zeros(sums.code[entries].max() + 1, dtype=np.int64)
+        group_of[sums.code[entries]] = self._group[entries]
+        codes = usable.classes(self._bands)[0] if self._bands else None
+        return TileCells(usable, codes, group_of, self.plan.allocation.rate)
 
     def _follow(
         self, pieces: Ints, *, within: Floats | None = None, cell: Ints | None = None
@@ -162,7 +150,7 @@ class RasterLine(Line):
         raster, count = self.raster, len(pieces)
         cells, groups = np.zeros((2, count), dtype=np.int64)
         densities, fractions = np.zeros((2, count))
-        for sites, layer, group, density, mass in self._stacks(pieces):
+        for sites, layer, by_layer, mass in self._stacks(pieces):
             tile, stratum = np.divmod(pieces[sites], len(self.plan.keys))
             top, left = np.multiply(np.divmod(tile, raster.across), raster.side)
             wanted = None
@@ -172,34 +160,29 @@ class RasterLine(Line):
                 mass, layer, tile, stratum, None if within is None else within[sites], wanted
             )
             cells[sites] = (top + row) * raster.grid.width + left + column
-            at = list(zip(layer.tolist(), row.tolist(), column.tolist(), strict=True))
-            groups[sites] = [group[i][r, c] for i, r, c in at]
-            densities[sites] = [density[i][r, c] for i, r, c in at]
+            for number, found in enumerate(by_layer):
+                own = slice(*np.searchsorted(layer, [number, number + 1]))
+                groups[sites[own]], densities[sites[own]] = found.at(row[own], column[own])
         return cells, groups, densities, fractions
 
-    def _stacks(
-        self, pieces: Ints
-    ) -> Iterator[tuple[Ints, Ints, list[Ints], list[Floats], Floats]]:
-        """Yield some sites, the layer of each, and by layer the groups, densities and masses."""
-        order = np.argsort(pieces, kind="stable")
-        layers = np.cumsum(run_starts(pieces[order])) - 1
-        distinct, side = np.unique(pieces), self.raster.side
-        step, stratum_of = max(_AT_ONCE // side**2, 1), self.plan.prepared.stratum_of
-        last = -1
+    def _stacks(self, pieces: Ints) -> Iterator[tuple[Ints, Ints, list[TileCells], Floats]]:
+        """Yield some sites, the layer of each, and by layer the cells and their masses.
+
+        The last tiles come first, since GDAL still holds what it decoded last.
+        """
+        order = np.argsort(-pieces, kind="stable")
+        first_of_layer = run_starts(pieces[order])
+        layers, distinct = np.cumsum(first_of_layer) - 1, pieces[order][first_of_layer]
+        plan, side = self.plan, self.raster.side
+        step = max(_AT_ONCE // side**2, 1)
+        masses = np.empty((min(step, len(distinct)), side, side))
         for first in track(range(0, len(distinct), step), "Placing sites"):
-            chosen = distinct[first : first + step].tolist()
-            groups, densities, masses = [], [], np.empty((len(chosen), side, side))
-            for layer, piece in enumerate(chosen):
-                tile, stratum = divmod(piece, len(self.plan.keys))
-                if tile != last:
-                    last, (group, density, mass) = tile, self._cells_of(tile)
-                masses[layer] = mass
-                if len(self.plan.keys) > 1:
-                    masses[layer] *= (stratum_of == stratum).take(group)
-                groups.append(group)
-                densities.append(density)
+            tiles, strata = np.divmod(distinct[first : first + step], len(plan.keys))
+            by_layer = [self._cells_of(tile) for tile in tiles.tolist()]
+            for cells, stratum, square in zip(by_layer, strata, masses, strict=False):
+                cells.masses(plan.allocation.rate * (plan.prepared.stratum_of == stratum), square)
             span = slice(*np.searchsorted(layers, [first, first + step]))
-            yield order[span], layers[span] - first, groups, densities, masses
+            yield order[span], layers[span] - first, by_layer, masses[: len(tiles)]
 
     def _descend(
         self,
@@ -268,9 +251,10 @@ class RasterLine(Line):
         near = np.flatnonzero(away <= max(away.min(), 1.1 * LEGACY_TOLERANCE))
         found = []
         for tile, (left, top) in zip(tiles[near].tolist(), corners[near].tolist(), strict=True):
-            group, density, _ = self._cells_of(tile)
-            row, column = np.nonzero(density)
-            found.append(np.column_stack([column + left, row + top, group[row, column]]))
+            cells = self._cells_of(tile)
+            row, column = np.nonzero(cells.usable.mask)
+            group, density = cells.at(row, column)
+            found.append(np.column_stack([column + left, row + top, group])[density > 0])
         table = np.vstack(found)
         gaps = np.linalg.norm((table[:, :2] + 0.5 - place) * meters, axis=1)
         column, row, group = table[np.argsort(gaps, kind="stable")[:_NEAREST]].T
