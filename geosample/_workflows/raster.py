@@ -7,7 +7,7 @@ import numpy as np
 
 from geosample.design.prepare.stream_inputs import check_columns, needs_whole
 from geosample.design.spec.design import Design
-from geosample.errors import setting
+from geosample.errors import FrameError, setting
 from geosample.frame.combined import source_columns
 from geosample.frame.raster import Raster
 from geosample.frame.raster_frame import FEW_CELLS, RasterFrame, all_cells, held_cells
@@ -18,7 +18,7 @@ _BACKGROUNDS = (0, -1, -99, -999, -9999, -128, 255, -32767, -32768, 32767, 65535
 
 
 def raster_for_design(
-    raster: Raster, design: Design, access: object
+    raster: Raster, design: Design, access: object, *, keep_frame: bool = False
 ) -> gpd.GeoDataFrame | RasterFrame:
     """Return a few cells as polygons, and leave many in their file if the design allows."""
     check_columns(design, raster.columns)
@@ -27,6 +27,11 @@ def raster_for_design(
     if design.discrete:
         return all_cells(raster, f"The option {setting('discrete')}")
     cells = held_cells(raster, FEW_CELLS)
+    if cells is None and keep_frame:
+        raise FrameError(
+            f"{raster.name} has over {FEW_CELLS:,} cells with data, too many for a record. Leave "
+            f"out {setting('keep_frame')}: maps show a sketch of it, and extend reads the raster."
+        )
     return RasterFrame(raster) if cells is None else cells
 
 

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geosample._core.arrays import Ints, Objects
+from geosample._core.arrays import Floats, Ints, Objects
 from geosample.errors import FrameError, setting
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import Checked
+from geosample.frame.combined import source_columns, with_combined
 from geosample.frame.datum import unknown_shift
+from geosample.frame.labels import encode
 from geosample.frame.misplaced import check_not_degrees
+from geosample.frame.preparation import Extents, difference
 from geosample.frame.raster import Raster, Tile
+from geosample.frame.raster_cut import TileCut, TileStep
 from geosample.frame.raster_sums import TileSums, bands_of, tile_sums
+from geosample.frame.region import Region
 
+#: What stands for the value of a cell that lacks one.
+NULL = "(null)"
 #: A raster with no more cells in its frame than this is always held. The number moves sites.
 FEW_CELLS = 50_000
 #: The most cells that are held, for what cannot work by windows.
@@ -40,6 +48,35 @@ class RasterFrame(Batches):
             self._sums[key] = tile_sums(self.raster, by, size)
         return self._sums[key]
 
+    def extents(self, by: str | None) -> Extents:
+        """Return its square meters for each value of a column, or under the empty name."""
+        sums = self.sums(source_columns([by], self.columns), None)
+        if by is None or not len(sums.kind):
+            return {"": float(sums.area.sum())} if by is None else {}
+        codes, labels = encode(with_combined(sums.classes, [by])[by])
+        areas = np.bincount(codes[sums.kind] + 1, sums.area).tolist()
+        return {name: area for name, area in zip([NULL, *labels], areas, strict=False) if area}
+
+    def cut(self, region: Region, by: str | None) -> list[Extents]:
+        """Keep only what some steps leave, and return what each takes out. Each costs a pass."""
+        steps, removed = tuple(TileStep(self.raster, step) for step in region), []
+        for count in range(1, len(steps) + 1):
+            before = self.extents(by)
+            self.raster, self._sums = replace(self.raster, cut=TileCut(steps[:count])), {}
+            lost = difference(before, self.extents(by))
+            removed.append({key: area for key, area in lost.items() if area > 1e-12 * before[key]})
+        return removed
+
+    def removed_by(self, xy: Floats) -> Ints:
+        """Return the number of the first step that takes out each place, or else -1."""
+        cut, found = self.raster.cut, np.full(len(xy), -1)
+        steps = cut.steps if isinstance(cut, TileCut) else ()
+        was_in = replace(self.raster, cut=None).cells_at(xy) >= 0
+        for number in reversed(range(len(steps))):
+            left = replace(self.raster, cut=TileCut(steps[number : number + 1]))
+            found[was_in & (left.cells_at(xy) < 0)] = number
+        return found
+
     def __iter__(self) -> Iterator[Batch]:
         raise too_large(self.raster, "This", FEW_CELLS)
 
@@ -53,7 +90,7 @@ class RasterFrame(Batches):
         bounds = np.append(grid.outline.min(axis=0), grid.outline.max(axis=0))
         ruler = grid.ruler
         doubts = check_not_degrees(bounds, grid.earth), unknown_shift(grid.earth, grid.outline)
-        return Checked(self, 2, ruler, flaws={}, doubts=tuple(filter(None, doubts)))
+        return Checked(self, 2, ruler, flaws={}, doubts=tuple(filter(None, doubts)), bounds=bounds)
 
 
 def held_cells(raster: Raster, most: int) -> gpd.GeoDataFrame | None:

@@ -9,12 +9,11 @@ from geosample.errors import FrameError, not_among, raise_any
 from geosample.frame.inspection import Inspection
 from geosample.frame.labels import encode, natural_order
 from geosample.frame.raster import Raster
-from geosample.frame.raster_frame import RasterFrame
+from geosample.frame.raster_frame import NULL, RasterFrame
 from geosample.units import unit_for
 
 #: A band with more different values than this is not offered as a stratum.
 _MOST_STRATA = 30
-_NULL = "(null)"
 
 
 def inspect_raster(frame: RasterFrame, by: list[str], units: str | None) -> Inspection:
@@ -27,13 +26,13 @@ def inspect_raster(frame: RasterFrame, by: list[str], units: str | None) -> Insp
     sums = frame.sums(by, None)
     table = pd.DataFrame({name: _labels(sums.classes[name]) for name in by}, sums.classes.index)
     amounts = pd.DataFrame(
-        {"cells": np.bincount(sums.kind, sums.cells).astype(np.int64)}
+        {"features": np.bincount(sums.kind, sums.cells).astype(np.int64)}
         | {"extent": np.bincount(sums.kind, sums.area) / unit_size}
     )
     if by:
         amounts = amounts.groupby([table[name] for name in by]).sum()
         table, amounts = amounts.index.to_frame(index=False), amounts.reset_index(drop=True)
-    keys = [[(text == _NULL, natural_order(text)) for text in row] for row in table.to_numpy()]
+    keys = [[(text == NULL, natural_order(text)) for text in row] for row in table.to_numpy()]
     amounts["share"] = (amounts["extent"] / amounts["extent"].sum()).round(4)
     extent = pd.concat([table, amounts], axis=1).iloc[sorted(table.index, key=keys.__getitem__)]
     return Inspection(
@@ -48,7 +47,7 @@ def inspect_raster(frame: RasterFrame, by: list[str], units: str | None) -> Insp
 
 def _labels(column: pd.Series) -> np.ndarray:
     codes, labels = encode(column)
-    return np.array([*labels, _NULL], dtype=object)[codes]
+    return np.array([*labels, NULL], dtype=object)[codes]
 
 
 def _candidates(raster: Raster) -> dict[str, list[str]]:

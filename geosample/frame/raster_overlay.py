@@ -10,6 +10,7 @@ from geosample._core.arrays import Floats, Ints, Objects
 from geosample.errors import FrameError, counted, near_spelling, not_among, setting, warn
 from geosample.frame.batches import Batches
 from geosample.frame.check import Checked, check, measure
+from geosample.frame.labels import label
 from geosample.frame.overlay import LEFT_OUT, check_new_column, frame_parts, in_zones
 from geosample.frame.raster import Raster
 from geosample.frame.raster_under import Under
@@ -25,6 +26,8 @@ def overlay_raster(
     frame: gpd.GeoDataFrame, raster: Raster, by: str, outside: str | None, summary: str | None
 ) -> tuple[gpd.GeoDataFrame, str]:
     """Return the frame with the column `by`, and the summary that was made."""
+    if summary not in (None, *SUMMARIES):
+        raise FrameError(not_among("summary", summary, SUMMARIES))
     checked = check(Batches(frame))
     check_new_column(frame, by)
     for note in checked.notes:
@@ -40,6 +43,7 @@ def overlay_raster(
         extent, rows = _extents(pieces, checked), row[part]
         if not names:
             raise _nothing_under(raster)
+        names = names if outside is None else [*map(label, names)]
         if summary == CUT:
             none, size = zone == len(names), unit_for(checked.dimension, None)[1]
             kept = ~none | (outside is not None)
