@@ -13,7 +13,8 @@ from tests.rasters import NORTH, UTM, WEST, by_windows, patches, write_raster
 
 LINES = ["LINESTRING (-130 20, 480 333, 1010 90, 1500 1000)", "LINESTRING (710 1050, 20 610)"]
 POLYGONS = [
-    "POLYGON ((-90 -40, 930 170, 1530 1250, 110 820, -90 -40), (310 310, 520 330, 480 610, 310 310))",
+    "POLYGON ((-90 -40, 930 170, 1530 1250, 110 820, -90 -40), "
+    "(310 310, 520 330, 480 610, 310 310))",
     "MULTIPOLYGON (((1210 10, 1390 30, 1330 170, 1210 10)), ((10 910, 250 930, 30 1070, 10 910)))",
 ]
 TURNED = Affine(96, 28, WEST - 100, 28, -96, NORTH - 200)
@@ -41,8 +42,10 @@ def amounts(frame, transform):
 def test_each_summary_matches_the_cells(tmp_path, monkeypatch, texts, transform, crs):
     by_windows(monkeypatch)
     path = write_raster(tmp_path / "a.tif", patches(), nodata=0, transform=transform)
-    wanted, frame = amounts(frame_of(texts), transform), frame_of(texts).to_crs(crs)
-    tolerance = 1e-9 if crs == 26910 else 2e-3  # an edge that is straight in degrees is bent
+    wanted, frame = amounts(frame_of(texts), transform), frame_of(texts)
+    if crs != 26910:  # a long edge that is straight in degrees would take another course
+        frame = frame.assign(geometry=frame.segmentize(20)).to_crs(crs)
+    tolerance = 1e-9 if crs == 26910 else 1e-4
 
     with pytest.warns(GeosampleWarning, match="no data under part of 2 features"):
         means = gs.overlay(frame, path, by="depth", summary="mean")

@@ -39,7 +39,7 @@ class TileCells:
             square[: len(usable.mask), : usable.mask.shape[1]][usable.mask] = mass
 
     def at(self, row: Ints, column: Ints) -> tuple[Ints, Floats]:
-        """Return the group and density of cells in the tile: -1 and 0 for one that is not usable."""
+        """Return the group and density of cells in the tile: -1 and 0 where not usable."""
         usable, width = self.usable, self.usable.mask.shape[1]
         index = row * width + column
         if usable.count < usable.mask.size:
