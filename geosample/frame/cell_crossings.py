@@ -72,7 +72,8 @@ def outlines(polygons: Objects, height: int, width: int) -> tuple[Stretches, Int
     moved to that side, where ``V`` is the same.
     """
     rings, owner = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
-    found = Stretches.of(*shapely.get_coordinates(rings, return_index=True), height, width)
+    places, ring = shapely.get_coordinates(rings, return_index=True)
+    found = Stretches.of(places, ring, height, width)
     found = found[(found.row >= 0) & (found.row < height) & (found.rise != 0)]
     found.across[found.column < 0], found.across[found.column >= width] = 0, 1
     np.clip(found.column, 0, width - 1, out=found.column)

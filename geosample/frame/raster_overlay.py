@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -107,7 +109,8 @@ def _means(under: Under, row: Ints, count: int, outside: str | None) -> tuple[Fl
     total, known, share = under.sums()
     if not known.any():
         raise _nothing_under(under.raster)
-    total, known, share, parts = (np.bincount(row, v, count) for v in (total, known, share, None))
+    total, known, share = (np.bincount(row, v, count).astype(float) for v in (total, known, share))
+    parts = np.bincount(row, minlength=count)
     return total / np.where(known > 0, known, np.nan), share / np.maximum(parts, 1)
 
 
@@ -129,7 +132,7 @@ def _extents(pieces: Objects, checked: Checked) -> Floats:
 
 def _majorities(
     row: Ints, zone: Ints, extent: Floats, names: list[object], count: int
-) -> tuple[object, Floats]:
+) -> tuple[Any, Floats]:
     """Return each feature's largest class, the lowest of equals, and its share that has data."""
     known = zone < len(names) - 1
     sums = pd.Series(extent[known]).groupby([row[known], zone[known]]).sum().round(6)
