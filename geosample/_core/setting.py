@@ -77,6 +77,8 @@ class Setting:
     content: Content | None = None
     #: Whether an input may end in a distance in `unit`, and name a layer: base.gpkg:roads=200.
     takes_distance: bool = False
+    #: Whether an input may be a raster.
+    takes_raster: bool = False
     #: The suffixes that an output may have.
     formats: tuple[str, ...] = ()
     #: Whether it is a setting of `Design`, which only some methods of drawing may honor.

@@ -70,6 +70,7 @@ def _setting(row: Setting) -> dict[str, Any]:
         "columns_of": row.columns_of or None,
         "content": row.content,
         "takes_distance": row.takes_distance,
+        "takes_raster": row.takes_raster,
         "formats": list(row.formats) or None,
         "positional": row.positional,
         "flags": [] if row.positional else list(row.spellings),

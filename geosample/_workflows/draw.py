@@ -34,7 +34,7 @@ from geosample._workflows.inputs import (
 from geosample._workflows.ledger import ledger_said
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.prepared_frame import filter_of
-from geosample._workflows.raster import note_on_background, raster_for_design
+from geosample._workflows.raster import note_on_background, raster_for_design, sketch_of
 from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
 from geosample._workflows.statuses import with_words, words_of
@@ -171,15 +171,16 @@ def _draw(
         if reading.get("layer") is None and not opened.raster:
             _refuse_records(opened.paths)
         notes = note_on_missing_lines(frame, design) + note_on_background(opened.raster, design)
-        option = f"The option {setting('keep_frame')}"
-        frame = opened.whole(option, design) if keep_frame else for_design(opened, design, access)
+        frame = for_design(opened, design, access, bool(keep_frame))
         preparation = opened.preparation()
         legacy, excluded = without_excluded(legacy, preparation, opened.preparer)
         inputs = (*opened.inputs, *_inputs(legacy, access))
         sample = pipeline.draw(
             frame, design, seed, legacy, access, inputs, record=record, revisit=revisit
         )
-        if isinstance(frame, Batches) and frame.streamed_rows <= MOST_FEATURES:
+        if sketch := sketch_of(frame, design):
+            sample = replace(sample, _provenance=replace(sample._provenance, sketch=sketch))
+        elif isinstance(frame, Batches) and frame.streamed_rows <= MOST_FEATURES:
             frame = None if opened.is_large else opened.whole()
     notes += excluded
     for note in notes:
@@ -358,10 +359,14 @@ def _refuse_records(paths: list[Path]) -> None:
         )
 
 
-def for_design(opened: Opened, design: Design, access: object) -> Any:
+def for_design(opened: Opened, design: Design, access: object, keep_frame: bool = False) -> Any:
     """Stream the frame with the columns that a design names, unless it must be read whole."""
     if opened.raster:
-        return raster_for_design(opened.raster, design, access)
+        opened.preparer.serve(design)
+        cells = raster_for_design(opened.raster, design, access, keep_frame=keep_frame)
+        return opened.preparer.apply(cells)
+    if keep_frame:
+        return opened.whole(f"The option {setting('keep_frame')}", design)
     if opened.files is None:
         return opened.whole(design=design)
     columns = opened.files.columns

@@ -15,6 +15,7 @@ from geosample.frame.check import check, parts_of
 from geosample.frame.crs import Earth, reproject
 from geosample.frame.points import coordinates
 from geosample.frame.preparation import Preparation
+from geosample.frame.raster_frame import RasterFrame
 from geosample.frame.region import Region
 from geosample.frame.units import as_units
 
@@ -40,6 +41,8 @@ def without_excluded(
         is_unit = _touch(xy, np.asarray(preparer.result.geometry.array))
     step = np.full(len(sites), -1)
     step[placed] = np.where(is_unit, -1, Region(preparation.steps).removed_by(xy))
+    if isinstance(preparer.result, RasterFrame):  # whose setback has no zones
+        step[placed] = np.where(step[placed] < 0, preparer.result.removed_by(xy), step[placed])
     if (step < 0).all():
         return legacy, []
     names = site_names(sites)

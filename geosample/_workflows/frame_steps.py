@@ -117,7 +117,7 @@ class Steps:
             covers = None
             if layer is not None:
                 zones, covers = zones_of(layer, step.meters, earth, bounds)
-            elif step.kind in self.from_frame:
+            elif step.kind in self.from_frame or (step.kind == SETBACK and not len(step.zones)):
                 zones = near(lines_of(step), step.meters if step.kind == SETBACK else _HAIR, earth)
             else:
                 steps.append(_still_complete(repeated[step], bounds))

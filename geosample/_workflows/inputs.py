@@ -6,6 +6,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -71,12 +72,19 @@ def load_whole(frame: Any) -> Any:
 
 
 def load_other(table: Any, role: str) -> Any:
-    """Load a second layer. A remedy that names an option of the frame does not suit it."""
-    try:
+    """Load a second layer."""
+    with as_other(role):
         if isinstance(table, str | os.PathLike) and Path(table).suffix.lower() in _SHEETS:
             points = with_usual_points(read_table(table))
             return with_sources(points, [with_home(table).resolve()])
         return load(table)
+
+
+@contextmanager
+def as_other(role: str) -> Iterator[None]:
+    """Reword an error of a second layer, if its remedy names an option of the frame."""
+    try:
+        yield
     except GeosampleError as error:
         message = template_of(error)
         if not {"layer", "crs"} & set(error.settings):
@@ -141,7 +149,7 @@ def if_small(frame: object) -> gpd.GeoDataFrame | None:
 def with_frame(sample: Sample, frame: Any) -> Sample:
     """Return a sample with the frame that is to be stored and mapped, or with False none."""
     if frame is False:
-        return replace(sample, frame=None)
+        return replace(sample, frame=None, _provenance=replace(sample._provenance, sketch=None))
     frame = read_frame(frame) if isinstance(frame, str | os.PathLike) else frame
     if not isinstance(frame, gpd.GeoDataFrame) or frame.crs is None:
         raise FileError(

@@ -10,12 +10,15 @@ from geosample._workflows.commands.shared import FRAME_READING
 from geosample._workflows.given import Given
 from geosample._workflows.ledger import ledger_said
 from geosample._workflows.open_frame import Opened, opened_frame
+from geosample._workflows.raster import note_on_background
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.whole_network import lacking
 from geosample._workflows.writers import plan_files
 from geosample.errors import counted, listing, setting, warn
 from geosample.frame import inspection
 from geosample.frame.batches import Batches
+from geosample.frame.raster_frame import RasterFrame
+from geosample.frame.raster_inspection import inspect_raster
 from geosample.frame.whole_layer import has_lines
 from geosample.io.frames.prepared import stored_form
 from geosample.network.internal import trace
@@ -30,8 +33,14 @@ def run_inspect(given: Given) -> Outcome:
     ):
         opened.preparer.discrete, opened.preparer.by = given.discrete, "+".join(given.by) or None
         option = f"The option {setting('output')}" if paths else opened.whole_only
-        frame = _frame(opened, given.by, option)
-        found, preparation = inspection.inspect(frame, given.by, given.units), opened.preparation()
+        if opened.raster and not (paths or given.discrete):
+            frame = opened.preparer.apply(RasterFrame(opened.raster))
+            found = inspect_raster(frame, given.by, given.units)
+        else:
+            frame = _frame(opened, given.by, option)
+            found = inspection.inspect(frame, given.by, given.units)
+        found.marked_problems.extend(note_on_background(opened.raster))
+        preparation = opened.preparation()
     source = given.frame[0].name if len(given.frame) == 1 else counted(len(opened.paths), "file")
     features, extent = found.extent.iloc[:, -3].sum(), found.extent.iloc[:, -2].sum()
     size = "" if found.units == "count" else f", {rounded(extent)} {found.units}"
@@ -49,7 +58,7 @@ def run_inspect(given: Given) -> Outcome:
     ]
     said.append("Problems:" if found.problems else "No problems found.")
     said += [f"- {problem}" for problem in found.marked_problems]
-    if isinstance(frame, Batches):
+    if isinstance(frame, Batches) and not opened.raster:
         said.append(
             "Overlaps and duplicates were not looked for, because the frame was streamed. To find "
             f"them, inspect a smaller part with {setting('where')}, and without "

@@ -35,7 +35,7 @@ from geosample.errors import (
 from geosample.frame.batches import Batches
 from geosample.frame.combined import source_columns
 from geosample.frame.preparation import Preparation, preparation_of, with_preparation
-from geosample.frame.raster_frame import all_cells
+from geosample.frame.raster_frame import RasterFrame, all_cells
 from geosample.frame.whole_layer import has_lines, lines_only
 from geosample.io.frames.prepared import stored_preparation
 from geosample.io.frames.rasters import open_raster, raster_among
@@ -202,10 +202,14 @@ class Opened:
             warnings.simplefilter("ignore", GeosampleWarning)  # as reading has given them
             if where and sum(map(size_of, self.paths)) <= _MEASURED_FILES:
                 with suppress(GeosampleError):  # the ledger then says that it was not measured
-                    layer = self._unfiltered()._batches(self.preparer.by)
+                    layer = self._unfiltered()._batches(self.preparer.by, self.preparer.discrete)
             return self.preparer.preparation(where, layer)
 
-    def _batches(self, by: str | None) -> Batches:
+    def _batches(self, by: str | None, discrete: bool) -> Batches:
+        if self.raster and not discrete:
+            frame = RasterFrame(self.raster)
+            frame.extents(by)  # which fails if there are too many classes
+            return frame
         if self.files:
             return self.streamed(source_columns([by], self.files.columns))
         return Batches(self._passed(None))

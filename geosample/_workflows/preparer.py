@@ -26,6 +26,7 @@ from geosample.frame.cutting import (
 )
 from geosample.frame.labels import find_label
 from geosample.frame.preparation import Entry, Extents, Ledger, Preparation, difference
+from geosample.frame.raster_frame import RasterFrame
 from geosample.frame.region import CONFLUENCES, SETBACK, WITHIN, Region, Step
 from geosample.frame.repair import Flaw
 from geosample.frame.shore import shore_of
@@ -90,6 +91,8 @@ class Preparer:
         whole = extents_of(checked, discrete=self.discrete, by=self.by)
         if isinstance(frame, Streamed):
             removed = frame.cut(how)
+        elif isinstance(frame, RasterFrame):
+            removed = [frame.cut(self.region, self.by)]
         else:
             cuts = list(checked.batches.map(cut_batch, how, "Cutting the frame"))
             rows = [batch.first_row for batch in checked.batches]
@@ -181,6 +184,8 @@ class Preparer:
     def _lines(self, step: Step, checked: Checked) -> Objects:
         if step.kind == CONFLUENCES:
             return near_confluences(self.network(), step.meters)
+        if isinstance(checked.batches, RasterFrame):  # which finds its shore tile by tile
+            return np.empty(0, dtype=object)
         earth = checked.ruler.earth
         polygons = [parts_of(batch, earth).geometry for batch in checked.batches]
         return shore_of(np.concatenate(polygons), earth)

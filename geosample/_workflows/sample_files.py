@@ -138,7 +138,11 @@ def _check_options(sample: Sample, paths: Sequence[Path], options: ListOptions) 
         if getattr(options, name) is not None and not ending_in(paths, [".gpx"]):
             raise FileError(f"{setting(name)} applies to GPX files. Add a .gpx, or leave it out.")
     is_adopted = sample._provenance.adoption is not None  # whose frame is often not to be had
-    if sample.frame is None and not is_adopted and ending_in(paths, (".qgz", *REPORTS, *FIGURES)):
+    if (
+        not is_adopted
+        and ending_in(paths, (".qgz", *REPORTS, *FIGURES))
+        and sample._backdrop is None
+    ):
         warn(
             "The sample holds no frame, so maps show the sites alone. "
             f"Give {setting('frame', ...)}."

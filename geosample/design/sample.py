@@ -19,6 +19,7 @@ from geosample.design.spec.design import Design
 from geosample.errors import DesignError, setting
 from geosample.frame.labels import encode, label
 from geosample.frame.preparation import Preparation
+from geosample.frame.raster_sketch import Sketch
 from geosample.grts.grid import Grid
 
 #: Raised by any change that moves a site for a given seed.
@@ -81,6 +82,8 @@ class Provenance:
     where: str | None = field(default=None, compare=False)
     #: The steps that prepared the frame, and the extent that each removed.
     preparation: Preparation | None = field(default=None, compare=False)
+    #: What maps show of a raster that is too large to keep.
+    sketch: Sketch | None = field(default=None, compare=False)
     #: Files that the draw read, and that `write` will not replace. They are not recorded.
     inputs: tuple[Path, ...] = field(default=(), compare=False)
     #: The record from which the sample was read, while its sites are still those in that file.
@@ -169,6 +172,12 @@ class Sample:
         column = optional_column(sites, self.design.trigger or col.STATUS)
         blank = True if column is None else encode(sites[column])[0] < 0
         return sites[sites[col.SITE_USE].isin([*col.BASE_USES, col.ADDED]) & blank]
+
+    @property
+    def _backdrop(self) -> gpd.GeoDataFrame | None:
+        """What maps show behind the sites: the frame, or else any sketch of it."""
+        sketch = self._provenance.sketch
+        return sketch.frame if self.frame is None and sketch else self.frame
 
     def _seed_and_grid(self) -> tuple[int, Grid]:
         """Return the randomness of the draw, or refuse a design that was adopted."""

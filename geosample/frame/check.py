@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -77,6 +78,8 @@ class _Findings:
 
 def check(batches: Batches) -> Checked:
     """Repair a frame and choose its ruler, or say why it cannot be used."""
+    if hasattr(batches, "checked"):  # a raster, whose cells need no repair
+        return cast(Checked, batches.checked())
     earth = Earth.under(batches.crs)
     findings = list(batches.map(_check_batch, earth, "Checking the frame"))
     shapes = [sum((each.by_dimension[size] for each in findings), Rows()) for size in range(3)]

@@ -16,6 +16,7 @@ from geosample.frame.check import Checked, check, measure, parts_of
 from geosample.frame.combined import source_columns, with_combined
 from geosample.frame.labels import encode
 from geosample.frame.preparation import Extents
+from geosample.frame.raster_frame import RasterFrame
 from geosample.frame.region import Region
 from geosample.frame.repair import Parts, repair
 from geosample.frame.ruler import Ruler
@@ -136,6 +137,8 @@ def added(extents: Iterable[Extents]) -> Extents:
 
 def extents_of(checked: Checked, *, discrete: bool, by: str | None) -> Extents:
     """Measure a frame as a draw does."""
+    if isinstance(checked.batches, RasterFrame):
+        return checked.batches.extents(by)
     how = Cutting(Region(), checked.ruler, checked.dimension, discrete, by)
     return added(checked.batches.map(_extents, how, "Measuring the frame"))
 

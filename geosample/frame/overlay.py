@@ -27,11 +27,10 @@ def overlay(
     """Return a row for the part of each feature in each zone."""
     checked = check(Batches(frame))
     names, shapes = _zones(zones, by, frame, checked)
-    if optional_column(frame, by) is not None:
-        raise FrameError(f"The frame has a column {by!r} of its own. Rename one of the two.")
+    check_new_column(frame, by)
     for note in checked.notes:
         warn(note)
-    uncut, row = _parts(checked)
+    uncut, row = frame_parts(checked)
     whole, found, claimed = _extent(uncut, checked), [], 0.0
     tree, original = shapely.STRtree(uncut), uncut.copy()
     for number, zone in enumerate(shapes):
@@ -43,13 +42,46 @@ def overlay(
     if outside is not None:
         found.append((uncut, row, np.full(len(row), len(names))))
     pieces, rows, zone = (np.concatenate(column) for column in zip(*found, strict=True))
-    table, cut = _table(frame, pieces, row=rows, zone=zone, dimension=checked.dimension)
+    extents = whole, missed, claimed - (whole - missed)
+    return in_zones(
+        frame,
+        (pieces, rows, zone),
+        names,
+        by=by,
+        outside=outside,
+        dimension=checked.dimension,
+        extents=extents,
+    )
+
+
+def check_new_column(frame: gpd.GeoDataFrame, by: str) -> None:
+    """Refuse a name that the frame uses."""
+    if optional_column(frame, by) is not None:
+        raise FrameError(f"The frame has a column {by!r} of its own. Rename one of the two.")
+
+
+def in_zones(
+    frame: gpd.GeoDataFrame,
+    found: tuple[Objects, Ints, Ints],
+    names: list[object],
+    *,
+    by: str,
+    outside: str | None,
+    dimension: int,
+    extents: tuple[float, float, float],
+    lacking: str = "lies in no zone",
+) -> gpd.GeoDataFrame:
+    """Make the cut frame from pieces, their rows and their zones.
+
+    `extents` are those of the whole, of what no zone covers, and of what several do.
+    """
+    (pieces, rows, zone), (whole, missed, twice) = found, extents
+    table, cut = _table(frame, pieces, row=rows, zone=zone, dimension=dimension)
     number = table.pop(_ZONE).to_numpy()
     if not (number < len(names)).any():
         raise FrameError("No part of the frame lies in a zone. Check both layers and their CRSs.")
     table[by] = pd.Series([*names, outside] if outside is not None else names).array.take(number)
-    twice = claimed - (whole - missed)
-    _note_coverage(checked.dimension, whole=whole, missed=missed, twice=twice, outside=outside)
+    _note_coverage(dimension, lacking, whole=whole, missed=missed, twice=twice, outside=outside)
     if empty := [name for index, name in enumerate(names) if index not in number]:
         warn(f"No part of the frame lies in {listing(empty)}.")
     if cut:
@@ -87,7 +119,7 @@ def _zones(
         raise FrameError(not_among("column of the zones", by, checked.batches.columns))
     for note in checked.notes:
         warn(f"In the zones: {note}")
-    parts, row = _parts(checked)
+    parts, row = frame_parts(checked)
     codes = encode(zones[by])[0][row]
     if (codes < 0).any():
         blank = counted(len(np.unique(row[codes < 0])), "zone")
@@ -102,7 +134,8 @@ def _zones(
     return zones[by].iloc[row[first]].tolist(), shapes
 
 
-def _parts(checked: Checked) -> tuple[Objects, Ints]:
+def frame_parts(checked: Checked) -> tuple[Objects, Ints]:
+    """Return a frame's single shapes, and the row of each."""
     found = [(parts_of(batch, checked.ruler.earth), batch.first_row) for batch in checked.batches]
     rows = np.concatenate([parts.row + first for parts, first in found])
     return Parts.join([parts for parts, _ in found]).geometry.copy(), rows
@@ -132,7 +165,7 @@ def _table(
 
 
 def _note_coverage(
-    dimension: int, *, whole: float, missed: float, twice: float, outside: str | None
+    dimension: int, lacking: str, *, whole: float, missed: float, twice: float, outside: str | None
 ) -> None:
     unit = unit_for(dimension, None)[0].replace("count", "points")
     if missed > 1e-9 * whole:
@@ -141,8 +174,6 @@ def _note_coverage(
             if outside is None
             else f"is named {outside!r}"
         )
-        warn(
-            f"{missed:,.6g} {unit} of the frame ({missed / whole:.2%}) lies in no zone and {fate}."
-        )
+        warn(f"{missed:,.6g} {unit} of the frame ({missed / whole:.2%}) {lacking} and {fate}.")
     if twice > 1e-6 * whole:
         warn(f"Zones overlap on {twice:,.6g} {unit} of the frame, which goes to the first listed.")

@@ -161,7 +161,7 @@ def _layers(
     """Return the sites, the frame and the stratum of each of its features."""
     stratum = None
     if isinstance(sample, Sample):
-        frame = sample.frame if frame is None else frame
+        frame = sample._backdrop if frame is None else frame
         stratum, sample = sample.design.stratum, sample.sites
     points = as_table(sample, "sites")
     if frame is None:

@@ -42,7 +42,9 @@ def site_map(sample: Sample) -> Image | None:
     ax = plot.sites(
         replace(sample, sites=sites), color=color, labels=labels, ax=blank_axes(5.8, 5.4)
     )
-    return as_image(ax, caption + (". The frame was not at hand." if sample.frame is None else "."))
+    return as_image(
+        ax, caption + (". The frame was not at hand." if sample._backdrop is None else ".")
+    )
 
 
 def curves(rows: pd.DataFrame, caption: str, *, units: str, extent: str) -> Image:

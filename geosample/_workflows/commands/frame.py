@@ -36,17 +36,28 @@ INSPECT = Command(
 
 OVERLAY = Command(
     "overlay",
-    "Cut a frame by a layer of strata or watersheds.",
+    "Cut a frame by strata, or add a column from a raster.",
     module="overlay",
     example="bay.shp zones.shp --by zone -o frame.gpkg",
     rows=(
         shared.FRAME,
-        shared.FRAME.but(name="zones", help="Polygons of strata or watersheds.", content="layer"),
+        shared.FRAME.but(name="zones", help="Polygons of strata, or a raster.", content="layer"),
         Setting(
-            "by", "column", "The column that names the zones.", columns_of="zones", required=True
+            "by",
+            "column",
+            "The column that names the zones, or a name for a raster's values.",
+            columns_of="zones",
+            required=True,
         ),
         Setting(
             "outside", "text", "Keep what lies in no zone, under this name.", placeholder="NAME"
+        ),
+        Setting(
+            "summary",
+            "choice",
+            "What a raster does: cut the features, or give each its largest class or its mean.",
+            choices=("cut", "majority", "mean"),
+            default_rule="cut for classes, mean for measurements",
         ),
         *shared.FRAME_READING,
         _LAYERS.but(
@@ -64,7 +75,9 @@ NETWORK = Command(
     module="network",
     example="streams.shp -o network.gpkg",
     rows=(
-        shared.FRAME,
+        shared.FRAME.but(
+            help="The stream lines: a shapefile, GeoPackage or the like.", takes_raster=False
+        ),
         Setting(
             "tolerance", "number", "Join ends that are this close.", default=0.1, unit="meters"
         ),

@@ -26,15 +26,16 @@ STATUS_WORDS = "Field outcomes"
 FRAME = Setting(
     "frame",
     "input",
-    "A shapefile (zipped or not), GeoPackage, list with coordinates or the like.",
+    "A shapefile (zipped or not), GeoPackage, raster, list with coordinates or the like.",
     content="frame",
+    takes_raster=True,
     positional=True,
     required=True,
 )
 FRAMES = FRAME.but(
     help="The frame's file, or several, or a folder of them.",
     details="A shapefile (zipped or not), GeoPackage, geodatabase, GeoParquet file or the like, "
-    "or a CSV or Excel list with coordinates or WKT. "
+    "a raster, or a CSV or Excel list with coordinates or WKT. "
     "A large frame is streamed.",
     many=True,
 )
@@ -51,6 +52,7 @@ MAP_FRAME = Setting(
     "input",
     "The frame to show, if the record holds none.",
     content="frame",
+    takes_raster=True,
     group=READING_FRAME,
 )
 RESULTS = Setting(

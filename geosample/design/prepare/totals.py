@@ -104,7 +104,7 @@ def enclose(boxes: Floats) -> Floats:
 
 def prepare(batches: Batches, design: Design) -> Prepared:
     """Check a frame against a design's columns, and total it by stratum and category."""
-    checked = batches.checked() if isinstance(batches, RasterFrame) else check(batches)
+    checked = check(batches)
     reading = _reading(checked, design)
     if isinstance(batches, RasterFrame):
         tallies, rejected, fingerprint = _raster_totals(batches, reading)

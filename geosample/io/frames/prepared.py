@@ -14,6 +14,7 @@ from geosample._core.gdal_path import gdal_path
 from geosample.errors import FileError
 from geosample.frame.preparation import PREPARATION, Preparation
 from geosample.io.frames.layer import RECORD
+from geosample.io.frames.rasters import is_raster
 from geosample.io.frames.read import gdal_messages
 
 #: The layers that a stored preparation describes. None stands for the file's only one.
@@ -33,6 +34,8 @@ def stored_preparation(paths: Sequence[Path], layer: str | None) -> Preparation 
     if len(paths) != 1 or paths[0].suffix.lower() != ".gpkg" or layer not in _PREPARED:
         return None
     (path,) = paths
+    if is_raster(path):
+        return None
     with gdal_messages(path, quiet=True):
         tables = {PREPARATION, RECORD} & set(pyogrio.list_layers(gdal_path(path))[:, 0])
         if not tables or (RECORD in tables and layer != "frame"):

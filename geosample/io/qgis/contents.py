@@ -31,6 +31,8 @@ from geosample.io.qgis.xml import printable
 
 SITES, FRAME, STRATA, ESTIMATES = "sites", "frame", "strata", "estimates"
 REACHES, PRIMARY_UNITS = "survey_reaches", "primary_units"
+#: A coarse picture of a raster frame, for maps alone.
+SKETCH = "frame_sketch"
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def contents_of(sample: Sample, variables: Sequence[str]) -> Contents:
     tables = {SITES: stored}
     if sample.frame is not None:
         tables[FRAME] = stored_frame(sample.frame)
+    elif sample._backdrop is not None:
+        tables[SKETCH] = storable(sample._backdrop)
     for layer, table in {
         REACHES: sample.reaches,
         PRIMARY_UNITS: sample.primary_units,

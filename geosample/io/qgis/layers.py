@@ -15,7 +15,15 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats
 from geosample.frame.labels import natural_order
 from geosample.io.qgis import symbols
-from geosample.io.qgis.contents import FRAME, PRIMARY_UNITS, REACHES, SITES, STRATA, Contents
+from geosample.io.qgis.contents import (
+    FRAME,
+    PRIMARY_UNITS,
+    REACHES,
+    SITES,
+    SKETCH,
+    STRATA,
+    Contents,
+)
 from geosample.io.qgis.form import site_form
 from geosample.io.qgis.labels import site_labels, stratum_labels
 from geosample.io.qgis.legend_classes import closed_classes, open_classes
@@ -55,6 +63,8 @@ def layers_of(contents: Contents) -> list[Layer]:
     if FRAME in contents.tables:
         symbol = symbols.FRAME[_dimension(contents.tables[FRAME].table)]
         layers.append(Layer(FRAME, FRAME, [single(symbol)]))
+    if SKETCH in contents.tables:
+        layers.append(Layer(SKETCH, "sketch of the frame", [single(symbols.FRAME[2])]))
     return layers
 
 

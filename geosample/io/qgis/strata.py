@@ -33,7 +33,7 @@ class Estimate:
 
 def strata_layer(sample: Sample) -> tuple[gpd.GeoDataFrame | None, list[Estimate]]:
     """Return the strata and their columns of estimates, if there are strata and a frame."""
-    frame = sample.frame
+    frame = sample._backdrop
     if frame is None or not sample.design.stratum or sample.design.stratum not in frame:
         return None, []
     codes, names = encode(frame[sample.design.stratum])

@@ -24,11 +24,20 @@ from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design import Design, settings
 from geosample.errors import FileError, template_of, warn
 from geosample.frame.preparation import Preparation
+from geosample.frame.raster_sketch import Sketch
 from geosample.grts.grid import Grid
 from geosample.io.frames.read import RECORD, existing, gdal_messages
 from geosample.io.geopackage import layer_names, read_table, storable, with_types, write_table
 from geosample.io.qgis import edits
-from geosample.io.qgis.contents import ESTIMATES, FRAME, PRIMARY_UNITS, REACHES, SITES, contents_of
+from geosample.io.qgis.contents import (
+    ESTIMATES,
+    FRAME,
+    PRIMARY_UNITS,
+    REACHES,
+    SITES,
+    SKETCH,
+    contents_of,
+)
 from geosample.io.qgis.styles import STYLES, style_table
 from geosample.io.record.amendments import amendment_entries, amendment_tables, read_amendments
 
@@ -174,6 +183,12 @@ def _read(path: Path) -> Sample:
     )
 
 
+def _sketch(path: Path, values: Mapping[str, Any]) -> Sketch | None:
+    if SKETCH not in values["column_types"] or SKETCH not in layer_names(path):
+        return None
+    return Sketch(_table(path, SKETCH, values).copy)
+
+
 def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
     legacy = values["legacy"]
     return Provenance(
@@ -196,6 +211,7 @@ def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
             values.get("amendments", ()), lambda layer: _table(path, layer, values)
         ),
         where=values.get("where"),
+        sketch=_sketch(path, values),
         preparation=values.get("preparation") and Preparation.from_data(values["preparation"]),
         record=path.resolve(),
     )

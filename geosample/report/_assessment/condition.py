@@ -51,7 +51,7 @@ def maps(reading: Reading) -> Section:
             continue
         ax = class_map(
             sites[sampled],
-            sample.frame if sample else None,
+            sample._backdrop if sample else None,
             column=column,
             colors=reading.colors(indicator),
             title=indicator.label,

@@ -43,7 +43,7 @@ def assessment_layers(assessment: Assessment) -> ClassLayers:
     legends = [Legend(str(e.class_column), e.label, reading.colors(e)) for e in reading.classed]
     if located(sites) is None:
         sites = pd.DataFrame(sites).drop(columns=col.GEOMETRY, errors="ignore")
-    frame = None if assessment.sample is None else assessment.sample.frame
+    frame = None if assessment.sample is None else assessment.sample._backdrop
     return ClassLayers(sites, frame, assessment.estimates, legends)
 
 
