@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geosample._core.arrays import Ints
-from geosample.errors import DesignError, gathered, listing, near_spelling
+from geosample.errors import DesignError, gathered, listing, near_spelling, setting, template_of
+from geosample.frame.labels import label
 
 MOST_PERIODS = 1_200
 MOST_PANELS = 2_000
@@ -39,7 +41,11 @@ _SYNONYMS = {
 _USUAL_LENGTH = 4
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _RUNS = r"[0-9]+(?: ?- ?[0-9]+)*(?: ?- ?n)?"
-_GROUP = re.compile(rf"(?P<bare>{_RUNS})|\( ?(?P<runs>{_RUNS}) ?\)(?: ?\^ ?(?P<copies>[0-9]+))?")
+_GROUP = re.compile(
+    rf"(?P<bare>{_RUNS})(?: ?@ ?(?P<first>[0-9]{{1,4}}))?"
+    rf"|\( ?(?P<runs>{_RUNS}) ?\)(?: ?\^ ?(?P<copies>[0-9]+))?"
+)
+_OF_STRATUM = re.compile(r"\s*(?P<name>.+?)\s*=\s*(?P<plan>\[[^\]]*\]|[^,;=\[]+)\s*(?:[,;]\s*|$)")
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,10 @@ class Group:
     #: Periods on and off in turn. An odd number of them means that a panel never returns.
     runs: tuple[int, ...]
     copies: int = 1
+    #: If set, there is only the panel that begins in this period, counted from 1.
+    first: int | None = None
+    #: If set, the panels hold only the sites of this stratum.
+    stratum: str | None = None
 
     @property
     def cycle(self) -> int | None:
@@ -66,21 +76,63 @@ class Group:
         Panels that would have begun before the schedule are included, as in Rathbun's Table 2,
         so that every period has the same number of visits.
         """
+        if self.first is not None:
+            return np.array([self.first - 1])
         if self.cycle:
             return np.tile(np.arange(self.cycle), self.copies)
         return np.tile(np.unique(np.arange(periods or 1)[:, None] - self.visits), self.copies)
 
     def __str__(self) -> str:
         runs = "-".join(map(str, self.runs)) + ("" if self.cycle else "-n")
+        if self.first is not None:
+            return f"{runs}@{self.first}"
         return runs if self.copies == 1 else f"({runs})^{self.copies}"
 
 
 def parse_plan(plan: object) -> tuple[Group, ...]:
-    """Read a plan's notation or name.
+    """Read a plan's notation or name, or one for each stratum.
 
     >>> write_plan(parse_plan("Augmented serially alternating 5"))
     '[1-0, 1-4]'
+    >>> write_plan(parse_plan("North=1-4@2, South=[1-0, 1-1]"))
+    'North=[1-4@2], South=[1-0, 1-1]'
     """
+    if isinstance(plan, Mapping) and plan:
+        return _by_stratum([(label(name), each) for name, each in plan.items()])
+    if isinstance(plan, str) and "=" in plan:
+        return _by_stratum(_named_plans(plan))
+    return _one_plan(plan)
+
+
+def _named_plans(text: str) -> list[tuple[str, object]]:
+    pairs: list[tuple[str, object]] = []
+    place = 0
+    while place < len(text):
+        found = _OF_STRATUM.match(text[place : place + 2 * MOST_CHARACTERS])
+        stray, comma, _ = found["name"].partition(",") if found else ("", "", "")
+        if found is None or (comma and _GROUP.fullmatch(stray)):
+            raise DesignError(
+                f"Cannot read {text[place:][:40]!r} in the plan. Give each stratum's plan in "
+                "brackets, as in 'North=[1-0, 1-4], South=[1-1]'."
+            )
+        pairs.append((found["name"], found["plan"]))
+        place += found.end()
+    return pairs
+
+
+def _by_stratum(plans: list[tuple[str, object]]) -> tuple[Group, ...]:
+    groups: list[Group] = []
+    for name, plan in plans:
+        if any(group.stratum == name for group in groups):
+            raise DesignError(f"The stratum {name!r} has two plans. Give it one.")
+        try:
+            groups += [replace(group, stratum=name) for group in _one_plan(plan)]
+        except DesignError as error:
+            raise DesignError(f"In {name!r}: {template_of(error)}") from None
+    return tuple(groups)
+
+
+def _one_plan(plan: object) -> tuple[Group, ...]:
     if not isinstance(plan, str) or not plan.strip():
         raise DesignError(f"The plan is {plan!r}. Give text such as '[1-0, 1-2]' or 'oregon'.")
     if len(plan) > MOST_CHARACTERS:
@@ -101,7 +153,33 @@ def parse_plan(plan: object) -> tuple[Group, ...]:
 
 def write_plan(groups: tuple[Group, ...]) -> str:
     """Write groups in the usual notation."""
-    return f"[{', '.join(map(str, groups))}]"
+    plans: dict[str | None, list[str]] = {}
+    for group in groups:
+        plans.setdefault(group.stratum, []).append(str(group))
+    return ", ".join(
+        f"{'' if name is None else f'{name}='}[{', '.join(plan)}]" for name, plan in plans.items()
+    )
+
+
+def counted_from(groups: tuple[Group, ...], year: object) -> tuple[Group, ...]:
+    """Put the number of a period in place of each year after an ``@``, for a start in `year`.
+
+    >>> write_plan(counted_from(parse_plan("[1-4@2027]"), 2025))
+    '[1-4@3]'
+    """
+    counted = []
+    for group in groups:
+        first = group.first
+        if first is not None and first > MOST_PERIODS and isinstance(year, int):
+            first -= year - 1
+        if first is not None and not 1 <= first <= (group.cycle or MOST_PERIODS):
+            raise DesignError(
+                f"The group {group} does not begin within its first cycle, from the start in "
+                f"{year}. After @, give a period's number from 1, or a year if {setting('start')} "
+                "is one."
+            )
+        counted.append(replace(group, first=first))
+    return tuple(counted)
 
 
 def _named(text: str, plan: str) -> str:
@@ -135,7 +213,11 @@ def _group(text: str) -> Group:
             f"Cannot read {text!r} in the plan. Write each group as pairs of periods visited and "
             "periods rested, with n for never again, as in '[1-0, 2-3, 1-n]' or '[(1-2)^2]'."
         )
-    group = Group(tuple(int(run) for run in runs if run != "n"), int(found["copies"] or 1))
+    group = Group(
+        runs=tuple(int(run) for run in runs if run != "n"),
+        copies=int(found["copies"] or 1),
+        first=None if found["first"] is None else int(found["first"]),
+    )
     if 0 in group.runs[::2] or not group.copies:
         raise DesignError(
             f"The group {text!r} has a run of 0 visits, or 0 copies. Only a rest can be 0."

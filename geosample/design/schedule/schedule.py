@@ -25,6 +25,7 @@ from geosample.design.schedule.notation import (
     MOST_PANELS,
     MOST_PERIODS,
     Group,
+    counted_from,
     parse_plan,
     write_plan,
 )
@@ -48,6 +49,8 @@ class Schedule:
         visited, then periods rested, with ``n`` for never again. Or a name: ``"permanent"``,
         ``"serially alternating"``, ``"rotating panel"``, ``"ever-changing"``, one of the last
         three after ``"augmented"``, ``"split panel"``, ``"oregon"`` or ``"oregon deq"``.
+        ``"1-4@2027"`` is a single panel, first visited in that year. Each stratum may have its
+        own plan, by a mapping or as in ``"North=[1-4], South=[1-1]"``.
     start
         The first period, such as 2003, ``"2003 spring"`` or ``"2003-06"``. By default the
         periods are numbered from 1.
@@ -85,6 +88,7 @@ class Schedule:
             periods = self.periods if self.periods is None else attempt(_count, self.periods)
             sizes = attempt(_sizes, self.sizes, groups)
             attempt(_check_end, groups or (), self.periods)
+        groups = counted_from(groups, calendar.label(0))
         self._set(plan=write_plan(groups), start=calendar.label(0), periods=periods, sizes=sizes)
         self._check_limits()
         collapses = [write_collapse(self._label(at), cycles) for at, cycles in self._collapses]
@@ -100,6 +104,12 @@ class Schedule:
         """The relative size of each panel, in lowest terms."""
         sizes = self.sizes or [1] * len(self._groups)
         return tuple(int(sizes[group]) for group in self._group_of_panel)
+
+    @cached_property
+    def _strata(self) -> tuple[str, ...]:
+        """The stratum of each panel, or nothing if all strata have the same plan."""
+        names = (self._groups[group].stratum for group in self._group_of_panel)
+        return tuple(name for name in names if name is not None)
 
     def visited(self, period: object) -> tuple[int, ...]:
         """Return the numbers of the panels that are visited in a period, or at a date."""
@@ -158,6 +168,8 @@ class Schedule:
         )
         groups = [str(self._groups[group]) for group in self._group_of_panel]
         about = pd.DataFrame({"group": groups, "size": self._slots}, index=table.index)
+        if self._strata:
+            about.insert(0, "stratum", self._strata)
         return pd.concat([about, table], axis=1)
 
     def _settings(self) -> dict[str, Any]:
@@ -220,6 +232,8 @@ class Schedule:
         """
         if not isinstance(other, Schedule):
             raise DesignError(f"The other schedule is {other!r}. Give a Schedule.")
+        if self._strata or other._strata:
+            raise DesignError("Plans by stratum cannot be translated. Give one stratum's plan.")
         first, count = self._overlap(other)
         if periods is not None and _count(periods) > count:
             raise DesignError(

@@ -1,19 +1,23 @@
-"""Deal the selected sites to panels, and to the phases of a double sample."""
+"""Deal the selected sites to panels, to the phases of a double sample, and to second visits."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Bits, Ints, Mask, ranks
-from geosample._core.keyed_random import keyed, uniform
+from geosample._core.keyed_random import derive_key, keyed, uniform
 from geosample.design.schedule.schedule import Schedule
+from geosample.design.selection.balanced_panels import deal_last_runs
+from geosample.design.selection.line import Places
 from geosample.design.selection.replacements import apportionment_order
 from geosample.design.selection.request import Request
 from geosample.design.selection.selected import Selected
 from geosample.errors import DesignError, counted, listing, setting
+from geosample.frame.labels import find_label
 
 
 def panel_sizes(panels: object) -> Ints:
@@ -55,27 +59,120 @@ def circular_ranks(keys: Bits, group: Ints, position: np.ndarray) -> Ints:
 
 
 def with_panels(request: Request, selected: Selected) -> Selected:
-    """Deal base sites by runs along the line, and replacements by runs in their order of use."""
-    if request.design.panels is None:
+    """Deal base sites by runs along the line, and replacements by runs in their order of use.
+
+    Replacements are never dealt by category. A panel's first few would then have too few of the
+    rare categories, since it would wait longer for those.
+    """
+    if request.design.panels is None or col.PANEL in selected.columns:
         return selected
-    slots, places, roles = panel_sizes(request.design.panels), selected.places, selected.roles
+    places, roles = selected.places, selected.roles
     base, over = _is_base(selected), roles.use == col.OVER
-    keys, stratum = request.keys("panels"), places.stratum
+    keys, over_keys, stratum = request.keys("panels"), request.keys("panels over"), places.stratum
     panel = np.zeros(len(places), dtype=np.int64)
-    number = circular_ranks(keys, stratum[base], places.fraction[base])
-    panel[base] = deal_to_panels(keys, stratum[base], number, slots)
-    panel[over] = deal_to_panels(
-        request.keys("panels over"), stratum[over], ranks(stratum[over]), slots
-    )
-    counts, notes = np.bincount(stratum[base], minlength=len(keys)), []
-    if (short := (counts > 0) & (counts < slots.sum())).any():
-        names = np.array(request.prepared.strata)[short]
-        notes.append(
-            f"{listing(names) if names[0] else 'The sample'} has fewer sites than the "
-            f"{slots.sum():,} that one round of the panels takes, so some panels may be empty. "
-            f"{setting('n')} counts the sites of all panels together: raise it."
-        )
+    counts = np.bincount(stratum[base], minlength=len(keys))
+    plans, notes = _slots_by_strata(request, counts > 0)
+    for strata, slots in plans:
+        rows = base & strata[stratum]
+        if request.design.balance_panels:
+            panel[rows] = _deal_by_category(request, places[rows], slots)
+        else:
+            number = circular_ranks(keys, stratum[rows], places.fraction[rows])
+            panel[rows] = deal_to_panels(keys, stratum[rows], number, slots)
+        rows = over & strata[stratum]
+        panel[rows] = deal_to_panels(over_keys, stratum[rows], ranks(stratum[rows]), slots)
+        if (short := strata & (counts > 0) & (counts < slots.sum())).any():
+            names = np.array(request.prepared.strata)[short]
+            notes.append(
+                f"{listing(names) if names[0] else 'The sample'} has fewer sites than the "
+                f"{slots.sum():,} that one round of the panels takes, so some panels may be empty. "
+                f"{setting('n')} counts the sites of all panels together: raise it."
+            )
+    notes += _notes_on_categories(request, places[base], panel[base])
     return _with_column(selected, col.PANEL, panel + 1, notes)
+
+
+def _slots_by_strata(request: Request, drawn: Mask) -> tuple[list[tuple[Mask, Ints]], list[str]]:
+    """Mark the strata of each plan, with its slots in every panel. Also return any notes."""
+    panels, strata = request.design.panels, request.prepared.strata
+    slots = panel_sizes(panels)
+    if not (isinstance(panels, Schedule) and panels._strata):
+        return [(np.ones(len(strata), dtype=bool), slots)], []
+    found = {name: find_label(name, strata) for name in panels._strata}
+    owner = np.array([found[name] for name in panels._strata], dtype=object)
+    unknown = [name for name, stratum in found.items() if stratum is None]
+    stray = f"The plan names {listing(unknown)}, which the frame lacks. " if unknown else ""
+    if lacking := [name for name in np.array(strata)[drawn] if name not in owner]:
+        raise DesignError(
+            f"{stray}There is no plan for the stratum {listing(lacking)}. Give every stratum one "
+            f"in {setting('panels')}."
+        )
+    plans = []
+    for code in np.flatnonzero(drawn):
+        own = slots * (owner == strata[code])
+        plans.append((np.arange(len(strata)) == code, own // np.gcd.reduce(own)))
+    return plans, [f"{stray}Those panels are empty."] if stray and request.rounds else []
+
+
+def _deal_by_category(request: Request, places: Places, slots: Ints) -> Ints:
+    """Deal runs along the line within each category, and each stratum's short runs together."""
+    keys = np.array(
+        [derive_key(request.seed, "panels", *group) for group in request.prepared.groups]
+    )
+    number = circular_ranks(keys, places.group, places.fraction)
+    panel = deal_to_panels(keys, places.group, number, slots)
+    counts = np.bincount(places.group)[places.group]
+    last = number >= counts - counts % slots.sum()
+    for stratum, key in enumerate(request.keys("last runs")):
+        if (rows := last & (places.stratum == stratum)).any():
+            panel[rows] = deal_last_runs(key, places.group[rows], slots)
+    return panel
+
+
+def _notes_on_categories(request: Request, places: Places, panel: Ints) -> list[str]:
+    """Name the categories that have sites, but none in a period in which their stratum has."""
+    design, prepared = request.design, request.prepared
+    if not design.category:
+        return []
+    panels = design.panels
+    counts = np.zeros((len(prepared.groups), len(panel_sizes(panels))))
+    np.add.at(counts, (places.group, panel), 1)
+    by_period = counts @ panels.matrix() if isinstance(panels, Schedule) else counts
+    of_strata = np.zeros((len(prepared.strata), by_period.shape[1]))
+    np.add.at(of_strata, prepared.stratum_of, by_period)
+    lacking = (by_period == 0) & (of_strata[prepared.stratum_of] > 0)
+    if not (empty := lacking.any(axis=1) & counts.any(axis=1)).any():
+        return []
+    names = np.array([" / ".join(filter(None, group)) for group in prepared.groups])[empty]
+    remedy = "Give each category at least as many sites as there are panels"
+    if not design.balance_panels:
+        remedy = f"Add {setting('balance_panels')}, which moves no site"
+        if (counts.sum(axis=1) < (counts.sum(axis=0) > 0).sum())[empty].any():
+            remedy += ", and raise the count of any category that has fewer sites than panels"
+    unit = panels.period if isinstance(panels, Schedule) else "panel"
+    return [
+        f"Some {unit}s have no base site in the category {listing(names)}, so their estimates "
+        f"will miss it. {remedy}."
+    ]
+
+
+def with_second_visits(request: Request, selected: Selected) -> Selected:
+    """Mark a share of the base sites, at equal steps along the line of each panel and stratum.
+
+    With one random start, each site is marked with exactly that chance, and each panel and each
+    of its strata has its share to within one site.
+    """
+    if not (share := request.design.second_visit):
+        return selected
+    places, base = selected.places, np.flatnonzero(_is_base(selected))
+    panel = selected.columns.get(col.PANEL, np.zeros(len(places), dtype=np.int64))
+    rows = base[np.lexsort((places.fraction[base], places.stratum[base], panel[base]))]
+    start = uniform(derive_key(request.seed, "second visit"), 0)
+    passed = np.floor(start + share * np.arange(len(rows) + 1))
+    marks = np.full(len(places), None, dtype=object)
+    marks[rows[np.diff(passed) > 0]] = col.PLANNED
+    column = pd.array(marks, dtype=pd.Series([""]).dtype)
+    return replace(selected, columns=selected.columns | {col.SECOND_VISIT: column})
 
 
 def with_phases(request: Request, selected: Selected) -> Selected:

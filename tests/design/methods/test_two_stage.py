@@ -115,7 +115,7 @@ def test_one_primary_unit_in_a_stratum_draws_a_warning(options):
         ("lines", {"secondary": 2, "method": "transect"}, "needs polygons"),
         ("polygons", {"method": "transect"}, "needs secondary"),
         ("polygons", {"primary": "basin"}, "no place for primary.*give secondary"),
-        ("polygons", {"secondary": 2, "panels": 3}, "two-stage design.*no place for panels"),
+        ("polygons", {"secondary": 2, "near": 3}, "two-stage design.*no place for near"),
         ("polygons", {"secondary": 400_000}, "limit is 1,000,000"),
     ],
 )

@@ -30,6 +30,11 @@ def _conflicts(given: Mapping[str, Any]) -> Iterator[str]:
             f"{setting('hexagon_area')} is a mapping, but primary units have one size. "
             "Give a number."
         )
+    if "panels" in given and "replicated" in given:
+        yield (
+            f"With {setting('replicated')}, a panel may have no unit with several sites. Leave "
+            f"out that or {setting('panels')}."
+        )
 
 
 def _sentences(sample: Sample) -> Iterator[str]:
@@ -39,6 +44,8 @@ def _sentences(sample: Sample) -> Iterator[str]:
         f"The primary units were {_primary_units(sample)}. Each of the {count:,} that were drawn "
         f"had a simple random sample of {_sites_in_each(sample)}."
     )
+    if sample.design.panels:
+        yield "All the sites of a primary unit were in the same panel."
 
 
 def _primary_units(sample: Sample) -> str:
@@ -65,7 +72,7 @@ def _sites_in_each(sample: Sample) -> str:
 
 
 #: The settings that two stages honor only if the method of the first stage does.
-_FIRST_STAGE_SETTINGS = frozenset({"over", "balance"})
+_FIRST_STAGE_SETTINGS = frozenset({"over", "balance", "panels", "balance_panels"})
 
 METHOD = Method(
     name="two-stage",

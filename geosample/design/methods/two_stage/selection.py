@@ -22,6 +22,7 @@ from geosample.design.selection.clusters import (
     primary_layer,
     single_unit_notes,
 )
+from geosample.design.selection.panels import with_panels
 from geosample.design.selection.request import Request
 from geosample.design.selection.selected import Roles, Selected
 from geosample.design.spec.design import Design
@@ -66,6 +67,8 @@ def select_in_stages(request: Request) -> Selected:
         xy=xy,
     )
     columns = {col.PRIMARY_ID: owner + 1, col.PRIMARY_WT: 1 / first.places.density[owner]}
+    if col.PANEL in first.columns:
+        columns[col.PANEL] = first.columns[col.PANEL][owner]
     if prepared.reading.discrete:
         columns[col.WITHIN_WT] = 1 / within
     elif prepared.reading.dimension == 2 and not (design.hexagon_area or design.primary):
@@ -139,6 +142,8 @@ def _first_stage(request: Request, primaries: PrimaryUnits) -> tuple[Selected, F
         stratum=names["stratum"],
         category=names["category"],
         size=names["size"],
+        panels=design.panels,
+        balance_panels=design.balance_panels,
     )
     units = replace(request, prepared=prepare(Batches(frame), inner), design=inner, network=None)
     try:
@@ -150,7 +155,7 @@ def _first_stage(request: Request, primaries: PrimaryUnits) -> tuple[Selected, F
             f"primary units.{larger}"
         ) from None
     size = columns["size"] if inner.size else np.ones(len(frame))
-    return selected, units.allocation.density(primaries.group, size)
+    return with_panels(units, selected), units.allocation.density(primaries.group, size)
 
 
 def _sites_in_each(request: Request, primaries: PrimaryUnits) -> Ints:
