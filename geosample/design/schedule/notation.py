@@ -45,7 +45,9 @@ _GROUP = re.compile(
     rf"(?P<bare>{_RUNS})(?: ?@ ?(?P<first>[0-9]{{1,4}}))?"
     rf"|\( ?(?P<runs>{_RUNS}) ?\)(?: ?\^ ?(?P<copies>[0-9]+))?"
 )
-_OF_STRATUM = re.compile(r"\s*(?P<name>.+?)\s*=\s*(?P<plan>\[[^\]]*\]|[^,;=\[]+)\s*(?:[,;]\s*|$)")
+_OF_STRATUM = re.compile(
+    r"\s*(?P<name>.+?)\s*(?<![<>])=\s*(?P<plan>\[[^\]]*\]|[^,;=\[]+)\s*(?:[,;]\s*|$)"
+)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pyogrio
 import pytest
 
 import geosample as gs
+from geosample.io.frames.read import RECORD
 from tests.seasons import hearing, worked
 
 FRAME = gs.datasets.streams()
@@ -62,7 +63,7 @@ def test_a_design_file_and_a_record_hold_the_plans(tmp_path):
     design, path = gs.Design.from_toml(tmp_path / "design.toml"), tmp_path / "all.gpkg"
     gs.write(gs.draw(FRAME, design, seed=1), path)
     assert gs.read_sample(path).design.panels == BASINS
-    entries = pyogrio.read_dataframe(path, layer="geosample").set_index("key")["value"]
+    entries = pyogrio.read_dataframe(path, layer=RECORD).set_index("key")["value"]
     assert json.loads(entries["format_version"]) == 2
 
 
