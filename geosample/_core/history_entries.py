@@ -125,6 +125,7 @@ def _is_adjustment(value: object) -> bool:
         and (value.get("stratum") is False or isinstance(value.get("stratum", ""), str))
         and isinstance(value.get("status", ""), str)
         and isinstance(value.get("left_out", ""), str)
+        and isinstance(value.get("not_due", ""), str)
         and isinstance(value.get("weight", ""), str | float | int)
         and isinstance(words, dict)
         and all(map(_is_names, words.values()))

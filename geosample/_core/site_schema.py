@@ -62,6 +62,10 @@ DRAW_PHASE = "draw_phase"
 DRAW_WAVE = "draw_wave"
 NETWORK_ID = "network_id"
 
+# Whether a site is to be visited twice in its period: as drawn, or in place of one that was.
+SECOND_VISIT = "second_visit"
+PLANNED, PASSED_ON = "planned", "passed on"
+
 # What was done to a sample after its draw.
 OLD_PANEL = "old_panel"
 KEPT_PROB = "kept_prob"
@@ -188,6 +192,7 @@ DESIGN_COLUMNS = (
     DRAW_PHASE,
     DRAW_WAVE,
     NETWORK_ID,
+    SECOND_VISIT,
     OLD_PANEL,
     KEPT_PROB,
     AMENDED,
@@ -348,6 +353,7 @@ NOT_RESULTS = (
     NOTES,
     "comments",
     VISIT,
+    YEAR,
     *(f"{name}_1" for name in (USE_ORDER, KEPT_PROB, INCL_PROB, DESIGN_WT, COUNT_ADJ)),
     f"{LON}_1",
     f"{LAT}_1",

@@ -47,6 +47,9 @@ _LONGEST_CELL = 32_767
 #: One row in this many holds the account of the results.
 _FULL_EVERY = 100
 
+#: In an adjustment, the strata that the schedule left out of the sites' periods.
+NOT_DUE = "not_due"
+
 
 def frame_columns(sites: pd.DataFrame) -> list[str]:
     """Name the columns that came from the frame, and not from the field."""

@@ -9,6 +9,7 @@ from typing import Literal, cast
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core.columns import optional_column
 from geosample._workflows.adopt import needs_sample, sample_behind
 from geosample._workflows.commands.shared import STATUS_MEANINGS
 from geosample._workflows.given import Given
@@ -25,6 +26,7 @@ from geosample._workflows.results import (
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.where import remembering, without_others
 from geosample._workflows.writers import plan_files
+from geosample.design.derive.period_part import without_resting_strata
 from geosample.design.sample import Sample
 from geosample.errors import setting
 from geosample.estimation.results.rules import Rules
@@ -33,6 +35,7 @@ from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.remembered import stratum_for
 from geosample.estimation.table.status import CLEARED, NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
 from geosample.estimation.weighting import adjust
+from geosample.frame.labels import encode
 
 
 def adjust_weights(
@@ -96,6 +99,9 @@ def adjust_weights(
         UNEVALUATED: unevaluated,
         CLEARED: cleared,
     }
+    if isinstance(sites, Sample) and (column := optional_column(sites.sites, status)):
+        evaluated = encode(sites.sites[column])[0] >= 0
+        sites = cast(Sites, without_resting_strata(sites, evaluated))
     adjusted = functools.partial(
         adjust.adjust,
         status=status,

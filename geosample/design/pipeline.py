@@ -23,7 +23,7 @@ from geosample.design.prepare.margins import note_on_counts, settled_counts
 from geosample.design.prepare.stream_inputs import DrawInputs
 from geosample.design.prepare.totals import Prepared, prepare
 from geosample.design.sample import ALGORITHM, Provenance, Sample
-from geosample.design.selection.panels import with_panels, with_phases
+from geosample.design.selection.panels import with_panels, with_phases, with_second_visits
 from geosample.design.selection.request import Allocations, Request, Rounds
 from geosample.design.selection.selected import Selected
 from geosample.design.site_table import appended, extent_table, site_table
@@ -186,7 +186,7 @@ def _with_revisits(
 def select_sites(request: Request) -> Selected:
     """Select and order the sites, by the design's method, and deal them to panels and phases."""
     selected = method_of(request.design).select(request)
-    return with_phases(request, with_panels(request, selected))
+    return with_second_visits(request, with_phases(request, with_panels(request, selected)))
 
 
 def extend(

@@ -316,7 +316,13 @@ def _cases(
 
 
 def _schedule_for(schedule: Any, periods: int) -> Schedule:
-    return schedule if isinstance(schedule, Schedule) else Schedule(schedule, periods=periods)
+    found = schedule if isinstance(schedule, Schedule) else Schedule(schedule, periods=periods)
+    if any(group.stratum is not None or group.first for group in found._groups):
+        raise DesignError(
+            f"The plan {found.plan} is by stratum, or has a panel marked with @. Power needs the "
+            "same effort in every period: give one stratum's plan, such as '[1-4]'."
+        )
+    return found
 
 
 def _durations(schedule: object, periods: object) -> list[int]:

@@ -60,7 +60,7 @@ def schedule(schedule: Schedule, *, periods: int | None = None, ax: Axes | None 
 
 def _draw_groups(ax: Axes, schedule: Schedule, visited: Mask) -> list[LegendEntry]:
     group = np.array(schedule._group_of_panel)
-    names = [str(each) for each in schedule._groups]
+    names = [f"{each.stratum or ''} {each}".strip() for each in schedule._groups]
     entries: list[LegendEntry] = []
     for number, (name, color) in enumerate(zip(names, palette(names), strict=True)):
         marks = _marks(visited & (group == number)[:, None])

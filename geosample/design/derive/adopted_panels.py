@@ -75,7 +75,7 @@ def _chosen(
 def reschedule(sample: Sample, schedule: Schedule | str) -> Sample:
     """Put the panels on a schedule that has as many. They are numbered, and no site changes its."""
     names, new = _checked_names(sample), setting_checks.panels("schedule", schedule)
-    if not isinstance(new, Schedule) or new.panels != len(names):
+    if not isinstance(new, Schedule) or new.panels != len(names) or new._strata:
         raise DesignError(
             f"The sample has {counted(len(names), 'panel')} ({listing(names)}), and those of an "
             f"adopted design cannot be dealt anew. Give a {setting('schedule')} with as many."

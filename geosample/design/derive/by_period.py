@@ -13,11 +13,11 @@ from geosample._core.columns import name_rows
 from geosample._core.keyed_random import derive_key, keyed, settle_seed
 from geosample.design.derive import adopted_panels
 from geosample.design.derive.adopted_panels import TAKEN
+from geosample.design.derive.period_part import check_movable, part_in_panels
 from geosample.design.derive.subset import (
     check_sample,
     drawn_site_rows,
     is_base,
-    part_of,
     stratum_codes,
     with_step,
 )
@@ -72,15 +72,9 @@ def for_period(
         )
     if not visited:
         raise DesignError(f"No panel is visited in {period}. Choose another period.")
-    share = slots[np.array(visited) - 1].sum() / slots.sum()
     noun = "panels" if len(visited) > 1 else "panel"
-    return part_of(
-        sample,
-        sample.sites[col.PANEL].isin(visited).to_numpy(dtype=bool),
-        chance=np.full(len(sample.sites), share),
-        expected=sample.extent["n"].to_numpy() * share,
-        step=f"{TAKEN} {noun} {listing(visited, most=20)} of {len(slots):,}{when}.",
-    )
+    step = f"{TAKEN} {noun} {listing(visited, most=20)} of {len(slots):,}{when}."
+    return part_in_panels(sample, visited, step)
 
 
 def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = None) -> Sample:
@@ -106,6 +100,7 @@ def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = N
             f"{setting('schedule')} is {schedule!r}. Give a Schedule in Python, or a plan such "
             "as '[1-2]'."
         )
+    check_movable(sample, new)
     moved = replace(sample._with_sites(sample.sites), design=replace(sample.design, panels=new))
     if isinstance(old, Integral):
         if new._slots != tuple(panel_sizes(old)):
@@ -140,7 +135,7 @@ def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = N
 
 
 def _checked_panels(sample: Sample, caller: str) -> object:
-    if (panels := check_sample(sample, caller).design.panels) is None:
+    if (panels := check_sample(sample, caller, by_panel=True).design.panels) is None:
         raise DesignError(f"The sample has no panels. Draw it with {setting('panels', ...)}.")
     if taken := [step for step in sample._provenance.steps if step.startswith(TAKEN)]:
         raise DesignError(f"{taken[0]} Give the sample that has all the panels.")

@@ -20,15 +20,15 @@ from geosample.frame.labels import label
 ADJUSTMENT_COLUMNS = [col.OUTCOME, col.EVAL_WT, col.SCALED_IN, col.PASSED_IN]
 
 
-def check_sample(sample: object, caller: str) -> Sample:
-    """Refuse anything but a sample whose sites were drawn one by one."""
+def check_sample(sample: object, caller: str, *, by_panel: bool = False) -> Sample:
+    """Refuse anything but a sample whose sites were drawn one by one, or are taken `by_panel`."""
     if not isinstance(sample, Sample):
         raise DesignError(
             f"{caller} needs a Sample first, not a {type(sample).__name__}. "
             "Give the result of draw or read_sample."
         )
     sample._seed_and_grid()
-    if not method_of(sample.design).can_subsample:
+    if not (method_of(sample.design).can_subsample or (by_panel and sample.design.panels)):
         raise DesignError(
             f"{caller} needs sites that were drawn one by one, and these come in clusters. "
             "Draw a sample with no second stage, transects or adaptive cells."

@@ -26,6 +26,7 @@ STANDARD_SETTINGS = (
     | GROUP_SETTINGS
     | REACH_SETTINGS
     | {"size", "discrete", "panels", "second_phase", "access_probability", "upstream"}
+    | {"balance_panels", "second_visit"}
     | {"margin", "standard_deviation", "cost"}
 )
 

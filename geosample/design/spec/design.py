@@ -81,6 +81,8 @@ class Design:
     margin: float | Mapping[Any, float] | None = None
     standard_deviation: float | Mapping[Any, float] | None = None
     cost: float | Mapping[Any, float] | None = None
+    balance_panels: bool = False
+    second_visit: float | None = None
 
     def __post_init__(self) -> None:
         problems = []
@@ -109,6 +111,7 @@ class Design:
         for name in ("n", "hexagon_area", "standard_deviation", "cost"):
             problems += self._without_columns(name)
         problems += self._impossible_counts() + allocation_problems(settings(self))
+        problems += self._unfit_panels()
         if self.stratum and self.stratum == self.category:
             problems.append(
                 f"{self.stratum!r} is both {setting('stratum')} and {setting('category')}. "
@@ -130,6 +133,20 @@ class Design:
                 problems.append(
                     f"{setting(first)} cannot be combined with {setting(second)}. Leave one out."
                 )
+        return problems
+
+    def _unfit_panels(self) -> list[str]:
+        problems = []
+        if self.balance_panels and not (self.panels and self.category):
+            problems.append(
+                f"{setting('balance_panels')} needs {setting('panels')} and {setting('category')}. "
+                "Panels always have their share of each stratum."
+            )
+        if isinstance(self.panels, Schedule) and self.panels._strata and not self.stratum:
+            problems.append(
+                f"{setting('panels')} has a plan for each stratum, so name their column with "
+                f"{setting('stratum', 'COLUMN')}."
+            )
         return problems
 
     def _impossible_counts(self) -> list[str]:

@@ -141,6 +141,11 @@ def _area(name: str, value: Any) -> float:
     return option_checks.number(name, value, lambda x: x == 0 or 1e-30 < x < 1e30, wanted)
 
 
+def _share(name: str, value: object) -> float | None:
+    wanted = "a share from 0 to 1, such as 0.1"
+    return option_checks.number(name, value, lambda x: 0 <= x <= 1, wanted) or None
+
+
 def _switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise DesignError(f"{subject(name)} is {value!r}. Give true or false, without quotes.")
@@ -165,6 +170,7 @@ _OWN_RULES: dict[str, Check] = {
     "cost": partial(counts, each=_amount),
     "hexagon_area": lambda name, value: counts(name, value, levels=2, each=_area),
     "panels": panels,
+    "second_visit": _share,
     "units": lambda _, value: unit_name(str(value)),
     "prefix": _prefix,
     "tolerance": _distance,  # 0 is a tolerance, and not the default one

@@ -107,7 +107,9 @@ _ROWS = (
         "text",
         'Deal the n sites to panels: a number, or a plan such as oregon or "[1-0, 1-2]".',
         details="In Python it may be a Schedule, and in a design file a table of the schedule's "
-        "settings. A plan that is given beside a design file replaces the file's whole schedule.",
+        "settings. A plan that is given beside a design file replaces the file's whole schedule. "
+        "Each stratum may have its own, as in North=[1-4],South=[1-1]. 1-4@2027 is one panel "
+        "that is first visited in that year.",
         placeholder="PLAN",
         group=PANELS,
     ),
@@ -255,6 +257,23 @@ _ROWS = (
         "The cost of a site in each stratum, for the optimal allocation: North=1,South=4.",
         placeholder="COST",
         group=PRECISION,
+    ),
+    _setting(
+        "balance_panels",
+        "switch",
+        "Give each panel its share of every category.",
+        details="It moves no site, but deals the base sites to other panels.",
+        default=False,
+        group=PANELS,
+    ),
+    _setting(
+        "second_visit",
+        "number",
+        "The share of the sites, such as 0.1, to visit twice in their period.",
+        minimum=0,
+        maximum=1,
+        placeholder="SHARE",
+        group=PANELS,
     ),
 )
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import optional_column
@@ -31,6 +32,7 @@ from geosample.estimation.table.checks import read_weights
 from geosample.estimation.table.groups import Extents, Groups
 from geosample.estimation.table.lost_strata import remembering_left_out
 from geosample.estimation.table.nondetects import Censored
+from geosample.estimation.table.periods import has_panels_by_stratum
 from geosample.estimation.table.responses import Response
 from geosample.estimation.table.sites import Domain
 from geosample.frame.labels import find_label
@@ -70,6 +72,8 @@ class Analysis:
         """Refuse what an estimator cannot allow for, which follows each site through time."""
         if censored is not None:
             censored.require_substitution(what)
+        if col.PRIMARY_WT in self.data.visits.sites:
+            raise TableError(f"Sites that were drawn in clusters do not allow {what}.")
         if self.is_reweighted:
             raise TableError(
                 f"{setting('size')} and {setting('extents')} do not apply to {what}. Ask for that "
@@ -162,12 +166,24 @@ class Analysis:
         """
         data = self.data
         complete = data.complete_periods(series, members)
-        if not complete.all():
-            labels = np.array(data.visits.periods.labels, dtype=object)[~complete]
+        partial, in_turns = ~complete, has_panels_by_stratum(data.visits.sites)
+        if in_turns:  # a period in which these sites were not due lacks nothing
+            partial &= data.weights.evaluated[members].any(axis=0)
+        if partial.any():
+            labels = np.array(data.visits.periods.labels, dtype=object)[partial]
+            advice = (
+                "If strata take turns, estimate by stratum; if each period has strata of its own, "
+                f"ignore them with {setting('stratum', False)}."
+            )
+            if in_turns:
+                advice = (
+                    "The strata take turns, so a line through such periods would confuse place "
+                    f"with time. Follow each with {setting('by', col.STRATUM)}, or estimate the "
+                    "change between whole cycles."
+                )
             notes.append(
                 f"{consequence.format(listing(labels))} In those periods {series.name!r} was not "
-                "measured in every stratum. If strata take turns, estimate by stratum; if each "
-                f"period has strata of its own, ignore them with {setting('stratum', False)}."
+                f"measured in every stratum. {advice}"
             )
         if series.statistic.is_total and complete.any() and self.extents is None:
             strata = data.strata.sums(members) > 0

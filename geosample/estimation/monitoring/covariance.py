@@ -7,7 +7,7 @@ sample of its own, and the variances of the panels add.
 So with ``u_t`` the residuals of period ``t``, the estimate ``sum_t c_t y_t`` has the variance
 ``sum_p V_p(sum_t c_t u_t)``, where ``V_p`` is the survey's estimator over the sites of panel ``p``
 in one stratum. A panel too small for a neighborhood adds the squares of its sites' terms instead.
-This is derived here.
+So does a panel of primary units, with one term for each unit. This is derived here.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from geosample.estimation.estimators.statistics import CUMULATIVE
 from geosample.estimation.monitoring.period_weights import OUTSIDE, sums
 from geosample.estimation.monitoring.site_by_period import Series, SiteByPeriod
 from geosample.estimation.survey import Survey
-from geosample.estimation.table.design_columns import in_hexagons
+from geosample.estimation.table.design_columns import in_hexagons, primary_codes
 from geosample.estimation.table.groups import MERGE_ADVICE, Groups
 from geosample.estimation.table.sites import Domain
 from geosample.estimation.variance.base import IRS, Variances
@@ -58,6 +58,12 @@ class Covariance:
         self._in_large_panel: Mask = active & (
             np.bincount(cohort, active)[cohort] >= SMALLEST_NEIGHBORHOOD
         )
+        #: The first site of each one's primary unit, if the sites were drawn in such units.
+        self._lead: Ints | None = None
+        if col.PRIMARY_WT in (sites := data.visits.sites):
+            unit = primary_codes(sites, data.strata, np.ones(len(sites), dtype=bool))
+            self._lead = np.unique(unit, return_index=True)[1][unit]
+            self._in_large_panel[:] = False
 
     def variance(self, residuals: Floats, notes: list[str]) -> tuple[Floats, Objects]:
         """Return the variance of each column's sum, and the name of its estimator."""
@@ -81,6 +87,11 @@ class Covariance:
     def centered(self, residuals: Floats, scope: Mask, notes: list[str]) -> Floats:
         """Take out of each column the mean of each stratum's sites that are within `scope`."""
         strata = self._data.strata
+        if self._lead is not None:
+            of_units = np.zeros((2, *residuals.shape))
+            np.add.at(of_units[0], self._lead, residuals)
+            np.add.at(of_units[1], self._lead, scope)
+            residuals, scope = of_units[0], of_units[1] > 0
         count = sums(strata, scope)
         if (lone := (count == 1) & (sums(strata, residuals != 0) > 0)).any():
             notes.append(
@@ -164,7 +175,7 @@ def strata_by_panel(table: pd.DataFrame, strata: Groups, rows: Ints) -> list[str
     Panels are spread independently, so together they are no more even than one of them. A near
     neighbor from another panel would make the design look far more precise than it is.
     """
-    if (column := optional_column(table, col.PANEL)) is None:
+    if (column := optional_column(table, col.PANEL)) is None or col.PRIMARY_WT in table:
         return None
     panel, names = encode(table[column])
     if len(names) < 2:

@@ -428,6 +428,13 @@ def _schedule_of_sample(sites: Any) -> Any:
 
 
 def _check_design(visits: Visits) -> None:
+    if any({col.PANEL, col.PRIMARY_WT} <= set(table) for table in (visits.table, visits.sites)):
+        if visits.has_site_list or col.EVAL_WT not in visits.table:
+            raise TableError(
+                "The panels hold primary units, whose weights are adjusted one period at a time. "
+                f"Give each period's weighted record as the visits, with no {setting('sites')}."
+            )
+        return
     for table in (visits.table, visits.sites):
         clustered = design_columns.drawn_where(table, lambda method: method.is_clustered).any()
         if clustered or optional_column(table, col.PRIMARY_WT, col.CANDIDATE) is not None:

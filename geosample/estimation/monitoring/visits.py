@@ -133,6 +133,8 @@ class Visits:
     def strata(self, stratum: str | Literal[False] | None) -> tuple[pd.DataFrame, Groups]:
         """Return the sites with their stratum and panel, and the strata."""
         usual = [col.PANEL, col.DRAWN_BY, col.HEX_SHARE]
+        if col.PRIMARY_WT in self.table:
+            usual += [col.PRIMARY_ID, col.PRIMARY_WT, col.PRIMARY_SZ, col.WITHIN_WT, col.BIG_SHARE]
         if stratum is None:
             usual.append(col.STRATUM)
         names = [name for name in usual if optional_column(self.table, name) is not None]

@@ -79,9 +79,11 @@ def remembering_left_out(
     `frame` is a sample's extents and their units. `period` is that of the table, among others.
     """
     weight = numbers(table, find_column(table, col.WEIGHT))
-    if not (rows := rows_left_out(table, weight)).any():
+    parts = [table_history.adjustment(table).get(table_history.NOT_DUE)]
+    if (rows := rows_left_out(table, weight)).any():
+        parts.append(_describe(table, rows, *(frame or (None, ""))))
+    if not (described := " or ".join(filter(None, parts))):
         return table
-    described = _describe(table, rows, *(frame or (None, "")))
     described += "" if period is None else f" in {period}"
     how = table_history.adjustment(table) | {LEFT_OUT: described}
     return table_history.with_adjustment(table, how)
@@ -90,7 +92,9 @@ def remembering_left_out(
 def without_lost_strata(table: pd.DataFrame, weight: Floats) -> tuple[pd.DataFrame, str | None]:
     """Return a table in which the strata that are left out were never evaluated, and name them."""
     if not (rows := rows_left_out(table, weight)).any():
-        return table, None
+        if not_due := table_history.adjustment(table).get(table_history.NOT_DUE):
+            note_left_out(not_due)
+        return table, not_due
     described = table_history.adjustment(table).get(LEFT_OUT) or _describe(table, rows, None, "")
     note_left_out(described)
     return unevaluated(table, rows), described

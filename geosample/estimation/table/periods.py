@@ -57,6 +57,33 @@ def note_periods(columns: list[Any]) -> None:
     )
 
 
+def has_panels_by_stratum(table: pd.DataFrame) -> bool:
+    """Tell whether a draw has several strata, and no panel that lies in two of them."""
+    if not all(name in table for name in (col.STRATUM, col.PANEL)):
+        return False
+    pairs = table[[col.STRATUM, col.PANEL]].dropna().drop_duplicates()
+    return bool(pairs[col.STRATUM].nunique() > 1 and pairs[col.PANEL].is_unique)
+
+
+def strata_take_turns(table: pd.DataFrame, period: Ints) -> bool:
+    """Tell whether each stratum has its own panels, and is lacking from some `period`."""
+    if not has_panels_by_stratum(table):
+        return False
+    base = _base(table)
+    return bool(
+        (pd.crosstab(period[base], encode(table[col.STRATUM])[0][base]) == 0).any(axis=None)
+    )
+
+
+def note_own_strata(columns: list[Any]) -> None:
+    """Say that some columns were read as periods, which do not have the same strata."""
+    warn(
+        f"The strata take turns, so each value of {listing(columns)} describes only the strata "
+        "that it holds, with weights of its own. A difference between values is one of place as "
+        "much as of time. Estimate by stratum too, or for the whole cycle."
+    )
+
+
 def note_as_they_stand(columns: list[Any]) -> None:
     """Say that panels were read as subpopulations, since it is not known what their weights are."""
     warn(

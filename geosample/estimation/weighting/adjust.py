@@ -135,6 +135,8 @@ def adjust(
         how["in_units"] = True
     if (meaning == CLEARED).any():
         how[CLEARED] = True
+    if table_history.NOT_DUE in earlier:
+        how[table_history.NOT_DUE] = earlier[table_history.NOT_DUE]
     _warn_of_dropped_options(earlier, how)
     adjusted = remembering_left_out(table_history.with_adjustment(adjusted, how), frame=frame)
     if described := table_history.adjustment(adjusted).get(LEFT_OUT):

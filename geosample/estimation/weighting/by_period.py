@@ -20,8 +20,10 @@ from geosample.estimation.table.checks import replacements, words_in
 from geosample.estimation.table.groups import PERIOD_OF_STRATUM, Groups, Names, as_list, strata_of
 from geosample.estimation.table.periods import (
     filled_by_panel,
+    note_own_strata,
     note_periods,
     period_columns,
+    strata_take_turns,
     usual_rows,
 )
 from geosample.estimation.table.remembered import stratum_for
@@ -184,18 +186,23 @@ def _in_periods(
         return None
     if any(cell is not None and parts.nest(cell) for cell in (scaled_in, poststrata)):
         return None  # each period was scaled to an extent of its own
-    note_periods(columns)
+    in_turns = strata_take_turns(table, period)
+    if in_turns:
+        note_own_strata(columns)
+    else:
+        note_periods(columns)
     passed_in = _codes(table, col.PASSED_IN)
     classes = strata.code if passed_in is None else passed_in
-    if parts.nest(strata.code):
+    if parts.nest(strata.code) and not in_turns:
         strata = strata_of(table, None, everyone)
         parts = Parts(period, strata.code)
     if optional_column(table, col.EVAL_WT) is None:
-        growth = parts.growth((~replacements(table)).astype(float))
+        growth = parts.growth(~replacements(table) / _sites_in_unit(table))
         _set(table, col.WEIGHT, _column(table, col.WEIGHT) * growth)
     else:
         growth = _adjust(table, parts, scaled_in=scaled_in, classes=classes)
-    _note_missing_strata(table, parts, strata, periods)
+    if not in_turns:
+        _note_missing_strata(table, parts, strata, periods)
     return _as_parts_of_the_draw(table, parts, growth), parts
 
 
@@ -204,7 +211,8 @@ def _adjust(table: pd.DataFrame, parts: Parts, *, scaled_in: Ints | None, classe
     eval_wt = _column(table, col.EVAL_WT)
     found = weights_within(
         parts,
-        planned=_ratio(eval_wt, _column(table, col.DESIGN_WT)[drawn_sites(table)]),
+        planned=_ratio(eval_wt, _column(table, col.DESIGN_WT)[drawn_sites(table)])
+        / _sites_in_unit(table),
         eval_wt=eval_wt,
         weight=_column(table, col.WEIGHT),
         target=~words_in(table, col.OUTCOME, NONTARGET),
@@ -225,6 +233,8 @@ def _as_parts_of_the_draw(table: pd.DataFrame, parts: Parts, growth: Floats) -> 
     kept = 1 if optional_column(table, col.KEPT_PROB) is None else _column(table, col.KEPT_PROB)
     _set(table, col.KEPT_PROB, kept / growth)
     _set(table, col.DESIGN_WT, _column(table, col.DESIGN_WT) * growth)
+    if optional_column(table, col.PRIMARY_WT) is not None:
+        _set(table, col.PRIMARY_WT, _column(table, col.PRIMARY_WT) * growth)
     if optional_column(table, col.HEX_SHARE) is not None:
         _set(table, col.HEX_SHARE, 1 - (1 - _column(table, col.HEX_SHARE)) / growth)
     # A site that was visited out of turn has its neighbors in the period's largest panel.
@@ -256,6 +266,12 @@ def _note_missing_strata(
             f"{periods.name(lacking[:, stratum])}, whose estimates therefore leave it out. To "
             "compare like with like, estimate by stratum too."
         )
+
+
+def _sites_in_unit(table: pd.DataFrame) -> Floats:
+    """Count the sites of each one's primary unit, since it is those units that panels hold."""
+    ones, unit = np.ones(len(table)), _codes(table, col.PRIMARY_ID)
+    return ones if unit is None else np.where(unit < 0, 1, _sums(ones, unit))
 
 
 def _codes(table: pd.DataFrame, name: str) -> Ints | None:

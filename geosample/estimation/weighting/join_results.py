@@ -151,7 +151,7 @@ def _left_over(old: pd.Series, new: pd.Series, visited: Mask) -> Mask:
 def _check_statuses(joined: pd.DataFrame, entered: pd.DataFrame) -> None:
     """Warn of measurements at sites with no status. A column that is filled down is not one."""
     idle = ~_with_status(joined)
-    measured = entered.select_dtypes("number").notna()
+    measured = without(entered, col.YEAR, col.VISIT).select_dtypes("number").notna()
     measured = measured.loc[:, ~measured.all()].any(axis=1).to_numpy()
     if (unmarked := idle & measured).any():
         warn(

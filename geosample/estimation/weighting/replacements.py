@@ -91,8 +91,8 @@ def certainty_units(sites: pd.DataFrame, design_wt: Floats) -> Mask:
     """Mark the units, or the sites of the primary units, that the draw was sure to take."""
     staged = has_primary_weights(sites)
     primary_wt = design_numbers(sites, col.PRIMARY_WT, staged, default=np.inf, low=1)
-    kept_prob = design_numbers(sites, col.KEPT_PROB, ~staged, default=1, high=1)
-    certain: Mask = np.abs(np.where(staged, primary_wt, design_wt * kept_prob) - 1) < 1e-9
+    kept_prob = design_numbers(sites, col.KEPT_PROB, design_wt > 0, default=1, high=1)
+    certain: Mask = np.abs(np.where(staged, primary_wt, design_wt) * kept_prob - 1) < 1e-9
     return certain
 
 

@@ -76,7 +76,9 @@ def write_record(sample: Sample, path: Path, *, variables: Sequence[str] = ()) -
 def _draw_entries(sample: Sample) -> dict[str, Any]:
     origin = sample._provenance
     return {
-        "format_version": 2 if origin.adoption or origin.amendments else 1,
+        "format_version": 2
+        if origin.adoption or origin.amendments or _has_newer_panels(sample.design)
+        else 1,
         "package_version": origin.version,
         "algorithm_version": origin.algorithm,
         "design": {name: _to_pairs(value) for name, value in settings(sample.design).items()},
@@ -93,6 +95,13 @@ def _draw_entries(sample: Sample) -> dict[str, Any]:
         **({"where": origin.where} if origin.where else {}),
         **({"preparation": origin.preparation.as_data()} if origin.preparation else {}),
     }
+
+
+def _has_newer_panels(design: Design) -> bool:
+    """Tell whether a reader of format 1 would not know a design's panels or second visits."""
+    is_new_plan = isinstance(design.panels, Schedule) and bool({"=", "@"} & set(design.panels.plan))
+    in_units = design.panels and design.secondary
+    return bool(is_new_plan or in_units or design.balance_panels or design.second_visit)
 
 
 def _table_entries(sample: Sample) -> dict[str, Any]:

@@ -43,7 +43,8 @@ METHOD = Method(
     name="hex",
     summary="a random point in each hexagon",
     position=30,
-    settings=GROUP_SETTINGS | {"hexagon_area", "candidates", "panels", "second_phase"},
+    settings=GROUP_SETTINGS
+    | {"hexagon_area", "candidates", "panels", "second_phase", "balance_panels"},
     instead_of_n="hexagon_area",
     remedies={"over": _SPARE_POINTS, "near": _SPARE_POINTS},
     conflicts=_conflicts,
