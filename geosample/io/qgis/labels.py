@@ -54,8 +54,8 @@ def _text(column: str, **font: object) -> Element:
         bufferOpacity=0.85,
         bufferJoinStyle=128,
     )
-    plain = {"fontFamily": "Arial", "fontSizeUnit": "Point", "textOpacity": 1}
-    font |= {"fontWeight": _NORMAL_WEIGHT}
+    # With no family, QGIS takes its own font. It warns of a named one that the computer lacks.
+    plain = {"fontSizeUnit": "Point", "fontWeight": _NORMAL_WEIGHT, "textOpacity": 1}
     return element("text-style", [halo], fieldName=column, isExpression=False, **plain, **font)
 
 

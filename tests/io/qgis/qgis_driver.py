@@ -163,6 +163,9 @@ if __name__ == "__main__":
     CANVAS.setObjectName("theMapCanvas")
     messages = []
     application.messageLog().messageReceived.connect(lambda text, *_: messages.append(text))
+    QgsProject.instance().loadingLayerMessageReceived.connect(
+        lambda layer, said: messages.extend(f"{layer}: {each.message()}" for each in said)
+    )
     if Qgis.versionInt() // 100 == 322:  # a later QGIS says this of every project from 3.22
         QgsProject.instance().oldProjectVersionWarning.connect(messages.append)
     steps = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))

@@ -37,7 +37,8 @@ class Index(ThreadingHTTPServer):
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
             context.load_cert_chain(*certificate)
             self.socket = context.wrap_socket(self.socket, server_side=True)
-        self.url = f"http{'s' * bool(certificate)}://127.0.0.1:{self.server_port}/simple"
+        host = "https://localhost" if certificate else "http://127.0.0.1"
+        self.url = f"{host}:{self.server_port}/simple"
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def add(self, name):

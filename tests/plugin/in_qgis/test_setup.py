@@ -1,5 +1,6 @@
 """The button that sets geosample up, with real pip, a tiny stand-in wheel and a mock index."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -55,6 +56,8 @@ class Bench:
         (self.folder / "geosample-1.0-py3-none-any.whl").write_bytes(content)
 
     def show(self):
+        self.widget = None  # a widget that lived on would follow the next set-up too
+        gc.collect()
         self.widget = widget.SetupWidget()
         self.widget.ready.connect(lambda: self.readies.append(True))
         return self.widget
@@ -197,7 +200,7 @@ def test_a_proxy_that_is_down_is_named_and_one_that_qgis_skips_is_skipped(old):
 def test_an_inspecting_proxy_is_trusted_only_once_qgis_trusts_it(old, tmp_path):
     certificate, key = tmp_path / "office.pem", tmp_path / "office.key"
     make = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=Office -addext"
-    names = ["subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    names = ["subjectAltName=DNS:localhost", "-out", certificate, "-keyout", key]
     subprocess.run([*make.split(), *names], check=True, capture_output=True)
     old.serve(certificate=(certificate, key))
     assert "Manage Certificates" in old.press()
