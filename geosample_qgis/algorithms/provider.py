@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import engine
+from ..environment.algorithm import SetupAlgorithm
 from . import tasks
 from .algorithm import ICON, Algorithm
 
@@ -35,6 +36,7 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         engine.refresh()
+        self.addAlgorithm(SetupAlgorithm())
         for command in engine.description()["commands"]:
             self.addAlgorithm(Algorithm(command))
 
