@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -15,6 +16,7 @@ from geosample.design.prepare.stream_inputs import without_network_notes
 from geosample.design.sample import Sample
 from geosample.errors import FileError, FrameError, setting, template_of, warn
 from geosample.frame.preparation import Preparation, with_preparation
+from geosample.frame.region import CONFLUENCES, SETBACK
 from geosample.io.frames.prepared import stored_preparation
 from geosample.io.frames.read import Paths, check_columns, find_files
 from geosample.io.tables import frames
@@ -150,3 +152,29 @@ def _prepared(
         if isinstance(whole, gpd.GeoDataFrame) and sources(whole) != opened.inputs:
             whole = with_sources(whole.copy(deep=False), opened.inputs)
         return whole, opened.preparation() if is_new_frame else earlier
+
+
+def as_drawn(sample: Sample, frame: Any) -> Any:
+    """Return the frame of a sample's draw, prepared as it was then. Leave anything else alone."""
+    earlier = sample._provenance.preparation
+    is_frame = is_paths(frame) or (isinstance(frame, gpd.GeoDataFrame) and frame.crs is not None)
+    if is_frame and earlier:
+        return prepared_like(sample, frame, is_new_frame=False)[0]
+    return frame
+
+
+def added_piece(sample: Sample, frame: Frame, **reading: Any) -> tuple[gpd.GeoDataFrame, Sample]:
+    """Prepare a new piece of frame as the sample's was, and add its ledger to the sample's."""
+    earlier = sample._provenance.preparation
+    if earlier is None or not earlier.steps:  # a filter alone may be what left the piece out
+        return _prepared(sample, frame, True, reading)[0], sample
+    piece, own = prepared_like(sample, frame, **reading)
+    if own is None or own.ledger.dimension != earlier.ledger.dimension:
+        return piece, sample
+    if any(step.kind in (SETBACK, CONFLUENCES) for step in own.steps):
+        warn(
+            "The piece's shore and confluences were found from the piece alone, so where it meets "
+            "the frame its edge is shore and its lines join none. Check that on the map."
+        )
+    both = replace(earlier, ledger=earlier.ledger.plus(own.ledger))
+    return piece, replace(sample, _provenance=replace(sample._provenance, preparation=both))

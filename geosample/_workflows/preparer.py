@@ -18,14 +18,13 @@ from geosample.frame.check import SHAPES, Checked, check, parts_of
 from geosample.frame.cutting import (
     NULL,
     Cutting,
-    added,
     cut_batch,
     cut_table,
     extents_of,
     if_present,
 )
 from geosample.frame.labels import find_label
-from geosample.frame.preparation import Entry, Extents, Ledger, Preparation, difference
+from geosample.frame.preparation import Entry, Extents, Ledger, Preparation, added, difference
 from geosample.frame.raster_frame import RasterFrame
 from geosample.frame.region import CONFLUENCES, SETBACK, WITHIN, Region, Step
 from geosample.frame.repair import Flaw

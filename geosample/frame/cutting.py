@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import Checked, check, measure, parts_of
 from geosample.frame.combined import source_columns, with_combined
 from geosample.frame.labels import encode
-from geosample.frame.preparation import Extents
+from geosample.frame.preparation import Extents, added
 from geosample.frame.raster_frame import RasterFrame
 from geosample.frame.region import Region
 from geosample.frame.repair import Parts, repair
@@ -125,14 +124,6 @@ def if_present(by: str | None, checked: Checked) -> str | None:
     """Return the name of a column if a frame has it, or can make it."""
     columns = checked.batches.columns
     return by if set(source_columns([by], columns)) <= set(columns) else None
-
-
-def added(extents: Iterable[Extents]) -> Extents:
-    """Add up extents, group by group."""
-    total: Counter[str] = Counter()
-    for each in extents:
-        total.update(each)
-    return dict(total)
 
 
 def extents_of(checked: Checked, *, discrete: bool, by: str | None) -> Extents:

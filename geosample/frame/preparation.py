@@ -5,7 +5,8 @@ from __future__ import annotations
 import base64
 import json
 import zlib
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -24,7 +25,7 @@ Extents = dict[str, float]
 
 #: The key in `DataFrame.attrs` of a frame's preparation, as text.
 PREPARATION = "geosample_preparation"
-WHOLE, OTHER = "The whole layer", "Other changes to the frame"
+WHOLE, OTHER = "The whole layer", "By other changes"
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,17 @@ class Ledger:
         other = (Entry(OTHER, between),) if is_changed and is_known else ()
         return replace(later, entries=(*first.entries, *other, *later.entries))
 
+    def plus(self, piece: Ledger) -> Ledger:
+        """Return the ledger of the frame together with a piece that was added to it."""
+        both = [each if self.by == piece.by else each.undivided() for each in (self, piece)]
+        removed: dict[str, Extents | None] = {}
+        for each in (*both[0].entries, *both[1].entries):
+            earlier = removed.get(each.label, {})
+            is_known = earlier is not None and each.removed is not None
+            removed[each.label] = added([earlier or {}, each.removed or {}]) if is_known else None
+        entries = tuple(Entry(label, extents) for label, extents in removed.items())
+        return replace(both[0], entries=entries, left=added(each.left for each in both))
+
     def table(self, units: str | None = None) -> pd.DataFrame:
         """Return a row for the whole layer, and for each step what it removed and left."""
         size = unit_for(self.dimension, units)[1]
@@ -106,6 +118,14 @@ class Ledger:
 
 def _summed(extents: Extents) -> Extents:
     return {"": sum(extents.values())}
+
+
+def added(extents: Iterable[Extents]) -> Extents:
+    """Add up extents, group by group."""
+    total: Counter[str] = Counter()
+    for each in extents:
+        total.update(each)
+    return dict(total)
 
 
 def difference(first: Mapping[str, float], second: Mapping[str, float]) -> Extents:

@@ -27,12 +27,14 @@ from geosample.report._adopted import adopted_sentences
 from geosample.report._design import frame_size, levels, uses
 from geosample.report._estimation_text import estimation_sentences
 from geosample.report._fieldwork import is_adjusted
+from geosample.report._ledger import ledger_sentences
 
 
 def methods(sample: Sample) -> list[str]:
-    """Return a paragraph each for the draw, the weights and the estimates, where there are any."""
+    """Return a paragraph each for the draw, the frame, the weights and the estimates, if any."""
     paragraphs = [
         [*_design(sample), *sample._provenance.steps],
+        list(ledger_sentences(sample)),
         [*_weighting(sample.sites), *_imputation(sample.sites)],
         rules_applied(sample.sites),
         [] if sample.estimates is None else list(estimation_sentences(sample, sample.estimates)),

@@ -30,6 +30,7 @@ from geosample.report._fieldwork import is_adjusted, response_rates
 from geosample.report._figures import schedule_chart, site_map
 from geosample.report._findings import findings
 from geosample.report._html import write_html
+from geosample.report._ledger import ledger_tables
 from geosample.report._methods_text import methods
 from geosample.report._quality import result_quality
 from geosample.report._results import results, terms_of
@@ -129,6 +130,7 @@ def design_section(sample: Sample, picture: Image | None = None) -> Section:
         Facts(facts(sample)),
         picture,
         section("Revisit schedule", [schedule_chart(sample)]),
+        section("How the frame was prepared", ledger_tables(sample)),
         section("Extents", [extent_table(sample).titled("The frame, and the sites in it.")]),
         section("Spatial balance", [None if is_adopted else describe_balance(sample)]),
         section("Notes on the design" if is_adopted else "Notes from the draw", [Bullets(notes)]),

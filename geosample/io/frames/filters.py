@@ -20,6 +20,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from geosample.io.frames.nhd_filter import with_codes
+
 _TOKEN = re.compile(
     r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|`(?:[^`]|``)*`|\[[^\]]*\]|--[^\n]*|/\*.*?\*/|"""
     r"""\d+\.?\d*(?:[eE][-+]?\d+)?(?!\w)|\w+|[<>!=]=|<>|\|\||\S""",
@@ -56,7 +58,7 @@ class Filter:
     @classmethod
     def of(cls, where: str, info: Mapping[str, Any]) -> Filter:
         """Translate a filter for the layer that pyogrio's `info` describes."""
-        tokens = _Tokens(where, info)
+        tokens = _Tokens(with_codes(where, info["fields"]), info)
         misquoted = tokens.quote_values()
         unknown = tuple(dict.fromkeys(tokens.name(at) for at in tokens.unknown()))
         if info["driver"] != "GPKG":

@@ -11,6 +11,7 @@ from geosample.report._assessment.reading import Reading, labeled
 from geosample.report._document import Block, Listing, Section, Table, section
 from geosample.report._estimation_text import estimation_sentences, usual_sentences
 from geosample.report._fieldwork import is_adjusted, response_rates
+from geosample.report._ledger import ledger_sentences
 from geosample.report._page import notes_section
 from geosample.report._quality import result_quality
 
@@ -60,6 +61,8 @@ def methods(reading: Reading) -> Section:
     blocks: list[Block] = [
         section(heading, [" ".join(said)]) for heading, said in decisions.sentences.items()
     ]
+    if (sample := reading.assessment.sample) and (said := " ".join(ledger_sentences(sample))):
+        blocks.insert(0, section("The frame", [said]))
     blocks += [
         section("Breaks between the classes", [_breaks(reading)]),
         section("Estimators", [_estimators(reading)]),
