@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +15,10 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.columns import optional_column
 from geosample._core.table_history import sources, with_sources
-from geosample._workflows.commands.shared import SHEETS, TABLE_READING
+from geosample._workflows.commands.shared import FRAME_PART, SHEETS, TABLE_READING
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import Frame, as_points, if_small, load_whole, with_frame
-from geosample._workflows.open_frame import read_whole
+from geosample._workflows.prepared_frame import prepared_like, read_prepared
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.sample_outcome import sample_outcome
 from geosample._workflows.understood import taken_as, understood
@@ -36,6 +36,7 @@ from geosample.errors import (
     template_of,
 )
 from geosample.estimation.table.groups import Names, as_list
+from geosample.frame.preparation import preparation_of, with_preparation
 from geosample.io.adopt.roles import with_full_names
 from geosample.io.adopt.sites import sample_of
 from geosample.io.frames.read import all_members, existing, parse_crs
@@ -120,7 +121,12 @@ def adopt(
         units="" if units is None else unit_name(units),
         source=source,
     )
-    return sample if frame is None else _with_inputs(with_checked_frame(sample, _whole(frame))[0])
+    if frame is None:
+        return sample
+    frame = _whole(frame)
+    sample = _with_inputs(with_checked_frame(sample, with_preparation(frame, None))[0])
+    origin = replace(sample._provenance, preparation=preparation_of(frame))
+    return replace(sample, _provenance=origin)
 
 
 def _read(path: Path, **reading: Any) -> pd.DataFrame:
@@ -208,22 +214,22 @@ def is_field_sheet_of(sheet: pd.DataFrame, sites: pd.DataFrame) -> bool:
     return all(name in sheet for name in ours) and optional_column(sites, col.USE_ORDER) is None
 
 
-def open_with_frame(
-    record: Path, *, frame: Path | None = None, layer: str | None = None, where: str | None = None
-) -> Sample:
+def open_with_frame(record: Path, *, frame: Path | None = None, **reading: Any) -> Sample:
     """Open a sample, and give it the frame in another file if one is named."""
     sample = open_sample(record)
     if frame is not None:
-        # A draw that was given no filter took its order from the lines that it was given.
-        design = sample.design if sample._provenance.where else None
-        lines = read_whole(frame, design, layer=layer, where=where)
-        return with_frame(sample, without_network_notes(lines)[0])
-    if layer or where:
+        return with_frame(sample, prepared_like(sample, frame, is_new_frame=False, **reading)[0])
+    if reading:
         raise FileError(
-            f"{setting('layer')} and {setting('where')} apply to the file given with "
-            f"{setting('frame')}. Add that, or leave them out. They do not filter the sites."
+            f"{_need_frame(reading)} Add that, or leave them out. They do not filter the sites."
         )
     return sample
+
+
+def _need_frame(reading: Mapping[str, Any]) -> str:
+    steps = [setting(name) for name in reading if name not in ("layer", "where")]
+    first = ", ".join([*steps, setting("layer")])
+    return f"{first} and {setting('where')} apply to the file given with {setting('frame')}."
 
 
 def run_adopt(given: Given) -> Outcome:
@@ -243,17 +249,16 @@ def run_adopt(given: Given) -> Outcome:
 
 def _frame_of(given: Given) -> Any:
     """Read the frame, which has the CRS of the sites if it names none itself."""
-    reading = given.only("layer", "where")
+    reading = given.only(*FRAME_PART)
     if given.frame is None:
         if reading:
             raise FileError(
-                f"{setting('layer')} and {setting('where')} apply to the file given with "
-                f"{setting('frame')}. For a layer of sites, give {setting('sheet', ...)}."
+                f"{_need_frame(reading)} For a layer of sites, give {setting('sheet', ...)}."
             )
         return None
     try:
-        return read_whole(given.frame, **reading)
+        return read_prepared(given.frame, **reading)
     except FrameError as error:
         if given.crs is None or "crs" not in error.settings:
             raise
-        return read_whole(given.frame, crs=given.crs, **reading)
+        return read_prepared(given.frame, crs=given.crs, **reading)

@@ -15,7 +15,7 @@ from geosample._workflows.commands.draw import NAME_EACH_SUBSAMPLE
 from geosample._workflows.commands.shared import FRAME_READING, SAMPLE_OUTPUT
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import Frame, load_whole
-from geosample._workflows.open_frame import read_whole
+from geosample._workflows.prepared_frame import added_piece, as_drawn
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.sample_files import plan_sample
 from geosample._workflows.sample_outcome import list_options, sample_outcome
@@ -25,7 +25,6 @@ from geosample.design.derive.adopted import panel_names
 from geosample.design.derive.by_period import for_period, reschedule
 from geosample.design.derive.subsample import subsample
 from geosample.design.derive.subset import is_base
-from geosample.design.prepare.stream_inputs import without_network_notes
 from geosample.design.sample import Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design_file import schedule_with
@@ -39,7 +38,8 @@ def add_frame(sample: Sample, frame: Frame, *, name: str = "added") -> Sample:
 
     The piece is ordered by the same random function, and sampled at the same density in each
     stratum and category, so its count is random. It gets panels and replacements as the sample
-    has them, and strata of its own: ``North + added``, or ``added`` beside ``original``.
+    has them, and strata of its own: ``North + added``, or ``added`` beside ``original``. The
+    steps that prepared the sample's frame are repeated on it.
 
     Examples
     --------
@@ -50,6 +50,8 @@ def add_frame(sample: Sample, frame: Frame, *, name: str = "added") -> Sample:
     >>> sample.sites["design_wt"].round(6).nunique(), sample.extent["stratum"].tolist()
     (1, ['original', 'north'])
     """
+    if isinstance(sample, Sample) and sample._provenance.preparation:
+        frame, sample = added_piece(sample, frame)
     return additions.add_frame(sample, load_whole(frame), name)
 
 
@@ -86,7 +88,11 @@ def nest(
     True
     """
     return nesting.nest(
-        sample, n, domains or {}, None if frame is None else load_whole(frame), seed
+        sample,
+        n,
+        domains or {},
+        None if frame is None else load_whole(as_drawn(sample, frame)),
+        seed,
     )
 
 
@@ -94,11 +100,8 @@ def run_add_frame(given: Given) -> Outcome:
     """Carry a record on to a new piece of frame."""
     paths = given.outputs()
     sample = open_sample(given.record)
-    piece = read_whole(given.frame, sample.design, **given.only(*FRAME_READING))
-    piece, notes = without_network_notes(piece)
-    for note in notes:
-        warn(note)
-    sample = add_frame(sample, piece, name=given.name)
+    piece, sample = added_piece(sample, given.frame, **given.only(*FRAME_READING))
+    sample = additions.add_frame(sample, piece, given.name)
     return sample_outcome(sample, paths, given)
 
 

@@ -369,7 +369,7 @@ def for_design(opened: Opened, design: Design, access: object, keep_frame: bool 
         return opened.whole(f"The option {setting('keep_frame')}", design)
     if opened.files is None:
         return opened.whole(design=design)
-    columns = opened.files.columns
+    columns = opened.columns
     if option := needs_whole(design, columns, access) or opened.whole_only:
         return opened.whole(option, design)
     check_columns(design, columns)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._workflows.adopt import open_sample, open_with_frame, said_of_table
-from geosample._workflows.commands.shared import SITE_LISTS, WHOLE_SAMPLE
+from geosample._workflows.commands.shared import FRAME_PART, SITE_LISTS, WHOLE_SAMPLE
 from geosample._workflows.given import Given
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.results import with_results
@@ -30,7 +30,7 @@ from geosample.io.record.record import read_sample
 def run_export(given: Given) -> Outcome:
     """Write a record in other formats."""
     paths = given.outputs(may_exist=bool(given.split or given.max_waypoints))
-    sample = open_with_frame(given.record, **given.only("frame", "layer", "where"))
+    sample = open_with_frame(given.record, **given.only("frame", *FRAME_PART))
     sample = with_results(with_words(sample, words_of(given)), given, given.record)
     if "period" in given:
         if whole := ending_in(paths, WHOLE_SAMPLE):

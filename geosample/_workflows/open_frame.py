@@ -21,6 +21,7 @@ from geosample.design.prepare.stream_inputs import (
     network_options,
     with_network_notes,
 )
+from geosample.design.prepare.totals import design_columns
 from geosample.errors import (
     DesignError,
     FileError,
@@ -34,6 +35,7 @@ from geosample.errors import (
 )
 from geosample.frame.batches import Batches
 from geosample.frame.combined import source_columns
+from geosample.frame.nhd import NHD_TYPE, TypedSource, code_column, with_nhd_type
 from geosample.frame.preparation import Preparation, preparation_of, with_preparation
 from geosample.frame.raster_frame import RasterFrame, all_cells
 from geosample.frame.whole_layer import has_lines, lines_only
@@ -144,7 +146,15 @@ class Opened:
         """
         self.preparer.serve(design)
         self._tracing = network_options(design) if design else self._tracing
-        return self.preparer.apply(self._filtered(option, design, also))
+        named = [*also, *(name for _, name in design_columns(design, []))] if design else [*also]
+        return self.preparer.apply(with_nhd_type(self._filtered(option, design, also), named))
+
+    @property
+    def columns(self) -> list[Any]:
+        """The columns that a streamed frame can give."""
+        assert self.files
+        own = self.files.columns
+        return own if code_column(own) is None else [*own, NHD_TYPE]
 
     def _filtered(self, option: str | None, design: Design | None, also: Iterable[str]) -> Any:
         passed, where = self._passed(option), self._reading[1]
@@ -211,8 +221,8 @@ class Opened:
             frame.extents(by)  # which fails if there are too many classes
             return frame
         if self.files:
-            return self.streamed(source_columns([by], self.files.columns))
-        return Batches(self._passed(None))
+            return self.streamed(source_columns([by], self.columns))
+        return Batches(with_nhd_type(self._passed(None), source_columns([by], [])))
 
     @property
     def whole_only(self) -> str | None:
@@ -297,7 +307,10 @@ class Opened:
                 f"Workers cannot read {listing(path.name for path in self.files.copied)} in place. "
                 "Unzip any archive, and give a shapefile's files one name and lower-case suffixes."
             )
-        batches = Streamed(self.files, columns, self._client)
+        columns = list(columns)
+        is_typed = NHD_TYPE in columns and code_column(self.files.columns) is not None
+        source = TypedSource(self.files) if is_typed else self.files
+        batches = Streamed(source, columns, self._client)
         self._stack.enter_context(ending_with(batches.close))
         self.preparer.apply(batches)
         return batches
@@ -332,9 +345,3 @@ def opened_frame(
     steps = Steps.of(**asked) or Steps.repeating(repeat, is_new_frame=is_new_frame)
     with ExitStack() as stack:
         yield Opened(unrolled(frame), (layer, where, crs), client, stack, may_stream, steps)
-
-
-def read_whole(frame: Any, design: Design | None = None, **reading: Any) -> Any:
-    """Read a frame into memory, with any computed columns that must come before its filter."""
-    with opened_frame(frame, may_stream=False, **reading) as opened:
-        return opened.whole(design=design)

@@ -100,6 +100,13 @@ def read_frame(
     return with_sources(frame, opened.inputs)
 
 
+def read_prepared(frame: Paths, **reading: Any) -> gpd.GeoDataFrame:
+    """Read a frame whole. If it is prepared by more than a filter, it remembers how."""
+    with opened_frame(frame, may_stream=False, **reading) as opened:
+        whole = opened.whole()
+        return with_preparation(whole, opened.preparation() if opened.preparer.has_steps else None)
+
+
 def filter_of(sample: Sample) -> str | None:
     """Return the filter by which a sample's frame was taken from its original layer."""
     origin = sample._provenance
@@ -156,7 +163,7 @@ def _prepared(
 
 def as_drawn(sample: Sample, frame: Any) -> Any:
     """Return the frame of a sample's draw, prepared as it was then. Leave anything else alone."""
-    earlier = sample._provenance.preparation
+    earlier = sample._provenance.preparation if isinstance(sample, Sample) else None
     is_frame = is_paths(frame) or (isinstance(frame, gpd.GeoDataFrame) and frame.crs is not None)
     if is_frame and earlier:
         return prepared_like(sample, frame, is_new_frame=False)[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from geosample._core import site_schema as col
 from geosample._workflows.adopt import open_with_frame, said_of_table
+from geosample._workflows.commands.shared import FRAME_PART
 from geosample._workflows.given import Given
 from geosample._workflows.overview import has_final_weights, with_estimates
 from geosample._workflows.result import Outcome
@@ -17,7 +18,7 @@ _SURVEY_OPTIONS = ("variance", "confidence", "fpc", "nondetects", "missing")
 def run_report(given: Given) -> Outcome:
     """Report the estimates that are asked for, or else the record's own, or else the usual ones."""
     paths = given.outputs()
-    sample = open_with_frame(given.record, **given.only("frame", "layer", "where"))
+    sample = open_with_frame(given.record, **given.only("frame", *FRAME_PART))
     sample = with_results(sample, given, given.record)
     asked = given.only("variable", "by", "results", *_SURVEY_OPTIONS)
     notes: list[str] = []

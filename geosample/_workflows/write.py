@@ -17,6 +17,7 @@ from geosample._core.option_checks import switch
 from geosample._core.table_history import sources
 from geosample._workflows.assessment_outputs import plan_assessment
 from geosample._workflows.inputs import with_frame
+from geosample._workflows.prepared_frame import as_drawn
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.writers import commit, plan_files
 from geosample.assessment.result import Assessment
@@ -130,7 +131,7 @@ def write(
     if estimates is not None:
         sample = replace(sample, estimates=None if estimates is False else _one_table(estimates))
     if frame is not None:
-        sample = with_frame(sample, frame)
+        sample = with_frame(sample, as_drawn(sample, frame))
     jobs = plan_sample(sample, paths, options, usual_estimates=estimates is not False)
     return commit(jobs, sample._provenance.inputs, overwrite=overwrite)
 

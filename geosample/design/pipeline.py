@@ -21,7 +21,7 @@ from geosample.design.methods import method_of
 from geosample.design.prepare.legacy_input import UNCHECKED, Legacy, read_legacy
 from geosample.design.prepare.margins import note_on_counts, settled_counts
 from geosample.design.prepare.stream_inputs import DrawInputs
-from geosample.design.prepare.totals import Prepared, prepare
+from geosample.design.prepare.totals import Prepared, design_columns, prepare
 from geosample.design.sample import ALGORITHM, Provenance, Sample
 from geosample.design.selection.panels import with_panels, with_phases, with_second_visits
 from geosample.design.selection.request import Allocations, Request, Rounds
@@ -32,6 +32,7 @@ from geosample.design.spec.options import misfits
 from geosample.design.spec.setting_checks import counts
 from geosample.errors import DesignError, FrameError, plain, raise_any, setting, warn
 from geosample.frame.batches import Batches
+from geosample.frame.nhd import with_nhd_type
 from geosample.grts.grid import Grid
 
 
@@ -63,6 +64,7 @@ class Setup:
             )
         if access is not None or asked.upstream:
             asked = replace(asked, access_probability=asked.access_probability or "proportional")
+        frame = with_nhd_type(frame, [name for _, name in design_columns(asked, [])])
         draw_inputs = method.prepare(frame, asked, access)
         prepared = prepare(draw_inputs.batches, draw_inputs.design)
         legacy, legacy_notes = _legacy_of(old_sites, prepared)

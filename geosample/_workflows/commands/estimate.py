@@ -267,8 +267,7 @@ REPORT = Command(
         shared.NONDETECTS,
         shared.MISSING,
         shared.MAP_FRAME,
-        shared.LAYER,
-        shared.WHERE,
+        *shared.FRAME_PART,
         *shared.MORE_RESULTS,
         *shared.TABLE_READING,
         shared.OUTPUT.but(

@@ -140,6 +140,8 @@ FRAME_STEPS = (
         group=PREPARING_FRAME,
     ),
 )
+#: The options of a frame that only goes with some sites, whose CRS is another setting.
+FRAME_PART = (LAYER, WHERE, *FRAME_STEPS)
 #: The options of `read_frame`.
 FRAME_READING = (LAYER, WHERE, CRS, *FRAME_STEPS)
 

@@ -225,7 +225,8 @@ def _network_column(sample: Sample, name: str) -> pd.Series:
     """Return a property of the stream network at each site."""
     frame, steps = sample.frame, sample._provenance.steps
     nested = any(step.startswith("The nested") and " where " in step for step in steps)
-    if frame is None or nested:
+    preparation = sample._provenance.preparation
+    if frame is None or nested or (preparation and preparation.steps):
         raise DesignError(
             f"The sample does not hold its whole frame, from which {name} is computed. Add that "
             "column to the frame with geosample network, and draw again with the same seed."

@@ -35,6 +35,7 @@ from geosample.frame.check import check, nhd_rows
 from geosample.frame.combined import with_combined
 from geosample.frame.crs import lon_lat
 from geosample.frame.labels import find_label, label
+from geosample.frame.nhd import with_nhd_type
 from geosample.frame.points import coordinates
 from geosample.network import Network, access_points, survey_reaches
 from geosample.network.internal import Traced, missing_lines, move_upstream, trace
@@ -213,6 +214,7 @@ def with_computed(
 
     Unless `keep_rows` is set, a multi-part line whose parts differ gets a row for each.
     """
+    frame = with_nhd_type(frame, [name for _, name in design_columns(design, [])])
     names = computed_columns(design, list(frame.columns))
     if not names or check(Batches(frame)).dimension != 1:
         return with_combined(frame, [design.stratum])

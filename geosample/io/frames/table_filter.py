@@ -14,6 +14,7 @@ import pyogrio
 
 from geosample._core.arrays import Ints
 from geosample._core.gdal_path import gdal_path
+from geosample.frame.nhd import NHD_TYPE
 from geosample.io.frames.layer import Layer
 from geosample.io.termination import temporary_folder
 
@@ -23,6 +24,7 @@ _ROW = "geosample_row"
 def columns_in(where: str, names: Iterable[str]) -> list[str]:
     """Name the columns that a filter may use. Of two that differ by case, it is the one spelled."""
     text = where.replace('""', '"')
+    text += " fcode" if NHD_TYPE in text.lower() else ""
     found = [name for name in names if name and name.lower() in text.lower()]
     chosen: dict[str, str] = {}
     for name in sorted(found, key=lambda name: name not in text):
