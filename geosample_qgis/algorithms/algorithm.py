@@ -18,7 +18,7 @@ from ..engine import Cancelled, Event, Failed, Result, description, label_of, ti
 from ..engine.commands import Described, settings_of
 from . import enums, main_thread, notices, tables, values
 from .job import Job
-from .parameters import help_of, is_advanced, parameters_for
+from .parameters import fields_of, help_of, is_advanced, parameters_for
 
 ICON = Path(__file__).parent.parent / "icon.svg"
 
@@ -64,7 +64,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         """Explain each field, the common ones first and the others by group."""
-        lines, rows = [html.escape(self.command["summary"])], self.command["settings"]
+        lines = [html.escape(self.command["summary"])]
+        rows = [field for row in self.command["settings"] for field in fields_of(row)]
         groups = {"": [row for row in rows if not is_advanced(row)]}
         for row in filter(is_advanced, rows):
             groups.setdefault(row["group"], []).append(row)

@@ -13,7 +13,7 @@ from ..engine.commands import Described, settings_of
 from . import files
 from .by_path import Reading, reading_of, table_of
 from .copies import write_copy
-from .sources import Source, refusal, unsaved
+from .sources import Near, Source, refusal, unsaved
 from .values import crs_text
 
 
@@ -32,25 +32,29 @@ class Inputs:
         self._rows, self._settings, self._folder = settings_of(command), settings, folder
         self._tell, self._cancelled = tell, cancelled
 
-    def add(self, row: Described, sources: list[Source | Path]) -> None:
+    def add(self, row: Described, sources: list[Near]) -> None:
         """Pass the layers or files of one input."""
         if len(sources) > 1 and not row["many"]:
             raise refusal(row, "Give one layer or file, not several.")
-        owns = [each if isinstance(each, Path) else each.path for each in sources]
+        layers = [each.layer for each in sources]
+        owns = [each if isinstance(each, Path) else each.path for each in layers]
         books = {path for path in owns if path and path.suffix.lower() == ".xlsx"}
-        paths = self._settings.setdefault(row["name"], [])
-        for source in sources:
-            # A setting holds for all the files of an input, so it cannot describe just one.
-            roles = row.get("read_by") or {}
-            if len(sources) > 1:
-                sheet = roles.get("sheet")
-                shared = sheet and self._rows[sheet]["many"] and len(books) == 1
-                roles = {"sheet": sheet} if shared else {}
-            path = source if isinstance(source, Path) else self._path(row, source, roles)
-            if path not in paths or path not in books:
-                paths.append(path)
+        roles = row.get("read_by") or {}
+        if len(sources) > 1:  # a setting holds for all the files, so it cannot describe just one
+            sheet = roles.get("sheet")
+            is_shared = sheet and self._rows[sheet]["many"] and len(books) == 1
+            roles = {"sheet": sheet} if is_shared else {}
+        passed = self._settings.setdefault(row["name"], [])
+        for each in sources:
+            path = (
+                each.layer if isinstance(each.layer, Path) else self._path(row, each.layer, roles)
+            )
+            if each.meters:
+                passed.append(f"{path}={each.meters:.15g}")
+            elif path not in passed or path not in books:
+                passed.append(path)
 
-    def _path(self, row: Described, source: Source, roles: dict[str, str]) -> Path:
+    def _path(self, row: Described, source: Source, roles: dict[str, str]) -> Path | str:
         if not source.is_vector:
             return self._raster(row, source, roles)
         is_sample = row["content"] in ("record", "sites")
@@ -60,6 +64,8 @@ class Inputs:
         reading = reading_of(source, needs_geometry=row["content"] != "table" or has_place)
         if source.path and reading is not None and self._apply(row, reading, roles):
             return source.path
+        if row.get("takes_distance") and reading and reading.keys() == {"layer"}:
+            return f"{source.path}:{reading['layer']}"
         if source.is_edited:
             message = f"The edits to “{source.name}” that are not yet saved were used too."
             self._tell("note", f"{message} Save them, so that the result can be repeated.")

@@ -17,11 +17,13 @@ from qgis.core import Qgis
 
 from .. import engine
 from ..engine import Event, Failed, Result
-from . import files, loading, main_thread, notices, open_layers, values
+from . import distances, files, loading, main_thread, notices, open_layers, temporary, values
 from .destinations import names_of
 from .inputs import Inputs
 from .parameters import name_of
-from .sources import Source, source_from
+from .sources import Near
+
+_LEVELS = {"note": Qgis.MessageLevel.Warning}
 
 
 class Job:
@@ -35,8 +37,9 @@ class Job:
         self.destinations: dict[str, list[Path]] = {}
         #: Whether the form asked for an output to be opened.
         self.opens = False
-        self._sources: list[tuple[dict[str, Any], list[Source | Path]]] = []
+        self._sources: list[tuple[dict[str, Any], list[Near]]] = []
         self._notes: list[str] = []
+        self._temporary: dict[Path, str] = {}
         known = {definition.name() for definition in algorithm.parameterDefinitions()}
         for name in sorted(parameters.keys() - known):
             raise Failed(f"“{self.title}” has no parameter {name}. Check its spelling.")
@@ -45,7 +48,7 @@ class Job:
             if row["kind"] in ("output", "folder"):
                 self._take_outputs(row, algorithm, parameters, context)
             elif row["kind"] == "input":
-                found = [source_from(row, each, context) for each in values.several(value, context)]
+                found = distances.sources_of(row, parameters, context)
                 self._sources += [(row, found)] if found else []
             elif (setting := values.setting_from(row, value, context)) is not None:
                 self.settings[row["name"]] = setting
@@ -68,8 +71,7 @@ class Job:
 
         def hear(event: Event) -> None:
             if event["type"] != "progress":
-                level = Qgis.MessageLevel.Warning if event["type"] == "note" else None
-                notices.log(event["message"], level or Qgis.MessageLevel.Info)
+                notices.log(event["message"], _LEVELS.get(event["type"], Qgis.MessageLevel.Info))
             on_event(event)
 
         folder = Path(tempfile.mkdtemp(prefix="geosample-"))
@@ -84,8 +86,9 @@ class Job:
         result.notes[:0] = self._notes
         for path in result.files:
             if files.is_temporary(path) and files.is_record(path):
-                result.notes.insert(0, _temporary_warning(path))
-                hear({"type": "note", "message": result.notes[0]})
+                self._temporary[path] = temporary.warning(path)
+                result.notes.append(self._temporary[path])
+                hear({"type": "note", "message": result.notes[-1]})
         return result
 
     def _pass_inputs(
@@ -121,6 +124,7 @@ class Job:
             return []
         rows = [row for row in self.command["settings"] if row["kind"] == "input"]
         read = [path for row in rows for path in self.settings.get(row["name"], [])]
+        read = [Path(path) for path in read]
         named = [path for paths in self.destinations.values() for path in paths if path.exists()]
         named = [file for path in named for file in (path.iterdir() if path.is_dir() else [path])]
         return [path for path in named if not any(files.is_same(each, path) for each in read)]
@@ -131,14 +135,8 @@ class Job:
         if qgis.utils.iface is not None:
             if announce:
                 notices.announce(self.title, result)
-            if result.notes:
-                notices.warn(self.title, result.notes)
+            if notes := [note for note in result.notes if note not in self._temporary.values()]:
+                notices.warn(self.title, notes)
+            for path in self._temporary:
+                temporary.offer_to_save(path)
         return layers
-
-
-def _temporary_warning(path: Path) -> str:
-    return (
-        f"The record {path.name} is a temporary file, which QGIS deletes when it closes, and "
-        "losing it loses the survey. To keep it, run this again with the same seed, and save the "
-        "record to a file. An export of its layer is not a record."
-    )

@@ -6,6 +6,7 @@ the choice to geosample or to a design file, and any value that is entered overr
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,14 +59,33 @@ def parameters_for(command: Described) -> Iterator[Any]:
     for row in rows:
         if row["kind"] in ("output", "folder"):
             continue
-        parameter = _parameter(row, command)
-        parameter.setHelp(help_of(row))
-        if not row["required"]:
-            parameter.setFlags(parameter.flags() | enums.OPTIONAL)
-        if is_advanced(row):
-            parameter.setFlags(parameter.flags() | enums.ADVANCED)
-        yield parameter
+        for field in fields_of(row):
+            parameter = _parameter(field, command)
+            parameter.setHelp(help_of(field))
+            if not field["required"]:
+                parameter.setFlags(parameter.flags() | enums.OPTIONAL)
+            if is_advanced(field):
+                parameter.setFlags(parameter.flags() | enums.ADVANCED)
+            yield parameter
     yield from destinations_for(command)
+
+
+def fields_of(row: Described) -> list[Described]:
+    """Describe the fields of a setting. A layer that takes a distance has a second one for it."""
+    if not row.get("takes_distance"):
+        return [row]
+    layer = row | {"unit": None, "details": None, "help": re.sub(r": \S+=\d+\.$", ".", row["help"])}
+    by_name = "One for all, as in 200, or one for each layer's name: roads=200,reserve=0."
+    distance = row | {
+        "name": f"{row['name']}_distance",
+        "label": f"{label_of(row)}: distance around it",
+        "kind": "amounts" if row["many"] else "number",
+        "help": "Count all that is this near to the layer as part of it.",
+        "details": by_name if row["many"] else None,
+        "many": False,
+        "required": False,
+    }
+    return [layer, distance]
 
 
 def is_advanced(row: Described) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,14 @@ from ..engine.commands import Described
 from . import enums, files
 from .parameters import holds_layers
 from .values import plain
+
+
+@dataclass(frozen=True)
+class Near:
+    """A layer or a file with a distance in meters, for an input that takes one."""
+
+    layer: Any
+    meters: float | None = None
 
 
 class Source:

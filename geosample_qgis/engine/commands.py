@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from .. import environment
+from ..environment.state import PYTHON_SETTING, VARIABLE, setting
 from .results import Failed
 
 #: The plain data of ``describe --json``: all of it, a command, or a setting.
@@ -27,8 +29,11 @@ def description() -> Described:
 
 
 def refresh() -> bool:
-    """Ask the Python in use for its description, once. Tell whether that changes the forms."""
+    """Ask a Python that the user named for its description, once. Tell whether that differs."""
     before = description()
+    if CARRIED.exists() and not (os.environ.get(VARIABLE) or setting(PYTHON_SETTING)):
+        _asked.clear()  # the plugin's own has the geosample that is described
+        return description() != before
     try:
         python = environment.python()
     except environment.NotReady:
