@@ -41,7 +41,9 @@ class SetupAlgorithm(QgsProcessingAlgorithm):
             ("WHEELS", "Other ways: a folder of wheels, in place of the internet", kinds.Folder),
             ("FOLDER", "Other ways: a folder in which to install", kinds.Folder),
         ):
-            self.addParameter(QgsProcessingParameterFile(name, label, kind, optional=True))
+            parameter = QgsProcessingParameterFile(name, label, kind, optional=True)
+            parameter.setFileFilter("All files (*)")  # the default wants a dot in the name
+            self.addParameter(parameter)
         self.addOutput(QgsProcessingOutputString("PYTHON", "The Python that has geosample"))
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:

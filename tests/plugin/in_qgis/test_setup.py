@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import processing
 import pytest
 from geosample_qgis import environment
 from geosample_qgis.environment import install, job, network, pythons, request, state, widget
@@ -259,15 +260,13 @@ def test_a_chosen_python_that_has_geosample_is_used_as_it_is(request, tmp_path):
     new = request.getfixturevalue("new")
     (notes := tmp_path / "notes.txt").write_text("")
     assert "notes.txt cannot run geosample" in new.press(python=str(notes))
-    new.press(python=python)
+    processing.run("geosample:setup", {"PYTHON": python})
     assert environment.python() == Path(python)
     assert not new.home.environment.exists()
 
 
 @pytest.mark.skipif(not os.environ.get("CI"), reason="downloads all the libraries; set CI=true")
 def test_a_real_first_set_up_by_the_algorithm(monkeypatch, tmp_path):
-    import processing
-
     monkeypatch.delenv("GEOSAMPLE_PYTHON")
     try:
         made = processing.run("geosample:setup", {"FOLDER": str(tmp_path / "Zoë's files")})
