@@ -10,7 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import qgis.utils
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputString
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputString,
+)
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QApplication
 
@@ -21,6 +26,7 @@ from .job import Job
 from .parameters import fields_of, help_of, is_advanced, parameters_for
 
 ICON = Path(__file__).parent.parent / "icon.svg"
+_REPORT = ("OUTPUT", "html")
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -79,7 +85,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in parameters_for(self.command):
-            self.addParameter(parameter)
+            # QGIS speaks of HTML output after every run of a form that could have made some.
+            is_file = parameter.type() == "fileDestination"
+            is_file = is_file and (parameter.name(), parameter.defaultFileExtension()) != _REPORT
+            self.addParameter(parameter, not is_file)
+            if is_file:
+                self.addOutput(QgsProcessingOutputFile(parameter.name(), parameter.description()))
         if "seed" in settings_of(self.command):
             self.addOutput(QgsProcessingOutputString("SEED", "Seed"))
 

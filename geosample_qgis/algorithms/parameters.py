@@ -96,7 +96,7 @@ def is_advanced(row: Described) -> bool:
 def help_of(row: Described) -> str:
     """Say all that is known of a setting."""
     sentences = [row["help"], row["details"]]
-    if row["many"] and row["kind"] not in ("input", "output", "choice"):
+    if row["many"] and row["kind"] not in ("input", "output", "choice", "column"):
         sentences.append("Put commas between several.")
     if row["unit"] == "meters":
         sentences.append("It is measured on the ground, in meters, whatever the layer's CRS.")
@@ -110,7 +110,7 @@ def help_of(row: Described) -> str:
 def _label(row: Described) -> str:
     default = row["default_rule"] or row["default"]
     if isinstance(default, list):
-        default = ", ".join(map(str, default))
+        default = ", ".join(map(str, default)) or None
     elif isinstance(default, float):
         default = f"{default:g}"
     elif row["kind"] == "switch" and default is True:

@@ -18,7 +18,8 @@ from qgis.gui import (
     QgsProcessingGui,
     QgsProcessingMapLayerComboBox,
 )
-from qgis.PyQt.QtWidgets import QComboBox
+from qgis.PyQt import sip
+from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QWidget
 
 from . import enums
 
@@ -26,6 +27,15 @@ from . import enums
 def _kind(dialog: Any) -> Any:
     kinds = QgsProcessingGui.WidgetType
     return kinds.Batch if type(dialog).__name__.startswith("Batch") else kinds.Standard
+
+
+def _held(box: Any) -> Any:
+    """Put a field in a holder, because Python loses its hold on the widget that QGIS is given."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(box)
+    return holder
 
 
 class _Widget:
@@ -49,7 +59,7 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
 
     def createWidget(self) -> Any:
         self._box = QgsProcessingMapLayerComboBox(self.parameterDefinition(), self.type())
-        layers = self._box.findChild(QgsMapLayerComboBox)
+        layers = sip.cast(self._box.findChild(QComboBox), QgsMapLayerComboBox)
         layers.setFilters(layers.filters() | enums.RASTER_FILTER)
         self._box.setWidgetContext(self.widgetContext())
         active = self.widgetContext().activeLayer()
@@ -58,7 +68,7 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
             self._box.setLayer(active)
         self._box.setToolTip(self.parameterDefinition().toolTip())
         self._box.valueChanged.connect(self._changed)
-        return self._box
+        return _held(self._box)
 
     def _changed(self) -> None:
         self.widgetValueHasChanged.emit(self)
@@ -94,7 +104,7 @@ class _ColumnWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         self._box.lineEdit().setPlaceholderText(hint)
         self._box.lineEdit().textEdited.connect(self._set_text)
         self._box.activated.connect(self._chosen)
-        return self._box
+        return _held(self._box)
 
     def postInitialize(self, wrappers: list[Any]) -> None:
         by_name = {each.parameterDefinition().name(): each for each in wrappers}
