@@ -18,6 +18,7 @@ from geosample._workflows.commands.shared import RESULT_RULES, STATUS_MEANINGS, 
 from geosample._workflows.conditions import names_in
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import read_sites, table_of
+from geosample._workflows.later_replacements import with_later_replacements
 from geosample._workflows.result import Shown
 from geosample.design.sample import Sample
 from geosample.design.schedule.schedule import Schedule
@@ -36,6 +37,7 @@ from geosample.estimation.results.quality import quality_table, rules_applied
 from geosample.estimation.results.rules import Rules, Source
 from geosample.estimation.results.to_sites import joined_to_sites
 from geosample.estimation.results.to_visits import as_visits
+from geosample.estimation.weighting.second_visits import with_visits_passed_on
 from geosample.io.export.site_list import without_additions
 from geosample.io.field.yearly_sheets import read_seasons
 from geosample.io.frames.read import existing
@@ -51,6 +53,12 @@ Sites = TypeVar("Sites", bound=pd.DataFrame | Sample)
 
 def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
     """Join results to a table, or to the table of a sample."""
+    if isinstance(sites, Sample):
+        longer, tables = with_later_replacements(
+            sites, [source.table for source in sources], rules.columns.get("site", "")
+        )
+        sites = cast(Sites, longer)
+        sources = [replace(each, table=new) for each, new in zip(sources, tables, strict=True)]
     table = table_of(sites)
     if isinstance(table, pd.DataFrame):
         table, sources = as_one_cycle(table, sources, rules)
@@ -62,7 +70,7 @@ def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
             else source
             for source in sources
         ]
-    table = joined_to_sites(table, sources, _on_schedule(rules, sites))
+    table = with_visits_passed_on(joined_to_sites(table, sources, _on_schedule(rules, sites)))
     return cast(Sites, sites._with_sites(table) if isinstance(sites, Sample) else table)
 
 

@@ -76,7 +76,7 @@ def as_one_cycle(
     sheets = [
         _sheet(place, source) for place, source in enumerate(sources) if _is_sheet(source, sites)
     ]
-    sources = list(sources)
+    sources = [_without_plan_of_visits(source, sites) for source in sources]
     for sheet in sheets:
         source = sources[sheet.place]
         sites = _with_words_of(source.table, sites)
@@ -86,6 +86,15 @@ def as_one_cycle(
     if len(periods) < 2 or names_one_period:
         return sites, sources
     return _with_one_visit(sites, sources, periods, rules)
+
+
+def _without_plan_of_visits(source: Source, sites: pd.DataFrame) -> Source:
+    """Leave out a sheet's marks of second visits, which follow from the statuses."""
+    table = source.table
+    if col.SECOND_VISIT not in sites or not isinstance(table, pd.DataFrame):
+        return source
+    is_own = col.SECOND_VISIT in table and col.SITE_USE in table
+    return replace(source, table=table.drop(columns=col.SECOND_VISIT)) if is_own else source
 
 
 def _is_sheet(source: Source, sites: pd.DataFrame) -> bool:
