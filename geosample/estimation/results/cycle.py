@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +17,7 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import optional_column, without
-from geosample.errors import TableError, counted, setting, warn
+from geosample.errors import counted, setting, warn
 from geosample.estimation.results.layouts import Layout
 from geosample.estimation.results.rules import Rules, Source
 from geosample.estimation.results.site_ids import SiteList, id_column
@@ -26,7 +25,10 @@ from geosample.estimation.table.status import (
     NONTARGET,
     SAMPLED,
     UNEVALUATED,
-    outcomes,
+    UNKNOWN,
+    meanings,
+    own_words,
+    remembering_words,
     with_earlier_words,
 )
 from geosample.frame.labels import encode
@@ -79,7 +81,7 @@ def as_one_cycle(
     sources = [_without_plan_of_visits(source, sites) for source in sources]
     for sheet in sheets:
         source = sources[sheet.place]
-        sites = _with_words_of(source.table, sites)
+        sites = remembering_words(sites, own_words(source.table))
         sources[sheet.place] = replace(source, table=_without_own_weights(source.table))
     periods = _by_period(sheets)
     names_one_period = bool(rules.dates) and not any(".." in text for text in rules.dates)
@@ -128,16 +130,6 @@ def _by_period(sheets: list[_Sheet]) -> list[list[_Sheet]]:
     return periods
 
 
-def _with_words_of(sheet: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
-    """Let the sites remember the status words with which a period was weighted."""
-    words = table_history.adjustment(sheet).get("words", {})
-    if not any(words.values()):
-        return sites
-    how = table_history.adjustment(sites)
-    merged = with_earlier_words(words, how.get("words", {}))
-    return table_history.with_adjustment(sites, how | {"words": merged})
-
-
 def _without_own_weights(sheet: pd.DataFrame) -> pd.DataFrame:
     """Leave out a period's weights. A ``weight`` that the crew wrote over is a result."""
     if col.EVAL_WT in sheet:
@@ -160,7 +152,7 @@ def _with_one_visit(
 ) -> tuple[pd.DataFrame, list[Source]]:
     """Keep one period's rows of each site that several periods have."""
     site_list = SiteList.of(sites, rules)
-    words = with_earlier_words(rules.words, table_history.adjustment(sites).get("words", {}))
+    words = with_earlier_words(rules.words, own_words(sites))
     told = np.full((len(sites), len(periods)), _BLANK)
     period_of = {sheet.place: at for at, period in enumerate(periods) for sheet in period}
     rows = {place: site_list.rows_for(sources[place].table[col.SITE_ID]) for place in period_of}
@@ -194,14 +186,9 @@ def _told(sheet: pd.DataFrame, rules: Rules) -> Ints:
     """Grade each row by its status. A word that is not known yet is taken to tell what is there."""
     if (column := optional_column(sheet, rules.status)) is None:
         return np.full(len(sheet), _BLANK)
-    grades = {SAMPLED: _MEASURED, NONTARGET: _OUTSIDE, UNEVALUATED: _BLANK}
-    code, words = encode(sheet[column])
-    found = np.array([*(_MEASURED for _ in words), _BLANK])
-    for at, word in enumerate(words):
-        with suppress(TableError):
-            (outcome,) = outcomes(pd.DataFrame({column: [word]}), column, rules.words)
-            found[at] = grades.get(outcome, _TRIED)
-    return found[code]
+    meaning = meanings(sheet, column, rules.words, strict=False)
+    cases = [meaning == UNEVALUATED, np.isin(meaning, [SAMPLED, UNKNOWN]), meaning == NONTARGET]
+    return np.select(cases, [_BLANK, _MEASURED, _OUTSIDE], _TRIED)
 
 
 def _chosen_periods(sites: pd.DataFrame, told: Ints, repeats: str | None) -> Ints:
