@@ -2,8 +2,8 @@
 
 A stratum's replacements are one endless list, which is dealt to the panels in order. A period takes
 the next of those that fall to its panels, so no two panels get the same one. Each is named for its
-stratum and its turn on that list, as ``S2X131`` is. No other place can then get that name, whichever
-files are extended, and in whatever order.
+stratum and its turn on that list, as ``S2X131`` is. No other place can then get that name,
+whichever files are extended, and in whatever order.
 """
 
 from __future__ import annotations

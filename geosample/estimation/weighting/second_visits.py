@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import ranks
+from geosample._core.arrays import Mask, ranks
 from geosample._core.columns import optional_column
 from geosample._core.table_history import Table
 from geosample.estimation.table.checks import words_in
@@ -40,11 +40,11 @@ def with_visits_passed_on(sites: Table) -> Table:
     return changed
 
 
-def to_visit_twice(sites: pd.DataFrame) -> np.ndarray:
+def to_visit_twice(sites: pd.DataFrame) -> Mask:
     """Mark the sites that have a second visit, and are not ruled out."""
     if col.SECOND_VISIT not in sites:
         return np.zeros(len(sites), dtype=bool)
-    marked = sites[col.SECOND_VISIT].notna().to_numpy()
+    marked: Mask = sites[col.SECOND_VISIT].notna().to_numpy()
     if (status := optional_column(sites, status_for(sites, col.STATUS))) is None:
         return marked
     meaning = meanings(sites, status, own_words(sites), under_way=True, strict=False)
