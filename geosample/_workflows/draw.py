@@ -39,6 +39,7 @@ from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
 from geosample._workflows.statuses import with_words, words_of
 from geosample.design import pipeline
+from geosample.design.derive.period_replacements import extend_period, is_extendable_period
 from geosample.design.prepare.stream_inputs import (
     check_columns,
     computed_columns,
@@ -221,7 +222,8 @@ def extend(
     ----------
     sample
         From `draw`, `adopt`, `extend` or `read_sample`. An adopted design gets a new round, drawn
-        independently at the densities that its weights show.
+        independently at the densities that its weights show. One from `for_period` gets the next
+        replacements of its own panels.
     frame
         The frame from which it was drawn, in any format and row order.
     over
@@ -269,6 +271,11 @@ def extend(
             f"{setting('seed')}."
         )
     access, frame = load_other(access, "access"), unrolled(frame)
+    if is_extendable_period(sample):
+        same: dict[str, Any] = reading | {"access": access, "client": client}
+        return extend_period(
+            sample, over, lambda whole, more: extend(whole, frame, over=more, **same)
+        )
     reading |= {"client": client, "repeat": sample._provenance.preparation}
     if where is None and (remembered := filter_of(sample)) and is_paths(frame):
         with suppress(FileError, FrameError):  # the file may hold only what passed the filter

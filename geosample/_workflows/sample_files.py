@@ -25,6 +25,7 @@ from geosample._workflows.commands.shared import (
 from geosample._workflows.writers import ending_in, plan_files, suffix
 from geosample.design.sample import Sample
 from geosample.errors import FileError, listing, not_among, raise_any, setting, warn
+from geosample.estimation.weighting.second_visits import with_visits_passed_on
 from geosample.io.atomic import Job, check_outputs
 from geosample.io.export import site_list
 from geosample.io.export.coordinate_forms import COORDINATES
@@ -94,6 +95,8 @@ def plan_sample(
     """
     check_outputs(paths, SAMPLE_FORMATS, [], overwrite=True)
     _check_options(sample, paths, options)
+    if sample.design.second_visit:
+        sample = replace(sample, sites=with_visits_passed_on(sample.sites))
 
     @functools.cache
     def listed(*, with_unplaced: bool) -> SiteList:

@@ -13,6 +13,7 @@ from geosample._workflows.commands.shared import REPORTS, SHEETS, STATUS_MEANING
 from geosample._workflows.estimate import with_condition
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import as_points, known_extents, read_sites
+from geosample._workflows.later_replacements import with_later_replacements
 from geosample._workflows.named_statistics import listed_numbers, usual_statistic
 from geosample._workflows.notes import keeping_notes
 from geosample._workflows.result import Outcome, Shown
@@ -84,6 +85,7 @@ def _read(given: Given) -> tuple[pd.DataFrame, Any]:
     sites = read_sites(given.sites, **given.only("encoding", "decimal", "dayfirst"))
     visits = read_visits(given, sites)
     if isinstance(sites, Sample):
+        sites, (visits,) = with_later_replacements(sites, [visits], given.site)
         return visits, sites
     if given.x is None or optional_column(sites, given.x) is not None:
         sites = as_points(sites, **coordinates)

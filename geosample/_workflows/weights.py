@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, cast
 
+import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
@@ -33,9 +34,16 @@ from geosample.estimation.results.rules import Rules
 from geosample.estimation.table.checks import note_empty_strata
 from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.remembered import stratum_for
-from geosample.estimation.table.status import CLEARED, NONRESPONSE, NONTARGET, SAMPLED, UNEVALUATED
+from geosample.estimation.table.status import (
+    CLEARED,
+    NONRESPONSE,
+    NONTARGET,
+    SAMPLED,
+    UNEVALUATED,
+    UNKNOWN,
+    meanings,
+)
 from geosample.estimation.weighting import adjust
-from geosample.frame.labels import encode
 
 
 def adjust_weights(
@@ -100,8 +108,8 @@ def adjust_weights(
         CLEARED: cleared,
     }
     if isinstance(sites, Sample) and (column := optional_column(sites.sites, status)):
-        evaluated = encode(sites.sites[column])[0] >= 0
-        sites = cast(Sites, without_resting_strata(sites, evaluated))
+        meaning = meanings(sites.sites, column, words, strict=False)
+        sites = cast(Sites, without_resting_strata(sites, np.isin(meaning, [SAMPLED, UNKNOWN])))
     adjusted = functools.partial(
         adjust.adjust,
         status=status,
@@ -204,7 +212,7 @@ def _apply(function: Callable[..., pd.DataFrame], sites: Sites, *arguments: obje
 def adjusted_as_given(sites: Sites, given: Given, status: str) -> Sites:
     """Adjust the weights by the settings of the command ``weights``."""
     # A status may hold a comma, so each text counts both whole and in its parts.
-    meanings = {
+    words = {
         row.name: [*given.words(row.name), *getattr(given, row.name)] for row in STATUS_MEANINGS
     }
     return adjust_weights(
@@ -215,7 +223,7 @@ def adjusted_as_given(sites: Sites, given: Given, status: str) -> Sites:
         classes=given.words("classes") or None,
         frame_extents=known_extents("frame_extents", given.frame_extents, sites),
         poststratum=given.poststratum,
-        **meanings,
+        **words,
     )
 
 

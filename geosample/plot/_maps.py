@@ -16,11 +16,12 @@ from geosample._core.columns import find_column, numbers, optional_column
 from geosample.design.methods import method_of
 from geosample.design.sample import Sample
 from geosample.errors import DesignError
+from geosample.estimation.weighting.second_visits import to_visit_twice
 from geosample.plot._backdrop import draw_frame, draw_outlines
 from geosample.plot._geometry import Scene, as_table
 from geosample.plot._groups import cell_texts, legend_classes
 from geosample.plot._labels import draw_labels
-from geosample.plot._markers import color_bar, colors_of, draw_classes, draw_sites
+from geosample.plot._markers import color_bar, colors_of, draw_classes, draw_rings, draw_sites
 from geosample.plot._style import INK, LegendEntry, add_legend, axes_or_new
 from geosample.plot._view import set_view
 
@@ -68,6 +69,7 @@ def sites(
     fill, shades = (None, []) if shading is None else colors_of(ax, shading)
     behind = draw_frame(ax, scene, strata)
     shapes = draw_sites(ax, scene.xy, _column(points, col.SITE_USE), fill)
+    shapes += draw_rings(ax, scene.xy[to_visit_twice(points)], "Second visit")
     if color is None and isinstance(sample, Sample) and sample.primary_units is not None:
         name = method_of(sample.design).primary_units_label
         shapes += draw_outlines(ax, scene.beside(sample.primary_units, points.crs), name)

@@ -65,6 +65,16 @@ def draw_sites(
     return entries if fill is None or len(entries) > 1 else []
 
 
+def draw_rings(ax: Axes, xy: Floats, name: str) -> list[LegendEntry]:
+    """Ring some sites, if there are any. Return their legend."""
+    if not len(xy):
+        return []
+    rings = ax.scatter(xy[:, 0], xy[:, 1], s=130, facecolors="none", edgecolors=INK, linewidths=1)
+    rings.set(gid=name.lower(), zorder=4)
+    key = Line2D([], [], color=INK, marker="o", mfc="none", linestyle="", markersize=9)
+    return [(key, f"{name} ({len(xy):,})")]
+
+
 def draw_classes(
     ax: Axes, xy: Floats, classes: pd.Series, colors: Mapping[str, str]
 ) -> list[LegendEntry]:

@@ -148,6 +148,13 @@ def _structure(sample: Sample) -> Iterator[str]:
         count = int(((sites[col.DRAW_PHASE] == 2) & is_base(sites)).sum())
         within = " within strata" if design.stratum else ""
         yield f"The second phase, a simple random subsample{within}, has {counted(count, 'site')}."
+    if design.second_visit:
+        yield (
+            f"A systematic {design.second_visit * 100:g}% of the sites were planned for a second "
+            "visit. Each site counts once."
+        )
+    if design.balance_panels:
+        yield "Each panel was given its share of every category."
     if isinstance(panels := design.panels, Schedule):
         yield f"Sites were dealt at random to the {panels.panels:,} panels of {panels.plan}."
         if changes := panels._settings().get("collapsed"):

@@ -40,17 +40,17 @@ def part_in_panels(sample: Sample, visited: Sequence[int], step: str) -> Sample:
     return _remembering(part, described)
 
 
-def without_resting_strata(sample: Sample, evaluated: Mask) -> Sample:
-    """Leave out the strata that take turns, and in which no site has been `evaluated` yet."""
+def without_resting_strata(sample: Sample, sampled: Mask) -> Sample:
+    """Leave out the strata that take turns, and in which no site has been `sampled` yet."""
     schedule = sample.design.panels
-    if not (isinstance(schedule, Schedule) and schedule._strata and evaluated.any()):
+    if not (isinstance(schedule, Schedule) and schedule._strata and sampled.any()):
         return sample
     stratum, of_row, names = stratum_codes(sample)
     owner, visits = np.array(schedule._strata), schedule.matrix()
     rests = np.array([not visits[owner == name].any(axis=0).all() for name in owner])
     waiting = np.zeros(len(names), dtype=bool)
     waiting[stratum] = rests[sample.sites[col.PANEL].to_numpy(dtype=np.int64) - 1]
-    waiting[stratum[evaluated]] = False
+    waiting[stratum[sampled]] = False
     if not (described := _described(sample, waiting)):
         return sample
     extent = sample.extent.assign(n=sample.extent["n"] * ~waiting[of_row])

@@ -177,7 +177,8 @@ def _joined(
         unlisted = ~np.isin(np.arange(len(joined)), widened.rows["site"])
         names = [optional_column(joined, name) for name in widened.values]
         joined = catches.with_empty_tows(joined, names, unlisted, rules, widened.account)
-    if first.layout.kind == WIDE and widened.account.has_revisits and rules.repeats is None:
+    is_expected = rules.repeats is not None or col.SECOND_VISIT in sites.table
+    if first.layout.kind == WIDE and widened.account.has_revisits and not is_expected:
         warn(
             f"{first.source.name} has several visits to some sites, of which the first counts. "
             "Check the IDs if that is a surprise, or choose another rule with "

@@ -6,11 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from geosample._core import site_schema as col
+from geosample._core.arrays import Mask
 from geosample._core.columns import fold
 from geosample._core.site_schema import DESIGN_COLUMNS
 from geosample._core.table_history import as_stored
 from geosample.estimation.table.status import CHOICES, choices
+from geosample.estimation.weighting.second_visits import to_visit_twice
 from geosample.io.export.coordinate_forms import COORDINATES
 from geosample.io.export.site_list import NAME, SiteList
 from geosample.io.export.spreadsheets import add_sheet, flat, workbook
@@ -23,8 +27,11 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
     for name in (*listed.variables, col.NOTES):
         if fold(name) not in map(fold, table.columns):
             table[name] = None
+    if col.SECOND_VISIT in table:
+        table[col.VISIT] = 1
     wanted = [
         col.SITE_ID,
+        *([col.VISIT, col.SECOND_VISIT] if col.SECOND_VISIT in table else []),
         NAME,
         col.STRATUM,
         col.PANEL,
@@ -47,6 +54,8 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
     drawn = {*leading, *DESIGN_COLUMNS, *listed.frame_columns, col.HISTORY}
     entered = [col.STATUS, *(name for name in table if name not in drawn and name != col.STATUS)]
     rest = [name for name in table if name not in (*leading, *entered)]
+    if (twice := to_visit_twice(listed.in_order_of_use())).any():
+        table = _with_second_rows(table, twice, blank=[*entered, col.STANDING])
     first, last = len(leading), len(leading) + len(entered) - 1
 
     with workbook(path) as book:
@@ -69,6 +78,13 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
         message = "Any other status must be explained to geosample weights with a flag."
         rule = {"validate": "list", "source": offered, "error_type": "warning"}
         sheet.data_validation(1, first, len(table), first, rule | {"error_message": message})
+
+
+def _with_second_rows(table: pd.DataFrame, twice: Mask, *, blank: list[str]) -> pd.DataFrame:
+    """Put a row for its second visit below each site that has one."""
+    table = pd.DataFrame(table).reset_index(drop=True)
+    second = table[twice].drop(columns=blank, errors="ignore").assign(**{col.VISIT: 2})
+    return pd.concat([table, second]).sort_index(kind="stable", ignore_index=True)
 
 
 def _offer(about: Any, offered: Mapping[str, str], *, row: int) -> list[str] | str:

@@ -13,6 +13,7 @@ import shapely
 from geosample._core import site_schema as col
 from geosample._version import __version__
 from geosample.errors import FileError, listing, setting, warn
+from geosample.estimation.weighting.second_visits import to_visit_twice
 from geosample.frame.crs import lon_lat
 from geosample.io.export.coordinate_forms import COORDINATES
 from geosample.io.export.route import Route
@@ -70,6 +71,7 @@ def _site_texts(listed: SiteList) -> Iterator[tuple[str, str, str]]:
     wanted += [col.STRATUM, col.REPLACES, col.PANEL, col.DRAW_PHASE, *COORDINATES[listed.form]]
     table = pd.DataFrame(listed.sites).reindex(columns=wanted)
     marks = listed.marked(col.STATUS), listed.marked(col.STANDING)
+    twice = set(xml_texts(listed.sites[col.SITE_ID][to_visit_twice(listed.sites)]))
     for row in zip(*marks, *(xml_texts(column) for _, column in table.items()), strict=True):
         status, standing, name, site_id, use, order, stratum, replaces, panel, phase, *position = (
             row
@@ -81,6 +83,8 @@ def _site_texts(listed: SiteList) -> Iterator[tuple[str, str, str]]:
             words.append(f"panel {panel}")
         if phase == "2":
             words.append("phase 2")
+        if site_id in twice:
+            words.append("visit twice")
         comment = ", ".join(filter(None, words))
         description = "; ".join(filter(None, [f"Site {site_id}", comment, " ".join(position)]))
         yield name, comment, description

@@ -35,6 +35,12 @@ def field_instructions(sample: Sample) -> tuple[str, ...]:
     special = []
     if method.has_stages:
         special.append("Take a replacement primary_id whole: all of its sites, or none.")
+    if design.second_visit:
+        special.append(
+            "Visit a site that has a second_visit twice, and enter the second in its row with a "
+            "visit of 2. If it cannot be sampled, the first replacement that can, and that has "
+            "none, takes the second visit: add such a row for it."
+        )
     if design.second_phase:
         special.append("Measure the costly variable only where draw_phase is 2.")
     if col.SAME_AS in sample.sites:

@@ -22,8 +22,11 @@ _NORMAL_WEIGHT = -1
 def site_labels(sites: pd.DataFrame) -> Element:
     """Label each site with its ID: in a large sample, only once the map is zoomed in."""
     scale = _widest_scale(sites)
+    text = col.SITE_ID
+    if is_twice := col.SECOND_VISIT in sites:
+        text = f"{text} || if(coalesce({col.SECOND_VISIT}, '') = '', '', ' (twice)')"
     return _labeling(
-        _text(col.SITE_ID, fontSize=8, textColor=rgba(DARK)),
+        _text(text, is_expression=is_twice, fontSize=8, textColor=rgba(DARK)),
         element("placement", placement=_AROUND_POINT, dist=1.8, distUnits="MM", priority=7),
         element(
             "rendering", drawLabels=True, scaleVisibility=scale > 0, scaleMax=scale, obstacle=1
@@ -44,7 +47,7 @@ def _labeling(*settings: Element) -> Element:
     return element("labeling", [element("settings", settings)], type="simple")
 
 
-def _text(column: str, **font: object) -> Element:
+def _text(column: str, *, is_expression: bool = False, **font: object) -> Element:
     halo = element(
         "text-buffer",
         bufferDraw=True,
@@ -56,7 +59,9 @@ def _text(column: str, **font: object) -> Element:
     )
     # With no family, QGIS takes its own font. It warns of a named one that the computer lacks.
     plain = {"fontSizeUnit": "Point", "fontWeight": _NORMAL_WEIGHT, "textOpacity": 1}
-    return element("text-style", [halo], fieldName=column, isExpression=False, **plain, **font)
+    return element(
+        "text-style", [halo], fieldName=column, isExpression=is_expression, **plain, **font
+    )
 
 
 def _widest_scale(sites: pd.DataFrame) -> int:
