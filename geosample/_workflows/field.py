@@ -11,6 +11,7 @@ from geosample._core import site_schema as col
 from geosample._workflows.adopt import open_sample, open_with_frame, said_of_table
 from geosample._workflows.commands.shared import FRAME_PART, SITE_LISTS, WHOLE_SAMPLE
 from geosample._workflows.given import Given
+from geosample._workflows.hand_picked import add_hand_picked
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
@@ -23,6 +24,7 @@ from geosample.design.derive.by_period import for_period
 from geosample.design.sample import Sample
 from geosample.errors import DesignError, FileError, counted, setting, warn
 from geosample.io.export.route import start_of
+from geosample.io.export.season import all_sites
 from geosample.io.field.gps_waypoints import read_visits
 from geosample.io.record.record import read_sample
 
@@ -31,6 +33,8 @@ def run_export(given: Given) -> Outcome:
     """Write a record in other formats."""
     paths = given.outputs(may_exist=bool(given.split or given.max_waypoints))
     sample = open_with_frame(given.record, **given.only("frame", *FRAME_PART))
+    for path in given.hand_picked:
+        sample = add_hand_picked(sample, path)
     sample = with_results(with_words(sample, words_of(given)), given, given.record)
     if "period" in given:
         if whole := ending_in(paths, WHOLE_SAMPLE):
@@ -44,8 +48,10 @@ def run_export(given: Given) -> Outcome:
         col.SITE_USE: given.use,
         col.STRATUM: given.words("stratum", whole=strata),
         col.PANEL: given.words("panel"),
-        col.SITE_ID: given.words("site", whole=sample.sites[col.SITE_ID]),
+        col.SITE_ID: given.words("site", whole=all_sites(sample)[col.SITE_ID]),
     }
+    if given.hand_picked and not ending_in(paths, [".gpkg", ".qgz"]):
+        warn("Only a .gpkg file keeps the hand-picked sites for their results. Write one too.")
     options = replace(
         list_options(sample, given),
         filters={column: wanted for column, wanted in filters.items() if wanted},

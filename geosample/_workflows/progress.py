@@ -244,6 +244,8 @@ def _about_season(sample: Sample, season: Season, table: pd.DataFrame) -> list[s
             f"No site is pending in the panels that have not begun: {listing(names)}. To follow "
             f"one period, {how}."
         )
+    if (picked := sample.hand_picked) is not None:
+        said.append(f"The counts leave out {counted(len(picked), 'hand-picked site')}.")
     if has_stages(sites).any():
         said.append("Replacements are counted in whole primary units.")
     return said

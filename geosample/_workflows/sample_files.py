@@ -30,6 +30,7 @@ from geosample.io.atomic import Job, check_outputs
 from geosample.io.export import site_list
 from geosample.io.export.coordinate_forms import COORDINATES
 from geosample.io.export.route import Route
+from geosample.io.export.season import all_sites
 from geosample.io.export.site_list import NAME, SiteList
 from geosample.io.export.waypoint_names import LONGEST, SHORTEST
 from geosample.io.record.backups import backup_jobs
@@ -126,7 +127,7 @@ def plan_sample(
             jobs += plan_files("sample", sample, [path], variables=options.variables)
         else:
             jobs += _plan_project(sample, path, paths, options.variables)
-    return jobs + backup_jobs(sample.sites, [path for path, _ in jobs])
+    return jobs + backup_jobs(all_sites(sample), [path for path, _ in jobs])
 
 
 def _check_options(sample: Sample, paths: Sequence[Path], options: ListOptions) -> None:
@@ -280,13 +281,11 @@ def _holds(path: Path, sample: Sample, variables: Sequence[str]) -> bool:
         or sample.estimates is None
         or stored.estimates["estimate"].equals(sample.estimates["estimate"])
     )
+    ours, theirs = all_sites(sample), all_sites(stored)
     return (
         stored._provenance == sample._provenance
         and same_estimates
         and (stored.frame is None) == (sample.frame is None)
         and {*map(str, sample.sites.columns), *variables} <= set(stored.sites.columns)
-        and all(
-            stored.sites[name].equals(sample.sites[name])
-            for name in (col.SITE_ID, col.WEIGHT, col.STATUS)
-        )
+        and all(theirs[name].equals(ours[name]) for name in (col.SITE_ID, col.WEIGHT, col.STATUS))
     )

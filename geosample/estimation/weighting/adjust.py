@@ -21,6 +21,7 @@ from geosample._core.columns import (
     usual_column,
     without,
 )
+from geosample._core.hand_picked import apart, together
 from geosample.errors import TableError, gathered, listing, setting, warn
 from geosample.estimation.table.checks import (
     check_ids,
@@ -84,6 +85,7 @@ def adjust(
     The options are those of `adjust_weights`. `words` gives further status words by outcome.
     `frame` is a sample's extents and their units, by which to say what is left out.
     """
+    sites, picked = apart(sites)
     check_table(sites)
     check_names(status=status, weight=weight, stratum=stratum)
     if not isinstance(status, str):
@@ -141,7 +143,7 @@ def adjust(
     adjusted = remembering_left_out(table_history.with_adjustment(adjusted, how), frame=frame)
     if described := table_history.adjustment(adjusted).get(LEFT_OUT):
         note_left_out(described)
-    return adjusted
+    return together(adjusted, picked)
 
 
 def _strata_of_order(sites: pd.DataFrame, strata: Groups) -> Groups:

@@ -193,7 +193,8 @@ def unknown_sites(names: Iterable[str], ids: pd.Series, where: str = "") -> str:
         f"The results name sites that are not in the sample: {listing(dict.fromkeys(names))}"
         f"{where and f', in {where}'}. It has {len(ids):,}, such as "
         f"{listing(map(label, ids.iloc[:3]))}. Correct them, or leave them out with "
-        f"{setting('skip_other_sites', True)}."
+        f"{setting('skip_other_sites', True)}. If they were picked by hand, add them to the record "
+        f"with geosample export and {setting('hand_picked', ...)}."
     )
 
 

@@ -26,6 +26,7 @@ _SYMBOLS = {
     "over": "Flag, Red",
     "near": "Pin, Red",
     "added": "Pin, Green",
+    col.HAND_PICKED: "Block, Blue",
     STATION: "Flag, Green",
     col.TO_VISIT: "Flag, Green",
     col.DONE: "Geocache Found",

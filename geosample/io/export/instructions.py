@@ -52,6 +52,8 @@ def field_instructions(sample: Sample) -> tuple[str, ...]:
         special.append(
             "Use a near site only for one that is Denied or Inaccessible, not Non-target."
         )
+    if sample.hand_picked is not None:
+        special.append("A hand-picked site counts toward no goal, and replaces no other site.")
     if design.candidates > 1:
         special.append("In each hexagon (primary_id), sample only the first usable site.")
     has_replacements = (sample.sites[col.SITE_USE] == "over").any()

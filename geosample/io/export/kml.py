@@ -20,8 +20,9 @@ _COLORS = {
     "near": "ffa779cc",
     "added": "ffe9b456",
 }
-#: The color and the icon of each kind of site that the season brings.
-_IN_SEASON = {
+#: The color and the icon of each kind of site that only some lists have.
+_OTHER_KINDS = {
+    col.HAND_PICKED: ("ff42e4f0", "paddle/wht-stars"),
     col.TO_VISIT: (_COLORS["base"], "paddle/wht-blank"),
     col.DONE: ("ff999999", "paddle/wht-circle"),
     col.RULED_OUT: ("ff0000ff", "shapes/forbidden"),
@@ -45,7 +46,7 @@ def _document(listed: SiteList, title: str) -> str:
     table = flat(listed.sites).assign(**{col.SITE_USE: listed.uses()})
     kinds = listed.kinds()
     styles = {use: (color, "paddle/wht-blank") for use, color in _COLORS.items()}
-    styles |= {kind: style for kind, style in _IN_SEASON.items() if kind in kinds}
+    styles |= {kind: style for kind, style in _OTHER_KINDS.items() if kind in kinds}
     title, *headers = map(escape, xml_texts(pd.Series([title, *table.columns], dtype=object)))
     data = [
         [

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Mask, Objects
 from geosample._core.columns import optional_column
+from geosample._core.hand_picked import together
 from geosample.design.derive.adopted_panels import TAKEN
 from geosample.design.derive.subset import group_labels, is_base
 from geosample.design.methods import method_of
@@ -18,6 +20,7 @@ from geosample.design.schedule.schedule import Schedule
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.remembered import status_for
 from geosample.estimation.table.status import (
+    CLEARED,
     NONRESPONSE,
     NONTARGET,
     SAMPLED,
@@ -25,6 +28,7 @@ from geosample.estimation.table.status import (
     UNKNOWN,
     meanings,
     own_words,
+    remembering_words,
 )
 from geosample.estimation.weighting.drawn_again import with_copied_results
 from geosample.estimation.weighting.turns import Turns
@@ -82,7 +86,7 @@ def statuses_of(sites: pd.DataFrame, *, strict: bool) -> tuple[pd.Series, Object
 
 
 def standings(sample: Sample, *, strict: bool) -> pd.DataFrame:
-    """Return each site's ``status`` and ``standing``."""
+    """Return the ``status`` and the ``standing`` of `all_sites`."""
     if method_of(sample.design).is_adaptive:
         status, meaning = statuses_of(sample.sites, strict=False)
         to_visit = sample.sites.index.isin(sample.pending().index)
@@ -90,7 +94,19 @@ def standings(sample: Sample, *, strict: bool) -> pd.DataFrame:
     else:
         season = Season.of(sample, strict=strict)
         status, standing = season.status, standing_of(season.meaning, season.turns.to_visit)
-    return pd.DataFrame({col.STATUS: status, col.STANDING: standing})
+    marks = pd.DataFrame({col.STATUS: status.astype(object), col.STANDING: standing})
+    if sample.hand_picked is None:
+        return marks
+    picked = remembering_words(sample.hand_picked, own_words(sample.sites))
+    status, meaning = statuses_of(picked, strict=strict)
+    standing = standing_of(meaning, np.isin(meaning, [UNEVALUATED, CLEARED]))
+    theirs = pd.DataFrame({col.STATUS: status.astype(object), col.STANDING: standing})
+    return pd.concat([marks, theirs], ignore_index=True)
+
+
+def all_sites(sample: Sample) -> gpd.GeoDataFrame:
+    """Return the drawn sites, and below them any that were picked by hand."""
+    return together(sample.sites, sample.hand_picked)
 
 
 def standing_of(meaning: Objects, to_visit: Mask, rest: str = col.NOT_NOW) -> Objects:

@@ -16,6 +16,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.columns import find_column, fold, name_rows
+from geosample._core.hand_picked import is_hand_picked
 from geosample.design.sample import Sample
 from geosample.errors import FileError, TableError, listing, not_among, raise_any, setting, warn
 from geosample.estimation.table.groups import Groups, as_list
@@ -26,7 +27,7 @@ from geosample.frame.points import coordinates
 from geosample.io.export.coordinate_forms import COORDINATES, coordinate_columns
 from geosample.io.export.instructions import field_instructions
 from geosample.io.export.route import Route
-from geosample.io.export.season import has_statuses, standings
+from geosample.io.export.season import all_sites, has_statuses, standings
 from geosample.io.export.waypoint_names import file_parts, short_names
 
 NAME = "gps_name"
@@ -75,7 +76,8 @@ class SiteList:
         kinds = []
         for use, standing in zip(self.uses(), self.marked(col.STANDING), strict=True):
             is_due = standing == col.TO_VISIT and use in col.REPLACEMENT_USES
-            is_over = standing in (col.DONE, col.RULED_OUT, col.SEE_STATUS)
+            is_over = standing in (col.RULED_OUT, col.SEE_STATUS)
+            is_over |= standing == col.DONE and use != col.HAND_PICKED
             kinds.append(standing if is_over or is_due else use)
         return kinds
 
@@ -102,7 +104,8 @@ class SiteList:
                 problems.append(f"The sample has no {column} by which to filter. Leave that out.")
                 continue
             labels = self.sites[column].astype(object).map(label, na_action="ignore")
-            known = list(col.USES if column == col.SITE_USE else labels.dropna().unique())
+            uses = (*col.USES, col.HAND_PICKED)
+            known = list(uses if column == col.SITE_USE else labels.dropna().unique())
             found = [(value, find_label(value, known)) for value in as_list(wanted)]
             problems += [not_among(column, value, known) for value, match in found if match is None]
             kept &= labels.isin([match for _, match in found]).to_numpy()
@@ -151,7 +154,8 @@ class SiteList:
     def in_order_of_use(self) -> gpd.GeoDataFrame:
         """Return the sites by stratum and order of use, each near site after its own."""
         strata = self._groups([col.STRATUM] if col.STRATUM in self.sites else [])
-        return self.sites.iloc[np.lexsort((self.sites[col.USE_ORDER].to_numpy(float), strata.code))]
+        order = self.sites[col.USE_ORDER].to_numpy(float, na_value=np.nan)
+        return self.sites.iloc[np.lexsort((order, strata.code, is_hand_picked(self.sites)))]
 
 
 def of_sample(
@@ -168,12 +172,12 @@ def of_sample(
     `for_visits` says that sites will be chosen by their statuses, which must then be understood.
     """
     marks = None
-    if for_visits or has_statuses(sample.sites):
-        if not sample.sites.index.is_unique:
-            sample = replace(sample, sites=sample.sites.reset_index(drop=True))
+    if sample.hand_picked is not None or not sample.sites.index.is_unique:
+        sample = replace(sample, sites=sample.sites.reset_index(drop=True))
+    if for_visits or has_statuses(all_sites(sample)):
         marks = standings(sample, strict=for_visits)
     # An adopted table may have sites with no place, which a spreadsheet can still list.
-    sites, design = sample.sites if with_unplaced else drawn_sites(sample), sample.design
+    sites, design = all_sites(sample) if with_unplaced else drawn_sites(sample), sample.design
     ids = [label(name) for name in sites[col.SITE_ID]]
     try:
         names = short_names(ids, design.prefix, name_length)
@@ -254,8 +258,8 @@ def displaced_columns(sites: pd.DataFrame, added: Iterable[str]) -> dict[Any, st
 
 
 def drawn_sites(sample: Sample) -> gpd.GeoDataFrame:
-    """Return the sites that have an ID and a place, and warn of edits to either."""
-    sites = sample.sites
+    """Return the sites that have an ID and a place, hand-picked too, and warn of edits."""
+    sites = all_sites(sample)
     whole = sites[[col.SITE_ID, col.LON, col.LAT]].notna().all(axis=1).to_numpy()
     if not whole.any() and sample._provenance.adoption:
         raise TableError(

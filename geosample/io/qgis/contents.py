@@ -33,6 +33,7 @@ SITES, FRAME, STRATA, ESTIMATES = "sites", "frame", "strata", "estimates"
 REACHES, PRIMARY_UNITS = "survey_reaches", "primary_units"
 #: A coarse picture of a raster frame, for maps alone.
 SKETCH = "frame_sketch"
+HAND_PICKED = "hand_picked"
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,13 @@ def contents_of(sample: Sample, variables: Sequence[str]) -> Contents:
     stored = storable(sites)
     strata, estimates = strata_layer(sample)
     tables = {SITES: stored}
+    if (picked := sample.hand_picked) is not None:
+        lacking = [
+            name for name in shown if name in sites and optional_column(picked, name) is None
+        ]
+        tables[HAND_PICKED] = storable(
+            _with_text_status(picked).assign(**dict.fromkeys(lacking, np.nan))
+        )
     if sample.frame is not None:
         tables[FRAME] = stored_frame(sample.frame)
     elif sample._backdrop is not None:

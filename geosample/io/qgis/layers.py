@@ -17,6 +17,7 @@ from geosample.frame.labels import natural_order
 from geosample.io.qgis import symbols
 from geosample.io.qgis.contents import (
     FRAME,
+    HAND_PICKED,
     PRIMARY_UNITS,
     REACHES,
     SITES,
@@ -53,6 +54,8 @@ class Layer:
 def layers_of(contents: Contents) -> list[Layer]:
     """Return the layers that have geometry, from the top of the map to the bottom."""
     layers = list(_site_layers(contents))
+    if HAND_PICKED in contents.tables:
+        layers.append(_hand_picked_layer(contents))
     if REACHES in contents.tables:
         layers.append(Layer(REACHES, "survey reaches", [single(symbols.REACH)]))
     if PRIMARY_UNITS in contents.tables:
@@ -90,6 +93,17 @@ def _site_layers(contents: Contents) -> Iterator[Layer]:
     for name in contents.variables:
         if (renderer := _by_value(sites[name])) is not None:
             yield Layer(SITES, f"{name} at sites", [renderer, *shared], name)
+
+
+def _hand_picked_layer(contents: Contents) -> Layer:
+    sites = contents.tables[HAND_PICKED].table
+    results = [name for name in contents.variables if name in sites]
+    renderer = single(symbols.HAND_PICKED)
+    if contents.standings is not None:
+        shown = {col.RULED_OUT: symbols.STANDINGS[col.RULED_OUT], "": symbols.HAND_PICKED}
+        renderer = categorized(_standing_or_use(contents.standings), shown, other=col.HAND_PICKED)
+    form = site_form(sites, (), results, contents.statuses)
+    return Layer(HAND_PICKED, "hand-picked sites", [renderer, site_labels(sites), *form])
 
 
 def _standing_or_use(standings: dict[str, list[str]]) -> str:

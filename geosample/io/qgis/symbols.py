@@ -70,6 +70,7 @@ USES = {
     col.LEGACY: Symbol(POINT, "#009E73", 2.8, shape="square", level=2),
     col.ADDED: Symbol(POINT, "#56B4E9", 2.6),
 }
+HAND_PICKED = Symbol(POINT, "#F0E442", 4.4, outline=DARK, shape="star")
 STANDINGS = {
     col.DONE: Symbol(POINT, "#555555", 2.6, level=2),
     col.RULED_OUT: Symbol(POINT, "#D55E00", 3.0, shape="cross2", outline="#D55E00", level=2),
