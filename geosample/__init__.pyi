@@ -5,6 +5,7 @@ from ._workflows.assess import assess
 from ._workflows.derive import add_frame, nest
 from ._workflows.draw import draw, extend
 from ._workflows.field import adapt
+from ._workflows.hand_picked import add_hand_picked
 from ._workflows.overlay import overlay
 from ._workflows.pool import pool
 from ._workflows.prepared_frame import read_frame
@@ -51,6 +52,7 @@ __all__ = [
     "access_bias",
     "adapt",
     "add_frame",
+    "add_hand_picked",
     "adjust_weights",
     "adopt",
     "assess",

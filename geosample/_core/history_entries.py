@@ -26,6 +26,7 @@ ESTIMATION = "geosample_estimation"
 ADDED_POINTS = "geosample_added"
 RESULTS = "geosample_results"
 STATUSES = "geosample_statuses"
+HAND_PICKED = "geosample_hand_picked"
 EDITIONS = "geosample_editions"
 
 
@@ -181,6 +182,7 @@ ENTRIES = {
     # A report takes a missing option for one that was not used, so a part of this would mislead.
     ESTIMATION: Entry(_common_estimation, describes="estimate"),
     ADDED_POINTS: Entry(_union),
+    HAND_PICKED: Entry(_union),
     RESULTS: Entry(_common_results, label="results", is_valid=_is_results),
     STATUSES: Entry(_united_words, label="statuses", is_valid=_is_statuses),
 }

@@ -106,6 +106,8 @@ OVER = "over"
 NEAR = "near"
 ADDED = "added"
 USES = (LEGACY, BASE, OVER, NEAR, ADDED)
+#: The use of a site that was not drawn, and is no part of the sample. See `hand_picked`.
+HAND_PICKED = "hand-picked"
 
 #: The uses of the sites that make up the sample as drawn, before any replacement.
 BASE_USES = (BASE, LEGACY)

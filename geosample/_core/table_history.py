@@ -27,6 +27,7 @@ from geosample._core.history_entries import (
     EDITIONS,
     ESTIMATION,
     FRAME_COLUMNS,
+    HAND_PICKED,
     RESULTS,
     STATUSES,
     History,
@@ -92,6 +93,16 @@ def statuses(sites: pd.DataFrame) -> dict[str, list[str]]:
 def with_statuses(sites: Table, words: Mapping[str, list[str]] | None) -> Table:
     """Return the table, remembering the program's statuses, or with None forgetting them."""
     return _with_entry(sites, STATUSES, dict(words) if words else None)
+
+
+def hand_picked(sites: pd.DataFrame) -> list[str]:
+    """Return the IDs of the hand-picked sites that go with these, and that results may name."""
+    return list(history_of(sites).get(HAND_PICKED, ()))
+
+
+def with_hand_picked(sites: Table, names: Iterable[str]) -> Table:
+    """Return the table, remembering the IDs of the hand-picked sites that go with it."""
+    return _with_entry(sites, HAND_PICKED, list(dict.fromkeys(names)) or None)
 
 
 def estimation(estimates: pd.DataFrame) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def run_crews(given: Given) -> Outcome:
     if not given.adjust:
         return Outcome(comparison, [*said, Shown(table)], plan_files("table", table, paths))
 
-    survey = read_sites(given.adjust, **given.only("encoding", "decimal", "dayfirst"))
+    survey = read_sites(given.adjust, whole=True, **given.only("encoding", "decimal", "dayfirst"))
     sites = table_of(survey)
     adjusted, weight = comparison.adjust(sites), usual_weights(sites)
     added = rounded(comparison.added_se(sites, weight=weight)) or "unknown"

@@ -13,6 +13,7 @@ from typing import Any, ParamSpec
 import geopandas as gpd
 
 from geosample._core.cluster import connect
+from geosample._core.hand_picked import drawn_only
 from geosample._core.keyed_random import settle_seed
 from geosample._core.table_history import sources
 from geosample._workflows.adopt import extend_adopted, open_sample
@@ -21,6 +22,7 @@ from geosample._workflows.excluded_legacy import without_excluded
 from geosample._workflows.frame_steps import Layer, Layers
 from geosample._workflows.given import Given
 from geosample._workflows.given_design import design_from, stated_design
+from geosample._workflows.hand_picked import add_hand_picked
 from geosample._workflows.inputs import (
     MOST_FEATURES,
     Frame,
@@ -339,6 +341,8 @@ def run_draw(given: Given) -> Outcome:
             f"{setting('stratum')}."
         )
     sample = with_words(sample, words_of(given))
+    for path in given.hand_picked:
+        sample = add_hand_picked(sample, path)
     return sample_outcome(sample, paths, given, remarks=remarks)
 
 
@@ -394,4 +398,6 @@ def _legacy_sites(legacy: Any) -> tuple[Any, Sample | None]:
         return legacy.sites, legacy
     sites = load_other(legacy, "legacy")
     paths = sources(sites) if isinstance(legacy, str | os.PathLike) else []
-    return sites, read_sample(paths[0]) if len(paths) == 1 and is_record(paths[0]) else None
+    return drawn_only(sites), read_sample(paths[0]) if len(paths) == 1 and is_record(
+        paths[0]
+    ) else None

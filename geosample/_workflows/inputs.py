@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geosample._core.hand_picked import drawn_only
 from geosample._core.home import with_home
 from geosample._core.table_history import sources, with_sources
 from geosample.design.derive.adopted_frame import with_checked_frame
@@ -96,13 +97,16 @@ def as_other(role: str) -> Iterator[None]:
         ) from error
 
 
-def read_sites(path: Path, **reading: Any) -> Sample | pd.DataFrame:
-    """Read a record, or else a table whose rows messages name as the file numbers them."""
+def read_sites(path: Path, *, whole: bool = False, **reading: Any) -> Sample | pd.DataFrame:
+    """Read a record, or else a table whose rows messages name as the file numbers them.
+
+    A table loses its hand-picked sites, unless it is to be kept `whole`.
+    """
     if is_record(existing(path)):
         return read_sample(path)
     table = with_full_names(read_rows(path, **reading))
     note_repeats(table, path)
-    return table
+    return table if whole else drawn_only(table)
 
 
 def table_of(sites: Sample | pd.DataFrame) -> pd.DataFrame:

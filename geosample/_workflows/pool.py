@@ -12,6 +12,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats
 from geosample._core.columns import find_columns, name_rows, numbers
+from geosample._core.hand_picked import drawn_only
 from geosample._core.option_checks import switch
 from geosample.design.derive.densities import Densities, covered
 from geosample.design.derive.subset import check_sample
@@ -77,7 +78,10 @@ def pool(
         )
     programs = {str(name): program for name, program in programs.items()}
     samples = {name: p for name, p in programs.items() if isinstance(p, Sample)}
-    tables = {name: samples[name].sites if name in samples else p for name, p in programs.items()}
+    tables = {
+        name: samples[name].sites if name in samples else drawn_only(p)
+        for name, p in programs.items()
+    }
     for table in tables.values():
         check_table(table)
     factors = _conversions(samples)

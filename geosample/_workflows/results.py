@@ -12,11 +12,14 @@ from typing import Any, TypeAlias, TypeVar, cast
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core import table_history
 from geosample._core.columns import fold, optional_column
+from geosample._core.hand_picked import apart, drawn_only, together
 from geosample._workflows.adopt import is_field_sheet_of, sample_behind, with_adopted_status
 from geosample._workflows.commands.shared import RESULT_RULES, STATUS_MEANINGS, TABLE_READING
 from geosample._workflows.conditions import names_in
 from geosample._workflows.given import Given
+from geosample._workflows.hand_picked import with_their_results
 from geosample._workflows.inputs import read_sites, table_of
 from geosample._workflows.later_replacements import with_later_replacements
 from geosample._workflows.result import Shown
@@ -32,6 +35,7 @@ from geosample.errors import (
     template_of,
 )
 from geosample.estimation.results.cycle import as_one_cycle
+from geosample.estimation.results.hand_picked import of_drawn_sites
 from geosample.estimation.results.layouts import WIDE, Layout, needed_columns
 from geosample.estimation.results.quality import quality_table, rules_applied
 from geosample.estimation.results.rules import Rules, Source
@@ -59,7 +63,21 @@ def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
         )
         sites = cast(Sites, longer)
         sources = [replace(each, table=new) for each, new in zip(sources, tables, strict=True)]
-    table = table_of(sites)
+    table, picked = apart(table_of(sites))
+    picked = sites.hand_picked if isinstance(sites, Sample) else picked
+    join = functools.partial(_joined_table, sites=sites, rules=rules)
+    if picked is not None:
+        picked = with_their_results(table, picked, functools.partial(join, sources=sources))
+    names = table_history.hand_picked(table) if isinstance(table, pd.DataFrame) else []
+    table = join(table, sources=of_drawn_sites(sources, table, names, rules))
+    if isinstance(sites, Sample):
+        return cast(Sites, replace(sites._with_sites(table), hand_picked=picked))
+    return cast(Sites, together(table, picked))
+
+
+def _joined_table(
+    table: pd.DataFrame, *, sources: Sequence[Source], sites: Sample | pd.DataFrame, rules: Rules
+) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         table, sources = as_one_cycle(table, sources, rules)
         sources = [
@@ -70,8 +88,7 @@ def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
             else source
             for source in sources
         ]
-    table = with_visits_passed_on(joined_to_sites(table, sources, _on_schedule(rules, sites)))
-    return cast(Sites, sites._with_sites(table) if isinstance(sites, Sample) else table)
+    return with_visits_passed_on(joined_to_sites(table, sources, _on_schedule(rules, sites)))
 
 
 def _on_schedule(rules: Rules, sites: object) -> Rules:
@@ -199,12 +216,12 @@ def rules_of(given: Given) -> Rules:
     return Rules.checked(**given.only(*RESULT_RULES), status=status, words=words)
 
 
-def read_before_results(given: Given, path: Path) -> Sample | pd.DataFrame:
+def read_before_results(given: Given, path: Path, *, whole: bool = False) -> Sample | pd.DataFrame:
     """Read a command's sites. If their file has no sheets, any that is named is of results."""
     reading = given.only(*TABLE_READING)
     if "sheet" in given and not _has_sheets(path) and any(map(_has_sheets, given.results)):
         del reading["sheet"]
-    return read_sites(path, **reading)
+    return read_sites(path, whole=whole, **reading)
 
 
 def read_with_results(given: Given, path: Path) -> tuple[Sample | pd.DataFrame, str]:
@@ -331,10 +348,15 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
         given.results, rules, sites=given.visits[0], **given.only("results_sheet"), **reading
     )
     name = given.visits[0].name if len(given.visits) == 1 else "the visits"
+    table, listed = drawn_only(table), None if sites is None else table_of(sites)
+    names = [
+        n for each in (table, listed) if each is not None for n in table_history.hand_picked(each)
+    ]
+    visits = of_drawn_sites([Source(name, table)], listed, names, rules) or [Source(name, table)]
     table = as_visits(
-        Source(name, table),
-        sources,
-        None if sites is None else table_of(sites),
+        visits[0],
+        of_drawn_sites(sources, listed, names, rules),
+        listed,
         variables=[*(given.words("variable", whole=table) or ["value"]), *also],
         rules=rules,
     )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import optional_column
+from geosample._core.hand_picked import apart, together
 from geosample._workflows.adopt import needs_sample, sample_behind
 from geosample._workflows.commands.shared import STATUS_MEANINGS
 from geosample._workflows.given import Given
@@ -22,7 +23,8 @@ from geosample._workflows.results import (
     about_results,
     as_sources,
     joined,
-    read_with_results,
+    joined_as_given,
+    read_before_results,
 )
 from geosample._workflows.sample_files import ListOptions, plan_sample
 from geosample._workflows.where import remembering, without_others
@@ -230,15 +232,19 @@ def adjusted_as_given(sites: Sites, given: Given, status: str) -> Sites:
 def run_weights(given: Given) -> Outcome:
     """Join any field sheets, adjust the weights, and count the outcomes."""
     paths = given.outputs()
-    sites, status = read_with_results(given, given.sites)
+    sites, picked = read_before_results(given, given.sites, whole=True), None
+    sites, status = joined_as_given(sites, given, given.sites, dates=())
+    if isinstance(sites, pd.DataFrame):
+        sites, picked = apart(sites)
     sites, dropped = without_others(sites, given, given.sites)
     sites, marks = remembering(adjusted_as_given(sites, given, status), given.where, given.sites)
     table = adjust.response_table(table_of(sites), stratum_for(table_of(sites)))
     summed = table.columns[-7:].drop("response_rate")
     shown = Shown(table, totals={name: table[name].sum() for name in summed})
     about = [*dropped, *marks, *(about_results(table_of(sites)) if given.results else [])]
-    if isinstance(sites, pd.DataFrame) and needs_sample(paths):
-        sites = sample_behind(sites, given, given.sites)
+    if isinstance(sites, pd.DataFrame):
+        sites = together(sites, picked)
+        sites = sample_behind(sites, given, given.sites) if needs_sample(paths) else sites
     if not isinstance(sites, Sample):
         return Outcome(sites, [shown, *about], plan_files("table", sites, paths))
     jobs = plan_sample(sites, paths, ListOptions())

@@ -13,6 +13,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.columns import optional_column
+from geosample._core.hand_picked import with_names
 from geosample.design.prepare.legacy_input import Legacy
 from geosample.design.selection.request import Rounds
 from geosample.design.spec.design import Design
@@ -119,6 +120,8 @@ class Sample:
         The line that a crew surveys at each site, where the design has a `reach_length`.
     primary_units
         The hexagons, transects, cells or other primary units, where the design has them.
+    hand_picked
+        The sites of `add_hand_picked`, with their results, or None. They are not among `sites`.
     """
 
     sites: gpd.GeoDataFrame
@@ -134,11 +137,14 @@ class Sample:
     primary_units: gpd.GeoDataFrame | None = None
     #: `dataclasses.replace` hands this on, so new sites can inherit the history of the old.
     _earlier_sites: pd.DataFrame | None = None
+    hand_picked: gpd.GeoDataFrame | None = None
 
     def __post_init__(self) -> None:
         sites = self.sites
         if self._earlier_sites is not None and isinstance(sites, pd.DataFrame):
             sites = table_history.inherit(_with_geometry(sites), self._earlier_sites)
+        if self.hand_picked is not None and isinstance(sites, pd.DataFrame):
+            sites = with_names(sites.copy(deep=False), self.hand_picked[col.SITE_ID])
         object.__setattr__(self, "sites", sites)
         object.__setattr__(self, "_earlier_sites", sites)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core.hand_picked import drawn_only
 from geosample.errors import TableError, raise_any, setting
 from geosample.estimation.array_survey import survey_of_arrays
 from geosample.estimation.estimators import cdf_tests, lakes, routing, statistics
@@ -126,7 +127,7 @@ class Survey(Dispatch):
             missing=missing,
         )
         table = sites if isinstance(sites, pd.DataFrame) else getattr(sites, "sites", sites)
-        is_sample = table is not sites
+        is_sample, table = table is not sites, drawn_only(table)
         self._units: str | None = (sites.units or None) if is_sample else None
         may_count_units = self._units in (None, "count")
         if fpc is True and (not may_count_units or "access_km" in getattr(table, "columns", ())):

@@ -36,6 +36,7 @@ _USES = {
     col.OVER: ("Replacement", "#E69F00", "^", 1.0),
     col.NEAR: ("Near replacement", "#CC79A7", "D", 0.6),
     col.ADDED: ("Added", "#56B4E9", "o", 0.6),
+    col.HAND_PICKED: ("Hand-picked", "#F0E442", "*", 2.2),
     # A crew's map gives these in place of the use, once the season has begun.
     col.TO_VISIT: ("Replacement in use", "#0072B2", "^", 1.0),
     col.DONE: ("Sampled", "#999999", "o", 0.6),

@@ -73,6 +73,7 @@ DRAW = Command(
         shared.FRAMES,
         *WHOLE_DESIGN,
         REVISIT,
+        shared.HAND_PICKED.but(group=REVISIT.group),
         shared.SEED,
         *shared.FRAME_READING,
         shared.SAMPLE_OUTPUT,

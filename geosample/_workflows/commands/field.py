@@ -31,6 +31,7 @@ EXPORT = Command(
             "Only the sites to visit now, with the replacements that have come into use.",
             default=False,
         ),
+        shared.HAND_PICKED,
         _PERIOD.but(group=_CHOOSING),
         Setting(
             "site",
@@ -53,7 +54,7 @@ EXPORT = Command(
             "choice",
             "Only the sites of this use.",
             noun="site_use",
-            choices=("base", "over", "near", "legacy", "added"),
+            choices=("base", "over", "near", "legacy", "added", "hand-picked"),
             many=True,
             group=_CHOOSING,
         ),

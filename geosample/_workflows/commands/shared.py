@@ -62,6 +62,15 @@ RESULTS = Setting(
     content="table",
     many=True,
 )
+HAND_PICKED = Setting(
+    "hand_picked",
+    "input",
+    "Points that were chosen by hand. They share the crew's files, and have no weight.",
+    details="A layer, or a table with lon and lat. Each keeps its name, from a column such as "
+    "site_id, station or name.",
+    content="layer",
+    many=True,
+)
 SEED = Setting(
     "seed",
     "whole",

@@ -34,7 +34,8 @@ UNCHECKED = (
     "weights hold only if they were drawn at random from this whole frame, favoring the same "
     "places as this design does, and none was dropped for being non-target or denied. If they come "
     "from a random survey, give its record or its whole site list with the weights, and add "
-    f"{setting('revisit', 0.5)}. If they were picked by hand, monitor them apart from the sample."
+    f"{setting('revisit', 0.5)}. If they were picked by hand, give them as "
+    f"{setting('hand_picked', ...)} instead: they then share the crew's files, and have no weight."
 )
 
 

@@ -13,6 +13,8 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.arrays import Ints, Mask, Objects
 from geosample._core.columns import find_column, fold, name_rows, optional_column, without
+from geosample._core.hand_picked import drawn_only, without_rows
+from geosample._core.table_history import hand_picked
 from geosample.errors import TableError, gathered, listing, setting
 from geosample.estimation.monitoring.fresh_draws import with_own_ids
 from geosample.estimation.monitoring.periods import Periods, read_periods
@@ -55,6 +57,7 @@ class Visits:
             table = attempt(_with_ids, table, site)
             if sites is not None:
                 sites = attempt(_read_site_list, sites, site)
+        table = _of_drawn_sites(table, sites)
         column = _time_column(table, time, kind)
         if table[column].dtype.kind == "M":
             table = table.sort_values(column, kind="stable")
@@ -197,9 +200,18 @@ def _with_ids(table: pd.DataFrame, site: str) -> pd.DataFrame:
     return table.drop(columns=others).rename(columns={column: col.SITE_ID})
 
 
+def _of_drawn_sites(table: pd.DataFrame, sites: pd.DataFrame | None) -> pd.DataFrame:
+    """Leave out the visits to hand-picked sites."""
+    table = drawn_only(table)
+    names = [name for each in (table, sites) if each is not None for name in hand_picked(each)]
+    picked = table[col.SITE_ID].astype(str).isin(names).to_numpy()
+    check_table(table := without_rows(table, picked) if picked.any() else table)
+    return table
+
+
 def _read_site_list(sites: Any, site: str) -> pd.DataFrame:
     table = sites if isinstance(sites, pd.DataFrame) else getattr(sites, "sites", sites)
-    check_table(table)
+    check_table(table := drawn_only(table))
     table = _with_ids(table, site if optional_column(table, site) is not None else col.SITE_ID)
     check_ids(table)
     return table.reset_index(drop=True)

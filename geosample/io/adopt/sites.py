@@ -15,6 +15,7 @@ from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Mask, Objects
 from geosample._core.columns import fold, name_rows, optional_column
+from geosample._core.hand_picked import apart
 from geosample._version import __version__
 from geosample.design.derive.adopted import implied_extent, panel_names, with_degrees
 from geosample.design.prepare.legacy_input import Legacy
@@ -51,6 +52,7 @@ def sample_of(
 
     `named` gives the column of any role of `Roles`, or False where there is none.
     """
+    table, picked = apart(table)
     check_table(table)
     roles, columns, rule = _design_columns(table, named, replacement)
     is_marked = roles.site_use is not None or bool(
@@ -96,7 +98,20 @@ def sample_of(
         inputs=tuple(table_history.sources(table)),
         adoption=adoption,
     )
-    return Sample(sites, design, None, implied_extent(sites), units, (), provenance)
+    extent, picked = implied_extent(sites), _hand_picked(picked, roles, sites)
+    return Sample(sites, design, None, extent, units, (), provenance, hand_picked=picked)
+
+
+def _hand_picked(rows: pd.DataFrame | None, roles: Roles, sites: gpd.GeoDataFrame) -> Any:
+    """Give the hand-picked rows of a table the columns of a site table, and no others' blanks."""
+    if rows is None:
+        return None
+    table = pd.DataFrame(rows).rename(columns={roles.site: col.SITE_ID}).reset_index(drop=True)
+    points = rows.geometry.array if isinstance(rows, gpd.GeoDataFrame) else [None] * len(rows)
+    table = table.dropna(axis=1, how="all").assign(**{col.SITE_USE: col.HAND_PICKED})
+    lacking = [name for name in (col.STATUS, col.LON, col.LAT) if name not in table]
+    table = table.assign(**dict.fromkeys(lacking, np.nan))
+    return gpd.GeoDataFrame(table, geometry=points, crs=sites.crs)
 
 
 def _design_columns(

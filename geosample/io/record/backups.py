@@ -16,6 +16,7 @@ from geosample._core import table_history
 from geosample._core.columns import fold, optional_column
 from geosample.errors import GeosampleError, counted, warn
 from geosample.io.atomic import Job
+from geosample.io.export.season import all_sites
 from geosample.io.export.site_list import without_additions
 from geosample.io.record.record import is_record, read_sample
 from geosample.io.tables.read import read_table
@@ -41,7 +42,7 @@ def _count_lost(path: Path, sites: pd.DataFrame) -> int:
     """Count the sites that have a result in the file, and none in that column of `sites`."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            old = read_sample(path).sites if is_record(path) else read_table(path)
+            old = all_sites(read_sample(path)) if is_record(path) else read_table(path)
             key = optional_column(old, col.SITE_ID)
             if key is None or optional_column(old, col.STATUS) is None:
                 return 0

@@ -32,6 +32,7 @@ from geosample.io.qgis import edits
 from geosample.io.qgis.contents import (
     ESTIMATES,
     FRAME,
+    HAND_PICKED,
     PRIMARY_UNITS,
     REACHES,
     SITES,
@@ -189,6 +190,7 @@ def _read(path: Path) -> Sample:
         estimates=_estimates(path, values) if ESTIMATES in layers and "levels" in values else None,
         reaches=_table(path, REACHES, values) if REACHES in described else None,
         primary_units=_table(path, PRIMARY_UNITS, values) if PRIMARY_UNITS in described else None,
+        hand_picked=_hand_picked(path, values) if HAND_PICKED in described else None,
     )
 
 
@@ -264,6 +266,12 @@ def _sites(
     if len(added):
         sites = table_history.with_added_points(sites, edits.pack(added))
     return sites
+
+
+def _hand_picked(path: Path, values: Mapping[str, Any]) -> gpd.GeoDataFrame | None:
+    sites = _table(path, HAND_PICKED, values)
+    sites = edits.with_positions(sites.assign(**{col.SITE_USE: col.HAND_PICKED}), path.name)
+    return sites if len(sites) else None
 
 
 def _with_design(sites: gpd.GeoDataFrame, design: Design, source: str) -> gpd.GeoDataFrame:
