@@ -9,7 +9,9 @@ from geosample.frame.preparation import Preparation
 from geosample.units import unit_for
 
 
-def ledger_said(preparation: Preparation | None, units: str | None = None) -> list[str | Shown]:
+def ledger_said(
+    preparation: Preparation | None, units: str | None = None, *, by_group: bool = False
+) -> list[str | Shown]:
     """Return the ledger as a table. A filter alone gets a sentence, and no second table."""
     if preparation is None:
         return []
@@ -22,4 +24,9 @@ def ledger_said(preparation: Preparation | None, units: str | None = None) -> li
             return []
         return [f"The filter took out {rounded(whole - left)} of {rounded(whole)} {noun}."]
     names = {"removed": f"removed_{noun}", "left": f"left_{noun}"}
-    return ["What each step took out of the frame:", Shown(table.rename(columns=names))]
+    said: list[str | Shown] = ["What each step took out of the frame:"]
+    said.append(Shown(table.rename(columns=names)))
+    if by_group and ledger.by:
+        groups = ledger.by_group(units).rename_axis(ledger.by).reset_index(allow_duplicates=True)
+        said += [f"The same by {ledger.by}, in {noun}:", Shown(groups)]
+    return said

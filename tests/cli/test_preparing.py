@@ -191,3 +191,21 @@ def test_nhd_types_are_strata_or_categories_whole_or_streamed(run, flowlines, ro
     streamed = gs.draw("nhd.shp", design, seed=1, where=where)
     pd.testing.assert_frame_equal(streamed.sites, whole.sites)
     assert len(gs.run("inspect", "nhd.shp", by="nhd_type").table) == 8
+
+
+def test_inspect_divides_the_ledger(files):
+    by_part = gs.run("inspect", "bay.gpkg", by="part", within="base.gpkg:county").tables[2]
+    assert by_part["part"].tolist() == ["East", "Marsh", "West"]
+    np.testing.assert_allclose(by_part["Outside county in base.gpkg"], [1.5, 0, 0], atol=1e-4)
+
+
+def test_an_assessment_says_what_its_frame_lacks(run, files):
+    sample = gs.draw("bay.gpkg", 30, seed=1, within="base.gpkg:county")
+    gs.write(sample, "a.gpkg")
+    results = sample.sites[["site_id"]].assign(status="Sampled", TP=np.arange(30.0))
+    results.to_csv("lab.csv", index=False)
+    Path("a.toml").write_text(
+        'sites = "a.gpkg"\nresults = ["lab.csv"]\n[indicators.TP]\n', encoding="utf-8"
+    )
+    run("assess a.toml -o a.html")
+    assert "No estimate covers that 11.5% of the layer" in Path("a.html").read_text("utf-8")

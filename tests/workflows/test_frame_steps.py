@@ -207,3 +207,13 @@ def test_a_legacy_site_in_what_was_taken_out_is_left_out(frame, steps):
     with pytest.warns(gs.GeosampleWarning, match="1 legacy site left out.*'Near'"):
         sample = gs.draw(frame, 2, seed=1, legacy=legacy, **steps)
     assert sample.sites["legacy_id"].dropna().tolist() == ["Far"]
+
+
+def test_a_reach_stops_at_a_cut_and_the_cuts_are_no_fault_of_the_network():
+    design = gs.Design(20, reach_length=400)
+    sample = gs.draw(layer(*FORK), design, seed=1, confluence_setback=100)
+    assert sample.reaches.distance(shapely.Point(0, 0)).min() >= 100
+    assert [note for note in sample.notes if "network" in note] == [
+        "The stream network of this draw is made of the lines that are left, so nothing is "
+        "followed across a cut. To check the lines, run geosample network on the original layer."
+    ]
