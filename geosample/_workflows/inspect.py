@@ -50,7 +50,7 @@ def run_inspect(given: Given) -> Outcome:
         f"{source}: {counted(features, found.shape)}{size}.",
         found.crs,
         Shown(table, totals={"features": features, name: extent}),
-        *ledger_said(preparation, found.units),
+        *ledger_said(preparation, found.units, by_group=bool(given.by)),
         "Columns that could be strata:" if found.candidates else "No column looks like a stratum.",
     ]
     said += [

@@ -17,6 +17,7 @@ from geosample._workflows.inputs import is_paths, load_whole, unrolled
 from geosample._workflows.preparer import Preparer
 from geosample._workflows.whole_network import lacking, named_in, traced_then_filtered
 from geosample.design.prepare.stream_inputs import (
+    CUT_LINES,
     computed_columns,
     network_options,
     with_network_notes,
@@ -147,7 +148,11 @@ class Opened:
         self.preparer.serve(design)
         self._tracing = network_options(design) if design else self._tracing
         named = [*also, *(name for _, name in design_columns(design, []))] if design else [*also]
-        return self.preparer.apply(with_nhd_type(self._filtered(option, design, also), named))
+        frame = self.preparer.apply(with_nhd_type(self._filtered(option, design, also), named))
+        if self.preparer.has_steps and isinstance(frame, gpd.GeoDataFrame) and has_lines(frame):
+            frame = frame.copy(deep=False)
+            frame.attrs[CUT_LINES] = True
+        return frame
 
     @property
     def columns(self) -> list[Any]:

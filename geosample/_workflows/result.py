@@ -73,7 +73,7 @@ class Result:
 
     @property
     def table(self) -> pd.DataFrame | None:
-        """The first of `tables`. Only ``nest`` has more than one."""
+        """The first of `tables`, which is the command's main one."""
         return self.tables[0] if self.tables else None
 
     def __repr__(self) -> str:

@@ -45,6 +45,8 @@ from geosample.units import unit_for
 COMPUTED = ("strahler", "shreve", "basin", "main_stem", "outlet_km", "upstream_km")
 #: The key in `DataFrame.attrs` of the notes on columns that were computed before a filter.
 _NETWORK_NOTES = "geosample_network_notes"
+#: The key there that marks lines which a preparation has cut.
+CUT_LINES = "geosample_cut_lines"
 _ACCESS_COLUMNS = ("access_km", "access_id", col.FRAME_ID)
 
 
@@ -143,6 +145,12 @@ def draw_inputs(frame: Any, design: Design, access: object) -> DrawInputs:
     whole = frame if isinstance(frame, gpd.GeoDataFrame) else _joined(frame)
     traced = _trace(whole, design, keep_rows=not computed)
     network, notes = _network(traced, of_order=bool(computed))
+    if whole.attrs.get(CUT_LINES) and not computed:  # every cut would pass for a fault
+        notes = (
+            "The stream network of this draw is made of the lines that are left, so nothing is "
+            "followed across a cut. To check the lines, run geosample network on the original "
+            "layer.",
+        )
     notes = (*earlier, *notes)
     if computed:
         _check_computed(whole, computed)
