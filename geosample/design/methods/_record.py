@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 #: The settings that every method honors.
 COMMON_SETTINGS = frozenset({"n", "method", "units", "prefix"})
 GROUP_SETTINGS = frozenset({"stratum", "category", "allocation"})
+PRECISION_SETTINGS = frozenset({"margin", "standard_deviation", "cost"})
 REACH_SETTINGS = frozenset({"reach_length", "reach", "tolerance"})
 
 #: The settings that the steps before and after selection carry out. A method honors them all if it
@@ -27,7 +28,7 @@ STANDARD_SETTINGS = (
     | REACH_SETTINGS
     | {"size", "discrete", "panels", "second_phase", "access_probability", "upstream"}
     | {"balance_panels", "second_visit"}
-    | {"margin", "standard_deviation", "cost"}
+    | PRECISION_SETTINGS
 )
 
 #: The variance estimators that suit a spatially balanced sample.

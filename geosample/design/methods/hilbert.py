@@ -21,10 +21,10 @@ def _grid(request: Request) -> Grid:
 
 def _select(request: Request) -> Selected:
     """Step along the curve as GRTS does along its line, and order each pass by halving."""
-    from geosample.design.selection.along_line import select_along_line
-    from geosample.grts import order
+    from geosample.design.selection.along_line import select_in_passes
+    from geosample.design.selection.passes import SystematicPasses
 
-    return select_along_line(request, order.systematic, halving=True)
+    return select_in_passes(request, SystematicPasses)
 
 
 METHOD = replace(

@@ -11,7 +11,8 @@ from geosample._core.arrays import Ints, ranks
 from geosample.design.selection.candidates import Candidates, Picks
 from geosample.design.selection.cell_masses import Plan
 from geosample.design.selection.legacy_matching import admit_legacy, match_legacy
-from geosample.design.selection.line import Line, Places
+from geosample.design.selection.line import Line
+from geosample.design.selection.passes import Passes
 from geosample.design.selection.raster_line import line_of
 from geosample.design.selection.replacements import (
     apportionment_order,
@@ -24,6 +25,9 @@ from geosample.design.spec.design import Design
 from geosample.errors import DesignError, raise_any, setting
 from geosample.grts import order
 
+#: Up to this chance of having been drawn already, scaling the others' makes no measurable error.
+_SLIGHT = 0.2
+
 
 def select_along_line(
     request: Request,
@@ -31,21 +35,35 @@ def select_along_line(
     *,
     spatial: bool = True,
     make_line: Callable[[Plan], Line] = line_of,
-    halving: bool = False,
 ) -> Selected:
     """Lay the frame along a line, and take the sites at the fractions of it that `picks` gives.
 
     Nothing in a later round can change a site of an earlier one. A `spatial` line keeps neighbors
-    together, and any other has its units in a random order. With `halving`, each pass along the
-    line is put in order by where its sites lie, and not by `picks`.
+    together, and any other has its units in a random order.
     """
+    line = make_line(request.plan(spatial=spatial))
+    return _select(request, Candidates(line, picks, request.design.min_distance))
+
+
+def select_in_passes(
+    request: Request, passes: Callable[[Line], Passes], *, exact_if_unequal: bool = True
+) -> Selected:
+    """Take the sites from passes that a method makes whole, in the order in which it gives them.
+
+    `exact_if_unequal` is whether later passes keep the unequal probabilities of discrete units.
+    """
+    line = line_of(request.plan())
+    candidates = Candidates(line, order.systematic, request.design.min_distance, passes(line))
+    return _select(request, candidates, exact_if_unequal=exact_if_unequal)
+
+
+def _select(request: Request, candidates: Candidates, *, exact_if_unequal: bool = True) -> Selected:
     design, legacy, rounds = request.design, request.legacy, request.rounds
-    plan, base = request.plan(spatial=spatial), request.allocation.base
+    plan, base = candidates.line.plan, request.allocation.base
     _check_room(plan, design.near)
     first_over = replacement_strata(
         rounds[0], plan, done=np.zeros_like(base), used=base * (1 + design.near), near=design.near
     )
-    candidates = Candidates(make_line(plan), picks, design.min_distance, halving=halving)
 
     notes: list[str] = []
     legacy_sites = np.empty(0, dtype=np.int64)
@@ -76,7 +94,7 @@ def select_along_line(
             roles = Roles.join([roles, _roles(candidates, sites, use, counts)])
         if design.near and len(roles) > start:
             roles = Roles.join([roles, _near_roles(candidates, roles, start, design.near)])
-    notes += _caveats(plan, design, counts, len(rounds))
+    notes += _caveats(plan, design, counts, len(rounds), exact_if_unequal=exact_if_unequal)
     return Selected(
         places=candidates.places[roles.index],
         roles=roles,
@@ -84,22 +102,6 @@ def select_along_line(
         notes=[*plan.allocation.notes, *notes],
         last_round=start,
     )
-
-
-def with_near(plan: Plan, line: Line, places: Places, near: int) -> Selected:
-    """Take units that were chosen otherwise as the base, and give each its nearest neighbors."""
-    _check_room(plan, near)
-    candidates = Candidates(line, order.systematic, min_distance=None)
-    sites = candidates.add(places)
-    for site in sites.tolist():
-        candidates.admit(site)
-    roles = _roles(
-        candidates, sites, np.full(len(sites), col.BASE), np.zeros_like(plan.allocation.base)
-    )
-    if near:
-        roles = Roles.join([roles, _near_roles(candidates, roles, 0, near)])
-    allocation = plan.allocation
-    return Selected(candidates.places[roles.index], roles, allocation.expected, allocation.notes)
 
 
 def _roles(candidates: Candidates, sites: Ints, use: np.ndarray, counts: Ints) -> Roles:
@@ -131,7 +133,9 @@ def _check_room(plan: Plan, near: int) -> None:
     )
 
 
-def _caveats(plan: Plan, design: Design, counts: Ints, rounds: int) -> list[str]:
+def _caveats(
+    plan: Plan, design: Design, counts: Ints, rounds: int, *, exact_if_unequal: bool
+) -> list[str]:
     """Say where the stated probabilities are not exact."""
     notes = []
     if design.min_distance:
@@ -148,7 +152,9 @@ def _caveats(plan: Plan, design: Design, counts: Ints, rounds: int) -> list[str]
         base = np.maximum(allocation.base, 1)[stratum]
         passes = 2 ** np.ceil(np.log2(np.maximum(counts[stratum] / base, 1)))
         unequal = highest * allocation.units[stratum] > base * (1 + 1e-9)
-        if (unequal & (highest * passes > 1)).any() or (design.near and rounds > 1):
+        if (unequal & (highest * passes > (1 if exact_if_unequal else _SLIGHT))).any() or (
+            design.near and rounds > 1
+        ):
             notes.append(
                 "Replacements pass over units that are already in the sample. Some units here "
                 "are likely to be, so the probabilities of the replacements are approximate. "

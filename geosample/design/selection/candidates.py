@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geosample._core.arrays import Bits, Floats, Ints, expand, run_starts
+from geosample._core.arrays import Bits, Floats, Ints, expand
 from geosample._core.keyed_random import keyed, uniform
 from geosample._core.progress import track
 from geosample.design.selection.line import Line, Places
 from geosample.design.selection.min_distance import Spacing
+from geosample.design.selection.passes import Passes
 from geosample.errors import DesignError, counted, setting
-from geosample.grts.halving import halving_order
 
 #: From stratum keys, site numbers and base counts to fractions of each stratum's line.
 Picks = Callable[[Bits, Ints, Ints], Floats]
@@ -26,14 +26,13 @@ class Candidates:
     """Hands out each stratum's candidates in order, passing over those that cannot be used.
 
     Candidates are located in blocks, for all strata at once. Which sites are admitted does not
-    depend on the size of the blocks.
+    depend on the size of the blocks. They come from `passes`, if that is given, or else by `picks`.
     """
 
     def __init__(
-        self, line: Line, picks: Picks, min_distance: float | None, *, halving: bool = False
+        self, line: Line, picks: Picks, min_distance: float | None, passes: Passes | None = None
     ) -> None:
-        self.line, self._picks, self._halving = line, picks, halving
-        self._met = np.empty(0, dtype=np.int64)  # the units that passes have met, if halving
+        self.line, self._passes, self._picks = line, passes, picks
         plan = line.plan
         self._keys = keyed(plan.keys, 0)
         self._base, self._discrete = plan.allocation.base, plan.allocation.discrete
@@ -99,30 +98,22 @@ class Candidates:
         """Locate enough candidates that each stratum's queue holds its count."""
         waiting = np.array([len(queue) for queue in self._queues])
         wanted = np.clip(counts - waiting, 0, self._limit - self._located)
-        if self._halving:  # which needs whole passes
-            wanted += -wanted % np.maximum(self._base, 1)
-        if wanted.any():
+        if not wanted.any():
+            return
+        if self._passes:
+            base = np.maximum(self._base, 1)
+            wanted += -wanted % base
+            stratum, rank = expand(wanted // base)
+            places = self._passes(stratum, (self._located // base)[stratum] + rank)
+        else:
             stratum, rank = expand(wanted)
             number, keys = self._located[stratum] + rank, self._keys[stratum]
             fraction = self._picks(keys, number, self._base[stratum])
             places = self.line.locate(
                 stratum, fraction, keyed(keyed(self.line.plan.keys[stratum], 1), number)
             )
-            self._located += wanted
-            self._enqueue(self._halved(places, number) if self._halving else places)
-
-    def _halved(self, places: Places, number: Ints) -> Places:
-        """Order each pass by halving, without the units that an earlier pass has met."""
-        passes = number // self._base[places.stratum]
-        if self._discrete:
-            first = np.sort(np.unique(places.piece, return_index=True)[1])
-            new = first[~np.isin(places.piece[first], self._met)]
-            places, passes = places[new], passes[new]
-            self._met = np.append(self._met, places.piece)
-        starts = np.flatnonzero(run_starts(places.stratum, passes))
-        keys = keyed(keyed(self.line.plan.keys[places.stratum[starts]], 4), passes[starts])
-        millimeters = np.rint(self._ruler.to_plane(places.xy) * (1000 * self._ruler.plane_meters))
-        return places[halving_order(millimeters, np.diff(starts, append=len(places)), keys)]
+        self._located += wanted
+        self._enqueue(places)
 
     def queue(self, stratum: int) -> deque[int]:
         """Return the candidates that wait in a stratum."""

@@ -99,6 +99,16 @@ class RasterLine(Line):
                 group[on[members]], density[on[members]] = self._cells_of(number).at(*at)
         return np.where(density > 0, cell, -1), np.where(density > 0, group, -1), density
 
+    def highest_density(self, stratum: int) -> float:
+        """Return the most sites per square meter that any cell of a stratum has."""
+        prepared, rate = self.plan.prepared, self.plan.allocation.rate
+        own = prepared.stratum_of == stratum
+        if not prepared.reading.size:
+            return float(rate[own].max())
+        tiles, strata = np.divmod(self._pieces, len(self.plan.keys))
+        cells = map(self._cells_of, track(tiles[strata == stratum].tolist(), "Reading sizes"))
+        return max(float((density * own[group]).max()) for group, density, _ in cells)
+
     def nearest(
         self, given: Floats, closest: Callable[[Objects, Floats], tuple[int, Floats, float]]
     ) -> tuple[Places, Floats, Mask]:

@@ -83,6 +83,7 @@ class Design:
     cost: float | Mapping[Any, float] | None = None
     balance_panels: bool = False
     second_visit: float | None = None
+    box: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         problems = []

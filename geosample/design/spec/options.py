@@ -15,7 +15,7 @@ def methods_for(setting_name: str) -> tuple[str, ...]:
     """Name the methods that can honor a setting, alone or as the first of two stages.
 
     >>> methods_for("balance"), methods_for("primary")
-    (('pivotal',), ('grts', 'random', 'hilbert', 'pivotal'))
+    (('pivotal', 'cube'), ('grts', 'random', 'hilbert', 'pivotal'))
     """
     if setting_name == "legacy":  # an input of the draw, and no field of its design
         return tuple(name for name, method in METHODS.items() if method.takes_legacy)

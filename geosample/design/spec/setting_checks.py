@@ -122,6 +122,18 @@ def _strata(name: str, value: Any) -> str | None:
     return _column(name, value)
 
 
+def _box(name: str, value: Any) -> tuple[float, ...]:
+    edges = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    if value is None or not edges:
+        return ()
+    four = len(edges) == 4 and all(map(option_checks.is_finite, edges))
+    if not (four and edges[0] < edges[2] and edges[1] < edges[3]):
+        raise DesignError(
+            f"{subject(name)} is {value!r}. Give four numbers: its west, south, east and north edges."
+        )
+    return tuple(map(float, edges))
+
+
 def _amount(name: str, value: Any) -> float:
     return option_checks.number(name, value, lambda x: 1e-30 < x < 1e30, "a number above 0")
 
@@ -165,6 +177,7 @@ _OWN_RULES: dict[str, Check] = {
     "n": lambda name, value: counts(name, value, levels=2),
     "over": counts,
     "stratum": _strata,
+    "box": _box,
     "margin": partial(counts, each=_margin),
     "standard_deviation": partial(counts, each=_amount),
     "cost": partial(counts, each=_amount),

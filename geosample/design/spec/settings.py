@@ -170,7 +170,7 @@ _ROWS = (
     ),
     _column(
         "balance",
-        help="Spread the sample over this column's values, as well as over space.",
+        help="Spread the sample over this column's values, or with cube match its total.",
         many=True,
         default=(),
         group=SELECTION,
@@ -274,6 +274,16 @@ _ROWS = (
         maximum=1,
         placeholder="SHARE",
         group=PANELS,
+    ),
+    _setting(
+        "box",
+        "number",
+        "The box of a master sample, in the frame's CRS: west,south,east,north.",
+        details="Surveys that have the same box, seed and CRS share the sites where they overlap.",
+        many=True,
+        default=(),
+        placeholder="EDGES",
+        group=SELECTION,
     ),
 )
 

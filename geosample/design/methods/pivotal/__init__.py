@@ -27,9 +27,9 @@ def _sentences(sample: Sample) -> Iterator[str]:
 
 METHOD = Method(
     name="pivotal",
-    summary="discrete units, spread over space and over any columns",
+    summary="the most evenly spread, over space and over any columns",
     position=40,
-    settings=STANDARD_SETTINGS | {"near", "balance"},
+    settings=STANDARD_SETTINGS | {"over", "near", "balance"},
     select=_select,
     can_be_first_stage=True,
     variances=SPATIAL_VARIANCES,
