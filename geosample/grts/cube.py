@@ -11,7 +11,7 @@ from geosample._core.keyed_random import keyed, uniform
 #: A probability this close to 0 or 1 is decided.
 _DECIDED = 1e-9
 #: With more undecided units than this for each site, clusters are simply runs along the line.
-_CROWDED = 4
+_CROWDED = 30
 
 
 def local_cube(space: Floats, values: Floats, probability: Floats, key: np.uint64) -> Ints:

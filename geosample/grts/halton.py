@@ -1,4 +1,4 @@
-"""The Halton sequence in the bases 2, 3 and 5, from any start, and its visits to the cells of a grid."""
+"""The Halton sequence in the bases 2, 3 and 5, and its visits to the cells of a grid."""
 
 from __future__ import annotations
 

@@ -1,6 +1,7 @@
 """Draws from rasters, held as polygons or read by windows. All of the rasters are synthetic."""
 
 import sys
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -331,3 +332,13 @@ def test_bad_rasters_get_clear_errors(classes, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(FileError, match=r"needs the package rasterio.*\[raster\]"):
         area(classes)
+
+
+@pytest.mark.parametrize("design", DESIGNS[:3], ids=["size", "category", "stratum"])
+def test_a_master_sample_is_the_same_by_windows_as_from_polygons(classes, design, request):
+    master = replace(design, method="bas", box=(WEST - 500, NORTH - 5000, WEST + 5000, NORTH + 500))
+    held = gs.draw(classes, master, seed=3).sites
+    request.getfixturevalue("windows")
+    windowed = gs.draw(classes, master, seed=3).sites
+    assert windowed.geometry.geom_equals_exact(held.geometry, 1e-6).all()
+    assert windowed["weight"].tolist() == pytest.approx(held["weight"].tolist())

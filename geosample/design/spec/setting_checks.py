@@ -129,7 +129,7 @@ def _box(name: str, value: Any) -> tuple[float, ...]:
     four = len(edges) == 4 and all(map(option_checks.is_finite, edges))
     if not (four and edges[0] < edges[2] and edges[1] < edges[3]):
         raise DesignError(
-            f"{subject(name)} is {value!r}. Give four numbers: its west, south, east and north edges."
+            f"{subject(name)} is {value!r}. Give its west, south, east and north edges."
         )
     return tuple(map(float, edges))
 

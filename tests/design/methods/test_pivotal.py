@@ -57,8 +57,7 @@ def test_sites_ignore_row_order_and_have_near_replacements():
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (example("lines"), {}, "needs discrete units.*set discrete"),
-        (FRAME, {"over": 2, "min_distance": 5}, "(?s)for over.*for min_distance"),
+        (FRAME, {"min_distance": 5}, "no place for min_distance"),
         (FRAME, {"balance": "amout"}, "did you mean 'amount'"),
         (FRAME, {"balance": "zone"}, "must hold numbers"),
         (FRAME.assign(amount=[None] + [1] * 24), {"balance": "amount"}, "missing at index label 0"),

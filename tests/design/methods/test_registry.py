@@ -62,9 +62,9 @@ def test_a_sample_has_the_columns_that_its_record_states(name):
 def test_two_stages_honor_over_and_balance_as_their_first_stage_does():
     after_grts = method_of(gs.Design(5, secondary=2))
     after_pivotal = method_of(gs.Design(5, secondary=2, method="pivotal"))
-    assert after_grts.settings - after_pivotal.settings == {"over"}
+    assert after_grts.settings < after_pivotal.settings
     assert after_pivotal.settings - after_grts.settings == {"balance"}
-    assert (after_grts.can_extend, after_pivotal.can_extend) == (True, False)
+    assert (after_grts.can_extend, after_pivotal.can_extend) == (True, True)
     assert after_pivotal.first_stage is METHODS["pivotal"]
 
 

@@ -27,7 +27,7 @@ def _select(request: Request) -> Selected:
 def _sentences(sample: Sample) -> Iterator[str]:
     if box := sample.design.box:
         edges = ", ".join(f"{edge:.12g}" for edge in box)
-        yield f"The sites belong to the master sample of the box {edges} and the seed {sample.seed}."
+        yield f"The sites are of the master sample of the box {edges} and the seed {sample.seed}."
 
 
 METHOD = Method(

@@ -5,13 +5,17 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from geosample._core.arrays import Floats, Ints
+from geosample._core.arrays import Floats, Ints, run_starts
 from geosample.design.prepare.totals import enclose
 from geosample.design.selection.cell_masses import Plan, layout
 from geosample.design.selection.line import Line
 from geosample.design.selection.raster_line import RasterLine
-from geosample.errors import DesignError
 from geosample.frame.batches import Batch
+
+_OVERLAP = (
+    "Polygons of the frame overlap. Their shared part counts twice in the extent, but is sampled "
+    "once, so the weights are too large. Dissolve the overlaps, which inspect reports."
+)
 
 
 def reach_of(line: Line, stratum: int) -> tuple[Floats, float]:
@@ -32,25 +36,27 @@ def _reach(batch: Batch, context: tuple[Plan, int]) -> tuple[Floats, float]:
     return laid.elements.bounds[own], float(laid.density[own].max(initial=0))
 
 
-def densities_at(line: Line, stratum: int, plane: Floats) -> tuple[Ints, Ints, Floats]:
+def densities_at(
+    line: Line, stratum: int, plane: Floats, notes: set[str]
+) -> tuple[Ints, Ints, Floats]:
     """Return the frame's row, the group and the density at each point: 0 outside the stratum."""
     prepared = line.plan.prepared
     if isinstance(line, RasterLine):
         cell, group, density = line.density_at(prepared.reading.ruler.from_plane(plane))
         return cell, group, density * (prepared.stratum_of[group] == stratum)
     found = prepared.batches.map(_covering, (line.plan, stratum, plane), "Accepting points")
-    point, *columns = map(np.concatenate, zip(*found, strict=True))
-    if len(np.unique(point)) < len(point):
-        raise DesignError(
-            "Polygons of the frame overlap, and the method bas cannot give their shared part twice "
-            "the density. Dissolve the overlaps, which inspect reports."
-        )
+    point, signature, *columns = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((signature, point))
+    first = order[run_starts(point[order])]
+    if len(first) < len(point):
+        notes.add(_OVERLAP)
+    point, columns = point[first], [column[first] for column in columns]
     row, group, density = (np.zeros(len(plane), dtype=column.dtype) for column in columns)
     row[point], group[point], density[point] = columns
     return row, group, density
 
 
-def _covering(batch: Batch, context: tuple[Plan, int, Floats]) -> tuple[Ints, Ints, Ints, Floats]:
+def _covering(batch: Batch, context: tuple[Plan, int, Floats]) -> tuple[np.ndarray, ...]:
     plan, stratum, plane = context
     laid = layout(batch, plan)
     own = np.flatnonzero(plan.prepared.stratum_of[laid.group] == stratum)
@@ -61,4 +67,5 @@ def _covering(batch: Batch, context: tuple[Plan, int, Floats]) -> tuple[Ints, In
     shapely.prepare(shapes)
     inside = shapely.contains_xy(shapes[element], *plane[point].T)
     element = touched[element[inside]]
-    return point[inside], laid.elements.row[element], laid.group[element], laid.density[element]
+    columns = laid.elements.signature, laid.elements.row, laid.group, laid.density
+    return point[inside], *(column[element] for column in columns)

@@ -44,22 +44,23 @@ _NEARLY = (
 def select_accepted(request: Request) -> Selected:
     """Take each stratum's accepted points in the order of the sequence."""
     check_polygons(request.prepared, "bas")
+    notes = {_NEARLY} if request.design.box else set()
 
     def passes(line: Line) -> Passes:
         sequences: dict[int, Iterator[Places]] = {}
 
         def one_pass(stratum: int, number: int) -> Places:
             if not number:
-                sequences[stratum] = _passes(request, line, stratum)
+                sequences[stratum] = _passes(request, line, stratum, notes)
             return next(sequences[stratum])
 
         return one_by_one(one_pass)
 
     selected = select_in_passes(request, passes)
-    return replace(selected, notes=[*selected.notes, _NEARLY]) if request.design.box else selected
+    return replace(selected, notes=[*selected.notes, *sorted(notes)])
 
 
-def _passes(request: Request, line: Line, stratum: int) -> Iterator[Places]:
+def _passes(request: Request, line: Line, stratum: int, notes: set[str]) -> Iterator[Places]:
     """Yield a stratum's accepted points, as many at a time as its base."""
     bounds, highest = reach_of(line, stratum)
     own = np.array([bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)])
@@ -71,9 +72,8 @@ def _passes(request: Request, line: Line, stratum: int) -> Iterator[Places]:
     while tried < _MOST_TRIED + _TRIED_EACH * accepted:
         turn, cell = np.divmod(tried + np.arange(min(max(4 * size, tried), _BLOCK)), len(first))
         cube = halton.points(start, first[cell] + turn * period)
-        places = _accepted(
-            line, stratum, box[0] + cube[:, :2] * (box[1] - box[0]), cube[:, 2] * highest
-        )
+        plane = box[0] + cube[:, :2] * (box[1] - box[0])
+        places = _accepted(line, stratum, plane, cube[:, 2] * highest, notes)
         found.append(places)
         tried, accepted = tried + len(cell), accepted + len(places)
         waiting = Places.join(found)
@@ -98,7 +98,7 @@ def _master_box(request: Request, frame: Floats) -> Floats:
         reach = ", ".join(f"{edge:.8g}" for edge in ruler.from_plane(frame).ravel())
         raise DesignError(
             f"The frame reaches outside {setting('box')}, where no site could fall. Give its west, "
-            f"south, east and north edges in the frame's CRS, in which the frame spans about {reach}."
+            f"south, east and north edges in the frame's CRS. The frame spans about {reach}."
         )
     return box
 
@@ -115,7 +115,7 @@ def _start(request: Request, line: Line, stratum: int, box: Floats, highest: flo
 
 
 def _visits(start: Ints, bounds: Floats, box: Floats) -> tuple[Ints, int]:
-    """Return the first steps that may fall in some boxes, and the period at which they all recur."""
+    """Return the first steps that may fall in some boxes, and the period at which they recur."""
     spans, whole = bounds[:, 2:] - bounds[:, :2], box[1] - box[0]
     side = max(np.sqrt(spans.prod(axis=1).sum() / _CELLS), spans.sum() / (64 * _CELLS))
     levels = np.clip(np.log(whole / side) // np.log([2, 3]), 0, [20, 13]).astype(np.int64)
@@ -130,10 +130,10 @@ def _visits(start: Ints, bounds: Floats, box: Floats) -> tuple[Ints, int]:
     return np.unique(steps), int(shape.prod())
 
 
-def _accepted(line: Line, stratum: int, plane: Floats, level: Floats) -> Places:
+def _accepted(line: Line, stratum: int, plane: Floats, level: Floats, notes: set[str]) -> Places:
     """Keep the points at which the stratum's density is above their level."""
     plan = line.plan
-    row, group, density = densities_at(line, stratum, plane)
+    row, group, density = densities_at(line, stratum, plane, notes)
     kept = np.flatnonzero(level < density)
     keys = np.full(len(kept), plan.keys[stratum])
     return Places(

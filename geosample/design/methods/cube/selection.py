@@ -15,7 +15,7 @@ from geosample.grts.cube import local_cube
 
 
 def select_cube(request: Request) -> Selected:
-    """Spread each stratum's sites, so that they estimate its totals of `balance` with little error."""
+    """Spread each stratum's sites, so that they nearly give its totals of `balance`."""
     prepared = request.prepared
 
     def choose(places: Places, chance: Floats, key: np.uint64) -> Ints:
