@@ -9,7 +9,7 @@ import argparse
 import warnings
 from pathlib import Path
 
-from validation import comparisons, coverage, designs, fieldwork, intervals, trends
+from validation import comparisons, coverage, designs, fieldwork, intervals, spread, trends
 from validation.populations import SHARED, frames
 
 STUDIES = {
@@ -18,6 +18,8 @@ STUDIES = {
     "coverage": coverage.report,
     "comparisons": comparisons.report,
     "designs": designs.report,
+    "spread": spread.report,
+    "nearly-exact": spread.report_nearly_exact,
     "fieldwork": fieldwork.report,
     "trends": trends.report,
 }
