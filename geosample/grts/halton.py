@@ -34,7 +34,8 @@ def points(start: Ints, steps: Ints) -> Floats:
     [[0.5, 0.33, 0.2], [0.25, 0.67, 0.4], [0.75, 0.11, 0.6]]
     """
     columns = [mirrored(u + steps, b, d) for u, b, d in zip(start, BASES, _DIGITS, strict=True)]
-    return (np.column_stack(columns) + 0.5) / PERIODS
+    cube: Floats = (np.column_stack(columns) + 0.5) / PERIODS
+    return cube
 
 
 def start_at(point: Floats) -> Ints:

@@ -98,7 +98,7 @@ def _zones(xy: Floats, frame: Floats) -> np.ndarray:
     return zones
 
 
-def _gaps(classes: np.ndarray, stated: Floats) -> dict[str, str]:
+def _gaps(classes: np.ndarray, stated: np.ndarray) -> dict[str, str]:
     """Give the error of the class that is furthest off, of those with 5% of the sites."""
     shares = (classes[:, :, None] == np.arange(len(stated))).mean(axis=1) / (
         stated / stated.sum() + 1e-300

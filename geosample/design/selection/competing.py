@@ -65,7 +65,8 @@ def _summing_to(weights: Floats, total: int) -> Floats:
         return np.ones(len(weights))
     descending = np.sort(weights)[::-1]
     rates = (total - np.arange(total)) / np.cumsum(descending[::-1])[::-1][:total]
-    return np.minimum(weights * rates[np.argmax(rates * descending[:total] <= 1)], 1)
+    rate = float(rates[np.argmax(rates * descending[:total] <= 1)])
+    return np.minimum(weights * rate, 1)
 
 
 class _AmongPoints:

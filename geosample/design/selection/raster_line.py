@@ -106,8 +106,11 @@ class RasterLine(Line):
         if not prepared.reading.size:
             return float(rate[own].max())
         tiles, strata = np.divmod(self._pieces, len(self.plan.keys))
-        cells = map(self._cells_of, track(tiles[strata == stratum].tolist(), "Reading sizes"))
-        return max(float((density * own[group]).max()) for group, density, _ in cells)
+        highest = 0.0
+        for cells in map(self._cells_of, track(tiles[strata == stratum].tolist(), "Reading sizes")):
+            group, density = cells.at(*np.nonzero(cells.usable.mask))
+            highest = max(highest, float((density * own[group]).max()))
+        return highest
 
     def nearest(
         self, given: Floats, closest: Callable[[Objects, Floats], tuple[int, Floats, float]]
