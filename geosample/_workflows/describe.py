@@ -17,8 +17,8 @@ from geosample.design.methods import METHODS
 PROTOCOL = 1
 #: The columns that are computed for streams that lack them, named here to keep numpy unloaded.
 _COMPUTED = ("strahler", "shreve", "basin", "main_stem", "outlet_km", "upstream_km")
-#: The format for which a command is mostly run, where that is not its first.
-_USUAL_FORMATS = {"export": ".gpx"}
+#: The format for which a command is mostly run, where that is not its first, or is none.
+_USUAL_FORMATS = {"export": ".gpx", "inspect": None, "panels": None}
 
 
 def run_describe(given: Given) -> Outcome:

@@ -110,14 +110,17 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             self._job = Job(self, parameters, context)
         except Failed as error:  # QGIS gives the cause to a script only if the run itself fails
-            self._job = error
+            self._job = error.with_traceback(None)
         return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        # The batch mode of older QGIS works on the main thread, where Cancel could not be pressed.
+        blocks = main_thread.is_current() and _is_open("BatchAlgorithmDialog", self.id())
+        cancelled = partial(_is_cancelled, feedback, keeps_alive=blocks)
         try:
             if not isinstance(self._job, Job):
                 raise self._job or Failed("The algorithm was not prepared.")
-            self._result = self._job.run(partial(_report, feedback), feedback.isCanceled)
+            self._result = self._job.run(partial(_report, feedback), cancelled)
         except Failed as error:
             message = error.message
         except Cancelled:
@@ -139,22 +142,33 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         if isinstance(self._job, Job):
-            main_thread.soon(partial(_show, self._job, self._result, self.id()))
+            asks = any(each.type() == "vectorDestination" for each in self.parameterDefinitions())
+            main_thread.soon(partial(_show, self._job, self._result, self.id(), asks_to_open=asks))
         return {}
 
 
-def _show(job: Job, result: Result, algorithm_id: str) -> None:
-    """Show a result. From its own dialog, a command that adds no map shows its table at once."""
-    from_dialog = qgis.utils.iface is not None and any(
-        window.metaObject().className() == "AlgorithmDialog"
+def _is_open(dialog: str, algorithm_id: str) -> bool:
+    """Tell whether one of Processing's dialogs shows an algorithm."""
+    return qgis.utils.iface is not None and any(
+        window.metaObject().className() == dialog
         and window.isVisible()
         and window.algorithm().id() == algorithm_id
         for window in QApplication.topLevelWidgets()
     )
-    is_example = from_dialog and any(row["kind"] == "folder" for row in job.command["settings"])
-    layers = job.show(result, load=job.opens or is_example, announce=True)
+
+
+def _show(job: Job, result: Result, algorithm_id: str, *, asks_to_open: bool) -> None:
+    """Show a result. From its own dialog, a command that adds no map shows its table at once."""
+    from_dialog = _is_open("AlgorithmDialog", algorithm_id)
+    layers = job.show(result, load=job.opens or (from_dialog and not asks_to_open), announce=True)
     if from_dialog and result.tables and not any(layer.isSpatial() for layer in layers):
         notices.show_window(job.title, result)
+
+
+def _is_cancelled(feedback: Any, *, keeps_alive: bool) -> bool:
+    if keeps_alive:
+        QApplication.processEvents()
+    return bool(feedback.isCanceled())
 
 
 def _report(feedback: Any, event: Event) -> None:

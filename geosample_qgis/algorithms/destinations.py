@@ -89,7 +89,10 @@ def _usual(row: Described, formats: list[str]) -> Any:
         optional = not needed or (row["many"] and not is_report)
         return _file(name, label, formats, optional=optional, made=is_report or not optional)
     parameter = LayerDestination(
-        name, label, optional=not needed, createByDefault=needed or first == ".gpkg"
+        name,
+        label,
+        optional=not needed,
+        createByDefault=needed or row.get("usual_format") == ".gpkg",
     )
     parameter.formats = formats
     return parameter

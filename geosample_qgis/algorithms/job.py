@@ -5,6 +5,7 @@ The toolbox, models, qgis_process and the survey panel all come through here.
 
 from __future__ import annotations
 
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Mapping
@@ -131,7 +132,10 @@ class Job:
 
     def show(self, result: Result, *, load: bool, announce: bool) -> list[Any]:
         """On the main thread, open the layers, and put the files and notes in the message bar."""
-        layers = loading.load(result.files) if load else []
+        named = [path for paths in self.destinations.values() for path in paths]
+        # An old file that is kept for its results must not be taken for the new one.
+        new = [f for f in result.files if f in named or not re.search(r"_replaced\d*$", f.stem)]
+        layers = loading.load(new) if load else []
         if qgis.utils.iface is not None:
             if announce:
                 notices.announce(self.title, result)

@@ -29,9 +29,14 @@ class _Courier(QObject):
 _COURIER = _Courier()
 
 
+def is_current() -> bool:
+    """Tell whether this is the main thread."""
+    return bool(QThread.currentThread() == QCoreApplication.instance().thread())
+
+
 def soon(work: Callable[[], object]) -> None:
     """Have the work done: at once on the main thread, and from any other in its turn."""
-    if QThread.currentThread() == QCoreApplication.instance().thread():
+    if is_current():
         work()
     else:
         _COURIER.sent.emit(work)
