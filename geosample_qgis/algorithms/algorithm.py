@@ -188,7 +188,11 @@ def _report(feedback: Any, event: Event) -> None:
 def _log_result(result: Result, feedback: Any) -> None:
     feedback.setProgress(100)
     for table in result.tables:
-        feedback.pushConsoleInfo("\n".join(tables.as_text(table)))
+        text = "\n".join(tables.as_text(table))
+        # A dialog's log is HTML, which would close up the columns.
+        feedback.pushConsoleInfo(
+            text.replace(" ", "\N{NO-BREAK SPACE}") if qgis.utils.iface else text
+        )
     for message in [*result.messages, *(f"Wrote {path}" for path in result.files)]:
         feedback.pushInfo(message)
     if result.document:

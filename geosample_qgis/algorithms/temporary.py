@@ -15,7 +15,7 @@ from qgis.PyQt.QtWidgets import QFileDialog
 from ..engine import Failed
 from . import files, notices, open_layers
 
-_TITLE = "The record is not saved"
+_TITLE = "Not saved"
 
 
 def warning(path: Path) -> str:
@@ -28,7 +28,7 @@ def warning(path: Path) -> str:
 
 def offer_to_save(path: Path) -> None:
     """Keep a warning in the message bar until it is closed or acted on."""
-    text = f"{path.name} is temporary, and is deleted when QGIS closes. Losing it loses the survey."
+    text = f"QGIS deletes {path.name} as it closes. Losing it loses the survey."
     notices.push(_TITLE, text, Qgis.MessageLevel.Warning, {"Save the record…": partial(_ask, path)})
 
 

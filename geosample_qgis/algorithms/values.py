@@ -53,7 +53,7 @@ def setting_from(row: Described, value: Any, context: Any) -> Any:
         return value.split(";")  # as QGIS joins several fields
     if isinstance(value, str) and kind == "lists":
         return value.split(";")
-    return value
+    return (several(value, context) or None) if isinstance(value, (list, tuple)) else value
 
 
 def _switch(row: Described, value: Any) -> bool | None:

@@ -178,7 +178,7 @@ def test_an_open_record_is_replaced_only_on_request_and_its_statuses_kept(
 ):
     record = tmp_path / "sites.gpkg"
     draw_and_open(frame, record)
-    assert "temporary" not in bar_text(iface)
+    assert "loses the survey" not in bar_text(iface)
     sites, count = project.mapLayersByName("sites")[0], project.count()
     set_statuses(sites)
     with pytest.raises(QgsProcessingException, match="“Replace existing files” checked"):

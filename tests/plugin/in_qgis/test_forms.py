@@ -27,7 +27,8 @@ def streams(project, data):
 
 
 @pytest.fixture
-def form():
+def form(iface):
+    iface.browserModel.return_value = None
     made = []
 
     def make(name, **values):
@@ -125,7 +126,10 @@ def test_batch_mode_runs_each_row(streams, iface, tmp_path, wait_until):
         panel.addRow()
     for row, count in enumerate((3, 6)):
         values = {"FRAME": streams.id(), "N": str(count), "STRATUM": ["basin"]}
-        panel.setRowValues(row, values | {"OUTPUT": str(tmp_path / f"{count}.gpkg")}, context)
+        for name, value in values.items():
+            panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, context)
+        output = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
+        output.setValue(str(tmp_path / f"{count}.gpkg"))
     dialog.runAlgorithm()
     wait_until((tmp_path / "6.gpkg").exists)
     for count in (3, 6):
