@@ -190,6 +190,7 @@ def _number(row: Described, name: str, label: str) -> Any:
         # With a parent layer, QGIS would give the distance in that layer's degrees or feet.
         parameter = QgsProcessingParameterDistance(name, label)
         parameter.setDefaultUnit(enums.METERS)
+        _use_widget(parameter, "DistanceWidget")
     else:
         parameter = QgsProcessingParameterNumber(
             name, label, enums.INTEGER if whole else enums.DOUBLE

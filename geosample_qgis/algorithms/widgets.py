@@ -1,4 +1,4 @@
-"""The two fields that Processing's own cannot be: a column that may also be typed, and a frame."""
+"""The fields for which Processing's own do not serve: a frame, a column and a distance."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from qgis.core import (
 )
 from qgis.gui import (
     QgsAbstractProcessingParameterWidgetWrapper,
+    QgsDoubleSpinBox,
     QgsGui,
     QgsMapLayerComboBox,
     QgsProcessingGui,
@@ -22,6 +23,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QWidget
 
 from . import enums
+from .values import plain
 
 
 def _kind(dialog: Any) -> Any:
@@ -78,6 +80,31 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
 
     def widgetValue(self) -> Any:
         return self._box.value()
+
+
+class _DistanceWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+    """A distance in meters. QGIS's own list of units is ignored while Advanced is folded away."""
+
+    def createWidget(self) -> Any:
+        definition = self.parameterDefinition()
+        self._box = QgsDoubleSpinBox()
+        self._box.setDecimals(3)
+        self._box.setSuffix(" meters")
+        self._box.setRange(definition.minimum() - 1, min(definition.maximum(), 1e9))
+        self._box.setClearValueMode(QgsDoubleSpinBox.ClearValueMode.MinimumValue, "Not set")
+        self._box.setToolTip(definition.toolTip())
+        self._box.valueChanged.connect(self._changed)
+        return _held(self._box)
+
+    def _changed(self, *_: Any) -> None:
+        self.widgetValueHasChanged.emit(self)
+
+    def setWidgetValue(self, value: Any, context: Any) -> None:
+        value = plain(value, context)
+        self._box.setValue(self._box.minimum() if value is None else float(value))
+
+    def widgetValue(self) -> Any:
+        return None if self._box.value() == self._box.minimum() else self._box.value()
 
 
 class _ColumnWrapper(QgsAbstractProcessingParameterWidgetWrapper):
@@ -195,3 +222,9 @@ class ColumnWidget(_Widget):
     """Makes the field of a column."""
 
     wrapper = _ColumnWrapper
+
+
+class DistanceWidget(_Widget):
+    """Makes the field of a distance."""
+
+    wrapper = _DistanceWrapper

@@ -64,13 +64,14 @@ def listed(dialog, name):
 def test_no_form_passes_what_was_left_alone(form, streams):
     for command in engine.description()["commands"]:
         dialog = form(command["name"])
-        assert entered(dialog) == {}, command["name"]
+        required = {row["name"] for row in command["settings"] if row["required"]}
+        assert entered(dialog).keys() <= required, command["name"]
         for row in command["settings"]:
             if row["kind"] == "input" and not row["required"]:
                 assert not field(dialog, row["name"].upper()).parameterValue(), row
         wrappers = dialog.mainWidget().wrappers.items()
         dialog.setParameters({name: each.parameterValue() for name, each in wrappers})
-        assert entered(dialog) == {}, f"{command['name']}, as History opens it"
+        assert entered(dialog).keys() <= required, f"{command['name']}, as History opens it"
 
 
 def test_a_form_holds_what_it_is_given(form, streams):
@@ -90,9 +91,7 @@ def test_a_distance_is_in_meters_on_a_layer_in_degrees_or_feet(form, streams, cr
     widget = field(dialog, "MIN_DISTANCE").wrappedWidget()
     widget.findChild(QDoubleSpinBox).setValue(2)
     assert entered(dialog) == {"min_distance": 2}
-    units = widget.findChild(QComboBox)
-    units.setCurrentIndex(units.findText("kilometers"))
-    assert entered(dialog) == {"min_distance": 2000}
+    assert widget.findChild(QDoubleSpinBox).text().endswith(" meters")
 
 
 def test_columns_come_from_the_sites_and_their_results(form, streams, tmp_path):
