@@ -123,6 +123,9 @@ class Algorithm(QgsProcessingAlgorithm):
             self._result = self._job.run(partial(_report, feedback), cancelled)
         except Failed as error:
             message = error.message
+            rows = [row for row in self.command["settings"] if row["name"] in error.settings]
+            if rows and all(map(is_advanced, rows)) and qgis.utils.iface is not None:
+                message += " Look under Advanced Parameters."
         except Cancelled:
             message = "Cancelled."
         else:

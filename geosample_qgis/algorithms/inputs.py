@@ -97,6 +97,8 @@ class Inputs:
         return True
 
     def _raster(self, row: Described, source: Source, roles: dict[str, str]) -> Path:
+        if not row.get("takes_raster"):
+            raise refusal(row, f"“{source.name}” is not a vector layer or a table. Choose one.")
         is_whole_file = source.provider == "gdal" and files.is_same(source.path, Path(source.uri))
         reading = {"crs": crs_text(source.crs)} if source.is_crs_assigned else {}
         if source.path and is_whole_file and self._apply(row, reading, roles):

@@ -157,7 +157,7 @@ def _input(row: Described, name: str, label: str) -> Any:
     parameter = QgsProcessingParameterFeatureSource(
         name, label, [enums.ANY_TABLE if is_frame else kind]
     )
-    if is_frame:
+    if row.get("takes_raster"):
         _use_widget(parameter, "FrameWidget")
     return parameter
 
