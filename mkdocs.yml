@@ -95,6 +95,7 @@ nav:
           - reference/api/pilot.md
           - reference/api/planning.md
           - reference/api/plot.md
+      - reference/qgis-toolbox.md
       - reference/json.md
       - reference/coming-from-spsurvey.md
       - reference/upgrading.md

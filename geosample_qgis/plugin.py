@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,8 @@ MENU = "&geosample"
 def _part(package: str, module: str) -> Any:
     name = f"{__package__}.{package}"
     if find_spec(name) and find_spec(f"{name}.{module}"):
-        return import_module(f"{name}.{module}")
+        # At an upgrade QGIS forgets only the modules that came through __import__.
+        return __import__(f"{name}.{module}", fromlist=[module])
     return None
 
 
