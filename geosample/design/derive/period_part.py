@@ -139,7 +139,9 @@ def _note_empty_categories(part: Sample, whole: Sample) -> None:
         roles = [role for role in (col.STRATUM, col.CATEGORY) if role in extent]
         names = extent[roles][empty].astype(str).agg(" / ".join, axis=1)
         share = extent["extent"][empty].sum() / extent["extent"][extent["n"] > 0].sum()
-        remedy = "more sites there" if whole.design.balance_panels else setting("balance_panels")
+        remedy = (
+            "more sites there" if whole.design.balance_panels else setting("balance_panels", True)
+        )
         warn(
             f"These panels have no base site in the category {listing(names)} ({share:.1%} of "
             f"their frame), so their estimates miss it. A draw with {remedy} avoids that."

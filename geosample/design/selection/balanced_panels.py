@@ -3,11 +3,72 @@
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 
 import numpy as np
 
-from geosample._core.arrays import Ints
+from geosample._core.arrays import Floats, Ints, ranks
 from geosample._core.keyed_random import keyed, shuffled, uniform
+
+
+def deal_by_category(key: np.uint64, category: Ints, position: Floats, slots: Ints) -> Ints:
+    """Deal one stratum's sites, and return the panels.
+
+    A site lies in two runs, each with a site for every slot: one along the whole line, and one
+    along that of its category. No two sites of a run get the same slot, so a panel is spread over
+    the stratum and over each category. The slots are then shuffled, which gives each site exactly
+    the stated chance of each panel. Where a panel has several slots, that would not keep it within
+    one site of its share of a short run, so those runs are dealt first.
+    """
+    size, panel = int(slots.sum()), np.empty(len(category), dtype=np.int64)
+    start = int(uniform(_part(key, 0), 0).item() * len(category))
+    rows = np.roll(np.argsort(position, kind="stable"), -start)
+    if slots.max() > 1:
+        counts = np.bincount(category)[category[rows]]
+        last = ranks(category[rows]) >= counts - counts % size
+        if last.any():
+            panel[rows[last]] = deal_last_runs(_part(key, 1), category[rows[last]], slots)
+        rows = rows[~last]
+    of_line = np.arange(len(rows)) // size
+    of_category = (category[rows] + 1) * len(rows) + ranks(category[rows]) // size
+    slot = _distinct_slots(_part(key, 2), np.column_stack([of_line, of_category]), size)
+    panel[rows] = np.repeat(np.arange(len(slots)), slots)[shuffled(_part(key, 3), size).ravel()][
+        slot
+    ]
+    return panel
+
+
+def _part(key: np.uint64, number: int) -> np.uint64:
+    return np.uint64(keyed(key, number).item())
+
+
+def _distinct_slots(key: np.uint64, runs: Ints, size: int) -> Ints:
+    """Give each site a slot that no other has in either of its two `runs`.
+
+    The sites are the edges of a bipartite graph, which can be colored with as many colors as its
+    largest degree. Where no slot is free in both runs, ``a`` is free in the first and ``b`` in the
+    second. Exchanging the two along their chain from the second run frees ``a`` there.
+    """
+    ends: list[list[int]] = runs.tolist()
+    slot, every = np.empty(len(ends), dtype=np.int64), set(range(size))
+    holder: defaultdict[int, dict[int, int]] = defaultdict(dict)
+    for site, lot in enumerate(uniform(key, np.arange(len(ends))).tolist()):
+        first, run = ends[site]
+        free, other = every.difference(holder[first]), every.difference(holder[run])
+        choices = sorted(free & other or free)
+        a, b = choices[int(lot * len(choices))], min(other)
+        chain, wanted = [], a
+        while (link := holder[run].get(wanted)) is not None:
+            chain.append(link)
+            run, wanted = sum(ends[link]) - run, a + b - wanted
+        for link in chain:
+            for end in ends[link]:
+                del holder[end][int(slot[link])]
+        slot[chain], slot[site] = a + b - slot[chain], a
+        for link in (*chain, site):
+            for end in ends[link]:
+                holder[end][int(slot[link])] = link
+    return slot
 
 
 def deal_last_runs(key: np.uint64, category: Ints, slots: Ints) -> Ints:

@@ -11,7 +11,7 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Bits, Ints, Mask, ranks
 from geosample._core.keyed_random import derive_key, keyed, uniform
 from geosample.design.schedule.schedule import Schedule
-from geosample.design.selection.balanced_panels import deal_last_runs
+from geosample.design.selection.balanced_panels import deal_by_category
 from geosample.design.selection.line import Places
 from geosample.design.selection.replacements import apportionment_order
 from geosample.design.selection.request import Request
@@ -75,7 +75,11 @@ def with_panels(request: Request, selected: Selected) -> Selected:
     for strata, slots in plans:
         rows = base & strata[stratum]
         if request.design.balance_panels:
-            panel[rows] = _deal_by_category(request, places[rows], slots)
+            for code in np.unique(stratum[rows]):
+                own = rows & (stratum == code)
+                panel[own] = deal_by_category(
+                    keys[code], places.group[own], places.fraction[own], slots
+                )
         else:
             number = circular_ranks(keys, stratum[rows], places.fraction[rows])
             panel[rows] = deal_to_panels(keys, stratum[rows], number, slots)
@@ -112,21 +116,6 @@ def _slots_by_strata(request: Request, drawn: Mask) -> tuple[list[tuple[Mask, In
         own = slots * (owner == strata[code])
         plans.append((np.arange(len(strata)) == code, own // np.gcd.reduce(own)))
     return plans, [f"{stray}Those panels are empty."] if stray and request.rounds else []
-
-
-def _deal_by_category(request: Request, places: Places, slots: Ints) -> Ints:
-    """Deal runs along the line within each category, and each stratum's short runs together."""
-    keys = np.array(
-        [derive_key(request.seed, "panels", *group) for group in request.prepared.groups]
-    )
-    number = circular_ranks(keys, places.group, places.fraction)
-    panel = deal_to_panels(keys, places.group, number, slots)
-    counts = np.bincount(places.group)[places.group]
-    last = number >= counts - counts % slots.sum()
-    for stratum, key in enumerate(request.keys("last runs")):
-        if (rows := last & (places.stratum == stratum)).any():
-            panel[rows] = deal_last_runs(key, places.group[rows], slots)
-    return panel
 
 
 def _notes_on_categories(request: Request, places: Places, panel: Ints) -> list[str]:

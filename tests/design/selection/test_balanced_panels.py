@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geosample as gs
-from geosample.design.selection.balanced_panels import deal_last_runs, rounded_at_random
+from geosample.design.selection.balanced_panels import deal_by_category, rounded_at_random
 from tests.seasons import hearing
 
 FRAME = gs.datasets.streams()
@@ -30,12 +30,25 @@ def test_rounding_keeps_the_sums_and_has_no_bias():
     assert np.abs(tables.mean(axis=0) - exact).max() < 4 * 0.5 / draws**0.5
 
 
-def test_each_site_of_a_short_run_has_the_stated_chance_of_each_panel():
-    category, draws = np.array([0, 1, 1, 1, 1, 2, 2]), 600
-    slots = np.array([3, 2, 2, 2])
-    dealt = np.array([deal_last_runs(np.uint64(key), category, slots) for key in range(draws)])
-    found = (dealt[:, :, None] == np.arange(4)).mean(axis=0)
-    assert (np.abs(found - SHARES) < 4 * np.sqrt(SHARES * (1 - SHARES) / draws)).all()
+@pytest.mark.parametrize("slots", [np.array([2, 1, 1]), np.ones(4, dtype=int)])
+def test_each_site_has_the_stated_chance_of_each_panel(slots):
+    category, draws, shares = np.array([0, 1, 1, 2, 1, 1, 2, 1, 1]), 500, slots / 4
+    dealt = np.array(
+        [deal_by_category(np.uint64(key), category, np.arange(9), slots) for key in range(draws)]
+    )
+    found = (dealt[:, :, None] == np.arange(len(slots))).mean(axis=0)
+    assert (np.abs(found - shares) < 4 * np.sqrt(shares * (1 - shares) / draws)).all()
+
+
+@pytest.mark.parametrize("key", range(5))
+def test_a_panel_is_spread_along_the_line_and_along_each_category(key):
+    category = np.random.default_rng(key).choice(4, 203, p=[0.5, 0.3, 0.15, 0.05])
+    panel = deal_by_category(np.uint64(key), category, np.arange(203), np.ones(5, dtype=int))
+    for part in (panel, *(panel[category == name] for name in range(4))):
+        counts = np.bincount(part, minlength=5)
+        assert counts.max() - counts.min() <= 1
+        # Two runs of five and the short one lie between a panel's sites, at the most.
+        assert max(np.diff(np.flatnonzero(part == n)).max(initial=0) for n in range(5)) < 15
 
 
 @pytest.mark.parametrize("seed", range(4))
