@@ -125,7 +125,8 @@ def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
         column = optional_column(visits.sites, col.DESIGN_WT) or usual_weights(visits.sites)
     if column is None:
         return _from_visits(visits, strata, rules, of_visit=of_visit, planned=planned)
-    if (unused := optional_column(visits.table, *col.WEIGHT_NAMES)) is not None:
+    is_field_sheet = col.KEPT_PROB in visits.table and col.EVAL_WT not in visits.table
+    if not is_field_sheet and (unused := optional_column(visits.table, *col.WEIGHT_NAMES)):
         warn(
             f"The weights come from the site list, and not from the visits' {unused!r}. If that "
             f"holds each period's survey weights, name it with {setting('weight', ...)}."

@@ -105,9 +105,13 @@ def replacements(sites: pd.DataFrame) -> Mask:
 
 
 def note_empty_strata(sites: pd.DataFrame, extent: pd.DataFrame) -> Mask:
-    """Warn of strata that were to be sampled but have no site, and mark their rows of `extent`."""
+    """Warn of strata that were to be sampled but have no site, and mark their rows of `extent`.
+
+    The categories that one period's panels miss are treated alike.
+    """
+    missed = _note_missed_categories(sites, extent)
     if col.STRATUM not in extent or col.STRATUM not in sites:
-        return np.zeros(len(extent), dtype=bool)
+        return missed
     found = extent[col.STRATUM].map(label).isin(encode(sites[col.STRATUM])[1])
     empty: Mask = (~found & (extent["n"] > 0)).to_numpy()
     if empty.any():
@@ -116,4 +120,24 @@ def note_empty_strata(sites: pd.DataFrame, extent: pd.DataFrame) -> Mask:
             f"There is no site in the stratum {listing(extent['stratum'][empty].unique())}, so "
             f"estimates leave out {share:.1%} of the frame."
         )
-    return empty
+    return empty | missed
+
+
+def _note_missed_categories(sites: pd.DataFrame, extent: pd.DataFrame) -> Mask:
+    if not (col.CATEGORY in extent and {col.CATEGORY, col.PANEL, col.KEPT_PROB} <= set(sites)):
+        return np.zeros(len(extent), dtype=bool)
+    roles = [role for role in (col.STRATUM, col.CATEGORY) if role in extent and role in sites]
+    used = sites[col.OUTCOME].notna().to_numpy() if col.OUTCOME in sites else ~replacements(sites)
+    cells = [tuple(map(label, row)) for row in extent[roles].to_numpy(dtype=object)]
+    found = {tuple(map(label, row)) for row in sites[roles][used].to_numpy(dtype=object)}
+    strata, wanted = {cell[:-1] for cell in found}, (extent["n"] > 0).to_numpy()
+    missed: Mask = wanted & [cell not in found and cell[:-1] in strata for cell in cells]
+    if missed.any():
+        names = [" / ".join(cells[row]) for row in np.flatnonzero(missed)]
+        share = extent["extent"][missed].sum() / extent["extent"][wanted].sum()
+        warn(
+            f"These panels have no site in the category {listing(names)} ({share:.1%} of their "
+            "frame), so the estimates describe only the other categories. Estimate from more "
+            "periods together."
+        )
+    return missed

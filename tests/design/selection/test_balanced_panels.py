@@ -80,7 +80,9 @@ def test_a_year_with_no_site_in_a_category_is_noted_with_the_setting():
     empty = min(set(range(1, 6)) - set(base["panel"]))
     share = sample.extent.set_index("category")["extent"].pipe(lambda e: e["small"] / e.sum())
     with pytest.warns(gs.GeosampleWarning, match=rf"category 'small' \({share:.1%}"):
-        gs.for_period(sample, 2024 + empty)
+        year = gs.for_period(sample, 2024 + empty)
+    with pytest.warns(gs.GeosampleWarning, match="describe only the other categories"):
+        gs.Survey(year)
 
 
 def test_the_setting_needs_panels_and_categories():
