@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
+from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask, Objects
+from geosample._core.columns import optional_column
 from geosample._workflows.preparer import Preparer
+from geosample.design.prepare.earlier_sites import EarlierSites
 from geosample.design.prepare.legacy_input import LEGACY_TOLERANCE, as_table, site_names
 from geosample.errors import counted, listing
 from geosample.frame.batches import Batches
@@ -55,7 +59,20 @@ def without_excluded(
         f"{counted(int((step >= 0).sum()), 'legacy site')} left out, as no longer in the frame: "
         f"{places}. New sites make up the count."
     )
-    return sites[step < 0], [note]
+    return _closed_up(sites, step < 0), [note]
+
+
+def _closed_up(sites: gpd.GeoDataFrame, kept: Mask) -> gpd.GeoDataFrame:
+    """Keep some sites, and leave no gap in their order of use, which would look like picking."""
+    table, column = EarlierSites.of(sites, ()), optional_column(sites, col.USE_ORDER)
+    if table.order is None or column is None:
+        return sites[kept]
+    order = table.order.copy()
+    for rows in pd.Series(order).groupby(table.stratum).indices.values():
+        turns = order[rows[~table.near[rows]]]
+        freed = np.setdiff1d(turns, order[rows[kept[rows] & ~table.near[rows]]])
+        order[rows] -= np.searchsorted(freed, order[rows])
+    return sites.assign(**{column: order})[kept]
 
 
 def _touch(xy: Floats, shapes: Objects) -> Mask:

@@ -69,6 +69,7 @@ def test_extend_and_export_repeat_the_steps_without_their_files(run, files):
     pd.testing.assert_frame_equal(ledger("more0.gpkg"), ledger("a.gpkg"))
 
 
+@pytest.mark.slow
 def test_a_saved_frame_gives_the_same_sites_and_ledger(run, files):
     draw(run)
     run(f"inspect bay.gpkg --by part --where \"part <> 'Marsh'\" {STEPS} -o prepared.gpkg")
@@ -89,6 +90,7 @@ def test_a_change_to_a_prepared_frame_enters_the_ledger(files):
     np.testing.assert_allclose(table["left"], [13, 11.5, 10.5], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_new_piece_gets_the_steps_and_joins_the_ledger(run, files):
     layer(LAKE).to_file("lake.gpkg")
     layer(shapely.box(0, 3100, 4000, 3400)).to_file("north.gpkg")
@@ -199,6 +201,7 @@ def test_inspect_divides_the_ledger(files):
     np.testing.assert_allclose(by_part["Outside county in base.gpkg"], [1.5, 0, 0], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_assessment_says_what_its_frame_lacks(run, files):
     sample = gs.draw("bay.gpkg", 30, seed=1, within="base.gpkg:county")
     gs.write(sample, "a.gpkg")

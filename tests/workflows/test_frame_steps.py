@@ -217,3 +217,15 @@ def test_a_reach_stops_at_a_cut_and_the_cuts_are_no_fault_of_the_network():
         "The stream network of this draw is made of the lines that are left, so nothing is "
         "followed across a cut. To check the lines, run geosample network on the original layer."
     ]
+
+
+@pytest.mark.parametrize("revisit", [None, 0.5])
+def test_an_earlier_survey_is_not_taken_for_picked_because_the_steps_left_sites_out(revisit):
+    earlier = gs.draw(layer(LAKE), 30, seed=1).sites.assign(status="Sampled")
+    sample = gs.draw(
+        layer(LAKE), 40, seed=2, legacy=earlier, revisit=revisit, exclude=(layer(ROAD), 200)
+    )
+    kept = earlier["site_id"][earlier.distance(ROAD) > 200]
+    assert len(kept) < 30
+    assert set(sample.sites["legacy_id"].dropna()) <= set(kept)
+    assert sample.sites["legacy_id"].count() == (20 if revisit else len(kept))
