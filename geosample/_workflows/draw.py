@@ -184,7 +184,7 @@ def _draw(
         if sketch := sketch_of(frame, design):
             sample = replace(sample, _provenance=replace(sample._provenance, sketch=sketch))
         elif isinstance(frame, Batches) and frame.streamed_rows <= MOST_FEATURES:
-            frame = None if opened.is_large else opened.whole()
+            frame = None if opened.is_large else opened.whole(design=design)
     notes += excluded
     for note in notes:
         warn(note)

@@ -11,7 +11,7 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask, Objects
 from geosample._core.columns import optional_column
 from geosample._workflows.preparer import Preparer
-from geosample.design.prepare.earlier_sites import EarlierSites
+from geosample.design.prepare.earlier_sites import EXCLUDED, EarlierSites
 from geosample.design.prepare.legacy_input import LEGACY_TOLERANCE, as_table, site_names
 from geosample.errors import counted, listing
 from geosample.frame.batches import Batches
@@ -59,7 +59,9 @@ def without_excluded(
         f"{counted(int((step >= 0).sum()), 'legacy site')} left out, as no longer in the frame: "
         f"{places}. New sites make up the count."
     )
-    return _closed_up(sites, step < 0), [note]
+    kept = _closed_up(sites, step < 0)
+    kept.attrs[EXCLUDED] = float((step >= 0).mean())
+    return kept, [note]
 
 
 def _closed_up(sites: gpd.GeoDataFrame, kept: Mask) -> gpd.GeoDataFrame:

@@ -45,7 +45,7 @@ def prepare(words):
         if flag == "--results" and Path(word).exists():
             inputs.fill_in(word)
         else:
-            inputs.supply(word)
+            inputs.supply(word.partition("=")[0] if flag in ("--within", "--exclude") else word)
     # A record that comes with no results is filled in, as if it had been edited in QGIS.
     if words[0] == "weights" and words[1].endswith(".gpkg") and "--results" not in words:
         sample = gs.read_sample(words[1])

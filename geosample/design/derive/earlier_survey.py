@@ -152,7 +152,9 @@ class EarlierSurvey:
         counted = pd.Series(weights * self.on_frame)
         means = counted.groupby(table.stratum[self.used]).transform("mean")
         deviations = counted if table.has_random_count else counted - means
-        slack = _SLACK * wanted + 3 * float(np.sqrt((deviations**2).sum()))
+        # The number of sites that an exclusion leaves is binomial.
+        variance = (deviations**2).sum() + table.excluded * (counted**2).sum()
+        slack = _SLACK * wanted + 3 * float(np.sqrt(variance))
         return weights, Total(float(counted.sum()), wanted, slack, prepared.units)
 
     def coverage(self) -> tuple[Floats, Floats] | None:

@@ -13,6 +13,9 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import fold, optional_column
 
+#: The key in `DataFrame.attrs` of `EarlierSites.excluded`.
+EXCLUDED = "geosample_excluded"
+
 
 @dataclass(frozen=True)
 class EarlierSites:
@@ -37,10 +40,13 @@ class EarlierSites:
     #: The inverse of each site's probability, if every site but a replacement has one.
     weight: Floats | None
     weight_column: Any
+    #: The share of the survey's sites that the preparation of the new frame took off the list.
+    excluded: float = 0.0
 
     @classmethod
     def of(cls, sites: pd.DataFrame, frame_columns: Collection[object]) -> EarlierSites:
         """Read a table. If it is no list of drawn sites, the frame's own columns tell nothing."""
+        excluded = sites.attrs.get(EXCLUDED, 0.0)
         if optional_column(sites, col.SITE_USE, col.DESIGN_WT) is None:
             sites = pd.DataFrame(sites).drop(columns=list(frame_columns), errors="ignore")
         use, panel = _words(sites, col.SITE_USE), _words(sites, col.PANEL)
@@ -72,6 +78,7 @@ class EarlierSites:
             order=order if np.isfinite(order).all() else None,
             weight=weight,
             weight_column=column,
+            excluded=excluded,
         )
 
     @property
