@@ -12,6 +12,7 @@ from geosample._workflows.adopt import open_sample, open_with_frame, said_of_tab
 from geosample._workflows.commands.shared import FRAME_PART, SITE_LISTS, WHOLE_SAMPLE
 from geosample._workflows.given import Given
 from geosample._workflows.hand_picked import add_hand_picked
+from geosample._workflows.progress import note_amendments
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
@@ -43,6 +44,8 @@ def run_export(given: Given) -> Outcome:
                 "use geosample panels."
             )
         sample = for_period(sample, given.period)
+    if given.to_visit or given.route_from:
+        note_amendments(sample)
     strata = [str(value) for value in sample.sites.get(col.STRATUM, [])]
     filters = {
         col.SITE_USE: given.use,

@@ -132,7 +132,7 @@ def _names(points: pd.DataFrame, sample: Sample) -> tuple[Any, np.ndarray]:
             "Call one of them site_id."
         )
     names = np.array([label(name).strip() if pd.notna(name) else "" for name in points[column]])
-    ours = re.compile(re.escape(sample.design.prefix) + r"\d{3,}", re.IGNORECASE)
+    ours = re.compile(re.escape(sample.design.prefix) + r"(\d{3,}|\d*X\d+)", re.IGNORECASE)
     taken = rows_of_ids(sample.sites[col.SITE_ID], names.tolist()) >= 0
     taken |= np.array([ours.fullmatch(name) is not None for name in names])
     problems = []

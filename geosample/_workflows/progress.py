@@ -21,6 +21,7 @@ from geosample._workflows.statuses import with_words, words_of
 from geosample._workflows.weights import join_results
 from geosample._workflows.writers import plan_files
 from geosample.design.derive.by_period import for_period
+from geosample.design.derive.period_replacements import is_extendable_period
 from geosample.design.derive.subset import group_labels, is_base
 from geosample.design.methods import method_of
 from geosample.design.sample import Sample
@@ -40,7 +41,7 @@ from geosample.estimation.weighting.forecast import SAFE, likely_units, safe_uni
 from geosample.estimation.weighting.order_of_use import skipped_sites
 from geosample.estimation.weighting.turns import never_needed
 from geosample.frame.labels import label, natural_order
-from geosample.io.export.season import Season
+from geosample.io.export.season import Season, is_one_period
 
 LEFT, LIKELY, AT_MOST = "replacements_left", "likely_more", "safe_more"
 _COUNTS = ("goal", "sampled", "ruled_out", "pending", "cleared", LEFT)
@@ -138,6 +139,7 @@ def _progress(sample: Sample, period: object, name: str) -> tuple[Progress, list
             "An adaptive survey has no goal and no replacements. For its next cells, use adapt."
         )
     part = sample if period is None else for_period(sample, period)
+    note_amendments(part)
     season = Season.of(part)
     table = _table(part.sites, season)
     _note_order(part.sites, season)
@@ -146,6 +148,16 @@ def _progress(sample: Sample, period: object, name: str) -> tuple[Progress, list
         *_about_shortage(sample, part, season, table, name),
     ]
     return Progress(table, _next_sites(part.sites, season), tuple(map(plain, said))), said
+
+
+def note_amendments(sample: Sample) -> None:
+    """Say which sites are meant, where a program's sites are not the same in every period."""
+    starts = [each.start for each in sample._provenance.amendments if each.start is not None]
+    if starts and not is_one_period(sample):
+        warn(
+            f"These are the sites that are in service from {starts[-1]} on. For an earlier period, "
+            f"add {setting('period', ...)}."
+        )
 
 
 def _table(sites: pd.DataFrame, season: Season) -> pd.DataFrame:
@@ -273,6 +285,8 @@ def _about_shortage(
         return [" ".join([*said, "This method of drawing can add none."])]
     over = _to_add(whole, part, season, np.maximum(safe, 0).astype(np.int64))
     record = f'"{name}"' if " " in name else name
+    if _needs_whole_record(whole):
+        record = "RECORD_OF_THE_DRAW"
     frame = "" if whole.frame is not None else " FRAME"
     said.append(
         f"To be {SAFE:.0%} sure of enough, run: geosample extend {record}{frame} "
@@ -281,19 +295,32 @@ def _about_shortage(
     return [" ".join(said)]
 
 
+def _needs_whole_record(sample: Sample) -> bool:
+    """Tell whether a sample is one period's, and cannot be extended by itself."""
+    is_drawn = sample._provenance.adoption is None
+    return is_drawn and is_one_period(sample) and not is_extendable_period(sample)
+
+
 def _to_add(whole: Sample, part: Sample, season: Season, short: Ints) -> Any:
     """Return the replacements to add to each stratum, so that each list gets its `short`.
 
     New replacements are dealt to all the panels in runs, of which the first may be part used.
     """
     panels = whole.design.panels
-    slots = None if panels is None or whole._provenance.adoption else panel_sizes(panels)
+    is_dealt = panels and not (whole._provenance.adoption or is_extendable_period(whole))
     over: dict[str, int] = {}
     for code in np.flatnonzero(short):
         rows, count = season.queues.code == code, int(short[code])
-        if slots is not None:
-            own = slots[part.sites[col.PANEL][rows].unique().astype(int) - 1].sum()
-            count = count if own == slots.sum() else int((math.ceil(count / own) + 1) * slots.sum())
         stratum = label(group_labels(part.sites[rows], col.STRATUM)[0])
+        if is_dealt:
+            slots = panel_sizes(panels)
+            own = slots[part.sites[col.PANEL][rows].unique().astype(int) - 1].sum()
+            if isinstance(panels, Schedule) and panels._strata:
+                slots = (
+                    slots[np.array(panels._strata) == stratum]
+                    if stratum in panels._strata
+                    else slots
+                )
+            count = count if own == slots.sum() else int((math.ceil(count / own) + 1) * slots.sum())
         over[stratum] = max(over.get(stratum, 0), count)
     return over.get("", over)

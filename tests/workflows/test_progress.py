@@ -1,5 +1,6 @@
 """Following a season: whose turn it is, what the office's words mean, and the forecast."""
 
+import re
 import warnings
 
 import numpy as np
@@ -121,6 +122,17 @@ def test_the_forecast_and_the_replacements_that_it_asks_for(sample):
     assert found.table.loc[0, ["replacements_left", "likely_more"]].tolist() == [3, 9]
     assert f"over={found.table.loc[0, 'safe_more'] - 3}" in found.messages[-1]
     assert gs.progress(sample, sheet(sample, "d")).table["likely_more"].isna().all()
+
+
+@pytest.mark.parametrize("period", [None, 2026])
+def test_the_command_for_more_replacements_gives_enough(program, period):
+    start = program if period is None else gs.for_period(program, period)
+    base = start.sites.query("panel == 3 and stratum == 'Middle' and site_use == 'base'")
+    results = pd.DataFrame({"site_id": base["site_id"], "status": "Denied"})
+    results.iloc[0, 1] = "Sampled"
+    count = re.search(r"over=\{'Middle': (\d+)\}", gs.progress(start, results).messages[-1])[1]
+    longer = gs.extend(start, start.frame, over={"Middle": int(count)})
+    assert "run short" not in " ".join(gs.progress(longer, results).messages)
 
 
 def test_the_safe_figure_is_the_quantile_of_the_prediction():
