@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import geosample as gs
+from geosample.estimation.table.groups import Groups
 from geosample.estimation.weighting.forecast import safe_units
+from geosample.estimation.weighting.turns import never_needed
 
 WORDS = {"s": "Sampled", "d": "Denied", "n": "Non-target", "c": "Cleared", "t": "Target", ".": None}
 
@@ -209,3 +211,25 @@ def test_a_programs_statuses_are_said_once(sample, tmp_path, monkeypatch):
         weighted = gs.run("weights", record, results=results, output="w.csv", overwrite=True)
         assert weighted.value.sites["outcome"].tolist()[:4] == expected
     assert "Owner said yes" not in noted(gs.run, "weights", "field.xlsx", output="x.csv")[1]
+
+
+@pytest.mark.slow
+def test_an_office_that_works_ahead_leaves_the_target_share_right():
+    """The office sees all 90 sites, and visits rule out a fifth of those that it cleared."""
+    random, rows = np.random.default_rng(1), np.arange(90)
+    sites = pd.DataFrame({"site_use": np.where(rows < 20, "base", "over"), "use_order": rows + 1})
+    shares = []
+    for _ in range(1500):
+        desk = random.choice(["nontarget", "nonresponse", "cleared"], 90, p=[0.2, 0.15, 0.65])
+        field = np.where(random.random(90) < 0.2, "nontarget", "sampled")
+        truth = np.where(desk == "cleared", field, desk)
+        last = np.searchsorted(np.cumsum(truth == "sampled"), 20)
+        meaning = np.where(rows <= last, truth, desk).astype(object)
+        kept, target = (
+            ~never_needed(sites, Groups.single(rows >= 0), meaning),
+            meaning != "nontarget",
+        )
+        shares.append([target[kept].mean(), target.mean(), target[meaning != "cleared"].mean()])
+    bias = np.mean(shares, axis=0) - (0.15 + 0.65 * 0.8)
+    error = np.std(shares, axis=0) / np.sqrt(len(shares))
+    assert (np.abs(bias) < 4 * error).tolist() == [True, False, False]
