@@ -140,6 +140,10 @@ _WRITTEN = {
     "sites.gpkg": _drawn,
     "from_unit.gpx": _drawn,
     "field.xlsx": lambda: results(_drawn().sites),
+    "recon.xlsx": lambda: pd.DataFrame(
+        {"site_id": ["S005", "S006"], "status": ["Cleared", "Denied"]}
+    ),
+    "long_term.csv": lambda: pd.DataFrame({"name": ["Old Mill"], "lon": [-122.5], "lat": [43.8]}),
     "lab.csv": lambda: results(_drawn().sites)[["site_id"]].assign(phosphorus=12.5),
     "weighted.gpkg": lambda: _weighted(_drawn()),
     "first.gpkg": lambda: _weighted(_drawn()),
