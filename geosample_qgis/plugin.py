@@ -12,11 +12,13 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDialog, QVBoxLayout
 
-from .environment.request import is_first_offer
+from .environment.request import is_first_offer, remember
+from .environment.state import setting
 from .environment.widget import SetupWidget, cancel_all
 
 ICON = Path(__file__).with_name("icon.svg")
 MENU = "&geosample"
+_OPEN_SETTING = "geosample/panel_is_open"
 
 
 def _part(package: str, module: str) -> Any:
@@ -52,7 +54,7 @@ class Plugin:
         self.action.setToolTip("geosample: design a survey, and assess its results")
         self.iface.addToolBarIcon(self.action)
         self._add_to_menu("Set up…", self.show_setup)
-        if is_first_offer() and _part("panel", "dock"):
+        if (is_first_offer() or setting(_OPEN_SETTING)) and _part("panel", "dock"):
             self.show_panel()
 
     def _add_to_menu(self, text: str, show: Callable[[], Any]) -> Any:
@@ -87,6 +89,7 @@ class Plugin:
         """Take away all that was added."""
         cancel_all()
         if self.dock is not None:
+            remember(_OPEN_SETTING, "" if self.dock.isHidden() else "yes")
             if hasattr(self.dock, "unload"):
                 self.dock.unload()
             self.iface.removeDockWidget(self.dock)

@@ -98,7 +98,7 @@ def extras(wheel: Path) -> list[str]:
 class _Installer:
     def __init__(self, home: Home, choices: Choices, job: Job) -> None:
         self.home, self.choices, self.job = home, choices, job
-        self.cache = home.folder / "cache"  # a second try downloads nothing twice
+        self.cache = home.folder / "cache"  # kept for a second try
 
     def install(self) -> Path:
         self.job.report(1, "Looking for a Python")

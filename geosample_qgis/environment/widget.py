@@ -162,7 +162,7 @@ class SetupWidget(QWidget):
 
     def _show_progress(self, task: SetupTask) -> None:
         minutes, seconds = divmod(int(time.monotonic() - task.began), 60)
-        self.message.setText(f"{task.step}…")
+        self.message.setText("Cancelling…" if task.isCanceled() else f"{task.step}…")
         self.bar.setValue(int(task.percent))
         self.bar.setFormat(f"%p%  ({minutes}:{seconds:02})")
         self._show_buttons(busy=True)
