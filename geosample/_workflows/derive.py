@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -19,9 +20,11 @@ from geosample._workflows.prepared_frame import added_piece, as_drawn
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.sample_files import plan_sample
 from geosample._workflows.sample_outcome import list_options, sample_outcome
+from geosample._workflows.writers import ending_in
 from geosample.design.derive import add_frame as additions
 from geosample.design.derive import nest as nesting
 from geosample.design.derive.adopted import panel_names
+from geosample.design.derive.budget import precision, set_budget
 from geosample.design.derive.by_period import for_period, reschedule
 from geosample.design.derive.subsample import subsample
 from geosample.design.derive.subset import is_base
@@ -131,12 +134,18 @@ def run_nest(given: Given) -> Outcome:
 
 
 def run_panels(given: Given) -> Outcome:
-    """Change a record's schedule if asked, and then take one period's sites or show it."""
+    """Change a record's schedule or budget if asked, and take one period's sites or show it."""
     takes_sites = "period" in given or "panel" in given
+    if "from_period" in given and "budget" not in given:
+        raise DesignError(f"{setting('from_period')} dates a new {setting('budget')}. Give one.")
     paths = given.outputs()
     if takes_sites and not paths:
         raise FileError(SAMPLE_OUTPUT.if_missing)
     sample = _rescheduled(open_sample(given.record), given)
+    if "budget" in given:
+        sample = set_budget(sample, given.budget, from_period=given.from_period)
+        if not takes_sites:
+            return _budget_outcome(sample, paths, given)
     if takes_sites:
         numbers: Any = [int(word) if word.isdecimal() else word for word in given.words("panel")]
         sample = for_period(sample, given.period, panel=numbers or None)
@@ -155,6 +164,21 @@ def run_panels(given: Given) -> Outcome:
         Shown(table.rename(columns={"size": "sites"}).reset_index()),
         " ".join([*sample._provenance.steps, advice]),
     ]
+    return Outcome(sample, said, plan_sample(sample, paths, list_options(sample, given)))
+
+
+def _budget_outcome(sample: Sample, paths: list[Path], given: Given) -> Outcome:
+    """Say what a new budget does. With no file to write, it is only tried."""
+    table, margins = precision(sample)
+    said: list[str | Shown] = [
+        Shown(table, totals={name: table[name].sum() for name in ("before", "after")}),
+        f"{sample._provenance.steps[-1]} Every site and result is kept.",
+        margins,
+    ]
+    if not paths:
+        said.append(f"Nothing was written. To keep the change, add {setting('output', ...)}.")
+    elif not ending_in(paths, (".gpkg", ".qgz")):
+        warn("Only a .gpkg file keeps the change, and the sites of earlier periods. Write one too.")
     return Outcome(sample, said, plan_sample(sample, paths, list_options(sample, given)))
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core import table_history
-from geosample._core.arrays import Floats, expand, ranks
-from geosample._core.keyed_random import derive_key, keyed, uniform
+from geosample._core.arrays import ranks
+from geosample._core.keyed_random import derive_key
 from geosample._core.option_checks import MOST_SITES
 from geosample.design.derive.densities import Densities, covered
+from geosample.design.derive.new_sites import one_pass
 from geosample.design.derive.redrawn import check_not_redrawn
 from geosample.design.derive.subset import (
     ADJUSTMENT_COLUMNS,
@@ -34,13 +35,11 @@ from geosample.design.selection.line import Line, Places
 from geosample.design.selection.panels import with_panels
 from geosample.design.selection.request import Request
 from geosample.design.selection.selected import Roles, Selected
-from geosample.design.selection.whole_frame import in_order_of_use
 from geosample.design.site_table import extent_table, site_table, with_history_of
 from geosample.design.spec.design import Design
 from geosample.errors import DesignError, FrameError, counted, raise_any, setting, warn
 from geosample.frame.batches import Batches
 from geosample.frame.combined import with_combined
-from geosample.grts.order import reversed_digits
 from geosample.units import unit_for
 
 _UNSUPPORTED = ("near", "min_distance", "reach_length", "second_phase")
@@ -54,9 +53,7 @@ def add_frame(sample: Sample, frame: gpd.GeoDataFrame, name: str) -> Sample:
     design = _checked(sample, name)
     Batches(frame)
     frame = frame if frame.crs is None else frame.to_crs(sample.sites.crs)
-    if design.stratum == _PIECE:  # the strata are only the pieces that were added before
-        frame = frame.assign(**{_PIECE: _FIRST})
-    frame = with_combined(frame, [design.stratum])
+    frame = with_combined(with_piece_column(sample, frame), [design.stratum])
     new = Densities.of(sample, frame)
     _check_apart(sample, new)
     for column in (design.stratum, design.category, design.size):
@@ -103,15 +100,23 @@ def add_frame(sample: Sample, frame: gpd.GeoDataFrame, name: str) -> Sample:
     return with_count_factor(joined)
 
 
+def with_piece_column(sample: Sample, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Give a frame the first stratum, where the only strata are pieces that were added."""
+    return frame.assign(**{_PIECE: _FIRST}) if sample.design.stratum == _PIECE else frame
+
+
+def fixed_options(design: Design) -> list[str]:
+    """Name what keeps a design from being carried on to more frame."""
+    given = [setting(option) for option in _UNSUPPORTED if getattr(design, option)]
+    return given if method_of(design).can_add_frame else [*given, f"the method {design.method}"]
+
+
 def _checked(sample: Sample, name: str) -> Design:
     design = check_sample(sample, "add_frame").design
-    given = [setting(option) for option in _UNSUPPORTED if getattr(design, option)]
-    if not method_of(design).can_add_frame:
-        given.append(f"the method {design.method}")
     problems = [
         f"A piece of frame cannot be added to a design with {option}. Draw the piece separately, "
         "and pool the samples."
-        for option in given
+        for option in fixed_options(design)
     ]
     if not (isinstance(name, str) and name.strip()) or name == _FIRST:
         problems.append(f"{setting('name')} is {name!r}. Give a word of its own for the new piece.")
@@ -134,7 +139,8 @@ def _refuse_shared(count: int, whose: str) -> None:
     if count:
         raise FrameError(
             f"The new piece overlaps the frame: both hold {counted(count, 'site')} {whose}. "
-            "Give only the features that the frame lacked."
+            "Give only the features that the frame lacked, or give the whole new edition to "
+            "update-frame."
         )
 
 
@@ -149,8 +155,8 @@ def _select(sample: Sample, request: Request, plan: Plan) -> Selected:
     ratio = (over / np.maximum(base, 1))[[names.index(name) for name in plan.prepared.strata]]
     if (expected * (2 + ratio)).sum() > MOST_SITES:
         raise DesignError(f"The piece would hold more than {MOST_SITES:,} sites. Check its CRS.")
-    line = Line(plan)
-    passes = [_one_pass(request, line, expected, turn) for turn in range(int(ratio.max()) + 2)]
+    line, keys = Line(plan), request.keys("start")
+    passes = [one_pass(keys, line, expected, turn) for turn in range(int(ratio.max()) + 2)]
     if not len(passes[0]):
         raise DesignError(
             f"The piece is so small that {expected.sum():.2g} sites are expected on it, and none "
@@ -164,20 +170,6 @@ def _select(sample: Sample, request: Request, plan: Plan) -> Selected:
     wanted = np.rint(np.bincount(passes[0].stratum, minlength=len(ratio)) * (1 + ratio))
     kept = fresh[ranks(places.stratum[fresh]) < wanted[places.stratum[fresh]]]
     return Selected(places[kept], Roles.in_turn(places.stratum[kept], use[kept]), expected, [])
-
-
-def _one_pass(request: Request, line: Line, expected: Floats, turn: int) -> Places:
-    keys = request.keys("start")
-    start = (uniform(keys, 0) + reversed_digits(np.array([turn]))) % 1
-    stratum, number = expand(np.ceil(expected - start).astype(np.int64))
-    if not len(stratum):
-        return line.locate(np.flatnonzero(expected)[:1], np.zeros(1), keys[:1])[:0]
-    fraction = (number + start[stratum]) / expected[stratum]
-    places = line.locate(stratum, fraction, keyed(keyed(keys[stratum], turn + 1), number))
-    order, _ = in_order_of_use(
-        replace(line.plan, keys=keyed(keys, 2**32 + turn)), stratum, [number]
-    )
-    return places[order]
 
 
 def _joined(

@@ -13,6 +13,7 @@ from geosample._core.columns import name_rows
 from geosample._core.keyed_random import derive_key, keyed, settle_seed
 from geosample.design.derive import adopted_panels
 from geosample.design.derive.adopted_panels import TAKEN
+from geosample.design.derive.amendments import in_service
 from geosample.design.derive.period_part import check_movable, part_in_panels
 from geosample.design.derive.subset import (
     check_sample,
@@ -34,7 +35,8 @@ def for_period(
     """Return the sites that are visited in a period, with that period's weights.
 
     The result is a sample of its own: ``incl_prob`` is that of the whole design, times the share
-    of it that the period's panels hold. Its replacements are those of the same panels.
+    of it that the period's panels hold. Its replacements are those of the same panels. It has
+    the budget and the edition of the frame that hold in the period.
 
     Parameters
     ----------
@@ -64,6 +66,7 @@ def for_period(
         when = ""
     elif isinstance(panels, Schedule):
         visited = list(panels.visited(period))
+        sample = in_service(sample, period)
         when = f", which are visited in period {panels._label(panels._index(period))}"
     else:
         raise DesignError(
@@ -113,6 +116,11 @@ def reschedule(sample: Sample, schedule: Schedule | str, *, seed: int | None = N
     assert isinstance(old, Schedule)
     if replace(new, collapsed=()) == replace(old, collapsed=()):
         return moved
+    if sample._provenance.amendments:
+        raise DesignError(
+            "The sample has had a change of budget or frame, which holds for its present panels. "
+            "Change the schedule of the earlier record, and make that change again."
+        )
     seed, sites = settle_seed(seed), sample.sites
     stratum, panel = stratum_codes(sample)[0], sites[col.PANEL].to_numpy(dtype=np.int64)
     # Base sites are dealt along the line, and replacements along their order of use.

@@ -67,7 +67,8 @@ def check_not_redrawn(sample: Sample, new: Densities) -> None:
         raise FrameError(
             f"The new piece looks like a redrawn copy of the frame, or of part of it: {evidence}. "
             "That part would count twice. Give only the features that the frame lacked. If the "
-            "piece is truly apart, draw it separately, and pool the samples."
+            "piece is truly apart, draw it separately, and pool the samples. For a whole new "
+            "edition of the frame, use update-frame."
         )
     if share >= _NOTED:
         warn(

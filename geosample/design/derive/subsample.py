@@ -27,7 +27,7 @@ from geosample.design.prepare.allocation import counts_by_label
 from geosample.design.prepare.stream_inputs import COMPUTED
 from geosample.design.sample import Sample
 from geosample.design.spec import setting_checks
-from geosample.errors import DesignError, listing, raise_any, setting, warn
+from geosample.errors import DesignError, counted, listing, raise_any, setting, warn
 from geosample.frame.labels import encode, find_label
 from geosample.network import build
 
@@ -88,7 +88,23 @@ def subsample(
         sample, np.ones(len(rows), bool), chance, derive_key(seed, "part"), classes=classes
     )
     step = f"A systematic subsample was taken of {how}, with seed {seed}."
-    return part_of(sample, kept, chance=chance, expected=expected, step=step)
+    part = part_of(sample, kept, chance=chance, expected=expected, step=step)
+    note_lost_work(sample, part)
+    return part
+
+
+def note_lost_work(sample: Sample, part: Sample) -> None:
+    """Name the sites that have a status, and that a part of their sample leaves out."""
+    sites = sample.sites
+    if col.STATUS not in sites:
+        return
+    lost = (encode(sites[col.STATUS])[0] >= 0) & ~sites[col.SITE_ID].isin(part.sites[col.SITE_ID])
+    if lost.any():
+        warn(
+            f"The subsample leaves out {counted(int(lost.sum()), 'site')} with a status: "
+            f"{listing(sites[col.SITE_ID][lost])}. To do less from now on and keep all finished "
+            f"work, use the command panels with {setting('budget', ...)} (in Python, set_budget)."
+        )
 
 
 def sampling_fractions(name: str, n: object, available: Floats, names: list[str]) -> Floats:

@@ -108,9 +108,16 @@ def with_count_factor(sample: Sample) -> Sample:
     return replace(sample, sites=sites)
 
 
-def next_ids(sample: Sample, count: int) -> list[str]:
-    """Return the IDs that follow the highest one, whatever rows were deleted or renamed."""
+def next_ids(sample: Sample, count: int, *, edition: int = 1) -> list[str]:
+    """Return the IDs that follow the highest one, whatever rows were deleted or renamed.
+
+    Each later edition of the frame has a series of its own. So it can use no ID of a site that was
+    retired, or that was added to a copy of the earlier record.
+    """
     prefix, ids = sample.design.prefix, sample.sites[col.SITE_ID].astype(str)
+    if edition > 1:
+        prefix = f"{prefix}E{edition}-"
+        ids = ids[ids.str.startswith(prefix)]
     numbers = [text for name in ids if (text := name.removeprefix(prefix)).isdecimal()]
     last, digits = max([len(ids), *map(int, numbers)]), min(map(len, numbers), default=3)
     return [f"{prefix}{last + 1 + turn:0{digits}}" for turn in range(count)]
@@ -190,7 +197,9 @@ def part_of(sample: Sample, kept: Mask, *, chance: Floats, expected: Floats, ste
     reaches = sample.reaches
     if reaches is not None:
         reaches = reaches[reaches[col.SITE_ID].isin(sites[col.SITE_ID])].reset_index(drop=True)
-    smaller = replace(sample, extent=sample.extent.assign(n=expected), reaches=reaches)
+    origin = replace(sample._provenance, amendments=())  # a part is of one time
+    extent = sample.extent.assign(n=expected)
+    smaller = replace(sample, extent=extent, reaches=reaches, _provenance=origin)
     smaller = with_step(smaller._with_sites(sites.assign(**columns)), step)
     warn_of_thin_strata(smaller)
     return with_count_factor(smaller)

@@ -33,6 +33,7 @@ from geosample.estimation.estimators.pipeline import (
 )
 from geosample.estimation.estimators.statistics import BY_CATEGORY, CUMULATIVE, Scale, Statistic
 from geosample.estimation.survey import Survey
+from geosample.estimation.table.editions import on_shared_part
 from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.responses import (
     Response,
@@ -78,7 +79,8 @@ def change(
 
     The variance has three parts: that of the differences at revisited sites, and those of the
     sites that only one survey has. With no revisits it is the sum of the two variances. Totals
-    are in the units of the first survey.
+    are in the units of the first survey. Surveys on different editions of their frame are compared
+    on the part that those share.
 
     Parameters
     ----------
@@ -106,6 +108,8 @@ def change(
     _check_comparable(first, second, statistic=statistic, at=at)
     chosen = _STATISTICS[statistic]
     first, second = (survey._parted(by, is_total=chosen.is_total) for survey in (first, second))
+    shared = on_shared_part([first._sites, second._sites], "change")
+    first, second = first._with_sites(shared[0]), second._with_sites(shared[1])
     for survey in (first, second):
         routing.check_plain_weights_suffice(
             survey._variances, chosen, as_list(variable), "A change"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -57,6 +57,8 @@ class Analysis:
     frame_extents: pd.DataFrame | None = None  # those of the sample, where its weights are used
     size: str | None = None
     extents: Extents | None = None
+    #: The extents of the frame in each period, by its name, where amendments have changed them.
+    period_extents: Mapping[Any, pd.DataFrame | None] = field(default_factory=dict)
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -86,7 +88,9 @@ class Analysis:
                 "cannot allow for. Give a condition that has one answer at each site."
             )
 
-    def survey_of(self, rows: Ints, table: pd.DataFrame, **options: Any) -> Survey:
+    def survey_of(
+        self, rows: Ints, table: pd.DataFrame, *, period: int | None = None, **options: Any
+    ) -> Survey:
         """Make a survey of the table of some sites, in which panels count as strata if they can."""
         strata = self.data.strata
         labels = strata_by_panel(table, strata, rows)
@@ -96,8 +100,10 @@ class Analysis:
             survey = self.surveyor(table, _STRATUM_AND_PANEL, **options)
         else:
             survey = self.surveyor(table, strata.columns[0] if strata.columns else False, **options)
-        if self.frame_extents is not None and not self.is_reweighted:
-            use_frame(survey._variances, self.frame_extents)
+        if (extents := self.frame_extents) is not None and not self.is_reweighted:
+            name = None if period is None else self.data.visits.periods.labels[period]
+            own = self.period_extents.get(name)
+            use_frame(survey._variances, extents if own is None else own)
         return survey
 
     def period_surveys(self, series: Series) -> PeriodSurveys:
@@ -114,7 +120,10 @@ class Analysis:
             if self.size is not None:
                 column = optional_column(table, self.size) or self.size
                 table[column] = self._sizes[rows, period]
-            surveys[period] = rows, self.survey_of(rows, table, size=self.size, **options)
+            surveys[period] = (
+                rows,
+                self.survey_of(rows, table, period=period, size=self.size, **options),
+            )
         return surveys
 
     @cached_property
@@ -188,7 +197,8 @@ class Analysis:
         if series.statistic.is_total and complete.any() and self.extents is None:
             strata = data.strata.sums(members) > 0
             extent = sums(data.strata, data.weights.evaluated)[strata][:, complete].sum(axis=0)
-            if extent.max() > 1.02 * extent.min() and not data.visits.has_site_list:
+            is_explained = data.visits.has_site_list or data.spans_editions
+            if extent.max() > 1.02 * extent.min() and not is_explained:
                 notes.append(
                     f"The weights sum to {extent.min():,.6g} in one period and {extent.max():,.6g} "
                     "in another, and totals follow them. If the population has not changed, adjust "

@@ -17,6 +17,7 @@ from geosample._core.calendar import PER_YEAR
 from geosample._core.columns import check_names, optional_column, without
 from geosample._core.option_checks import switch
 from geosample.errors import TableError, counted, gathered, listing, not_among, setting, warn
+from geosample.estimation.monitoring.amended import extents_by_period, period_editions, services
 from geosample.estimation.monitoring.analysis import MIXED, REGRESSION, Analysis
 from geosample.estimation.monitoring.by_panel import analysis_by
 from geosample.estimation.monitoring.fresh_draws import NO_REVISITS, REVISITS
@@ -33,6 +34,7 @@ from geosample.estimation.monitoring.visits import Visits
 from geosample.estimation.results.to_visits import column_of_profiles
 from geosample.estimation.survey import Survey
 from geosample.estimation.table import design_columns
+from geosample.estimation.table.editions import Editions
 from geosample.estimation.table.groups import Extents, Names, as_list
 from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.remembered import note_lost_history, stratum_entry, stratum_for
@@ -160,8 +162,10 @@ class Monitoring:
             words=meanings,
             schedule=schedule,
             has_extents=extents is not None,
+            services=services(sites, read) if weight is None else (),
         )
         weights = weights_by_period(read, strata, rules)
+        editions = Editions.of([sites.sites if rules.services else visits])
         self._data = SiteByPeriod(
             read,
             strata,
@@ -169,6 +173,7 @@ class Monitoring:
             nondetects=nondetects,
             subpopulation=part,
             depths=column_of_profiles(visits, site),
+            editions=period_editions(editions, read, rules.services),
         )
         _check_sampled(self._data)
         if part is not None:
@@ -176,8 +181,19 @@ class Monitoring:
         is_sample = sites is not None and not isinstance(sites, pd.DataFrame)
         frame_extents = getattr(sites, "extent", None) if is_sample and weight is None else None
         self._analysis = Analysis(
-            self._data, surveyor, trial._intervals, frame_extents, size, extents
+            self._data,
+            surveyor,
+            trial._intervals,
+            frame_extents,
+            size,
+            extents,
+            extents_by_period(rules.services, read.periods),
         )
+
+    def _over_time(self) -> Analysis:
+        """Return the analysis of what can be followed through all the periods."""
+        data = self._data.on_shared_part()
+        return self._analysis if data is self._data else replace(self._analysis, data=data)
 
     def _confine(self, part: Subpopulation, *, periods: Mask) -> None:
         """Keep some periods, and a subpopulation of the visits. The weights stay as they are."""
@@ -260,7 +276,8 @@ class Monitoring:
 
         A slope ``c'y`` through the annual estimates has the variance ``c'Sc + v c'c``. ``S`` is
         their sampling covariance, revisits included, and ``v`` the variance between years. The
-        interval is Student's, with two degrees of freedom fewer than there are years.
+        interval is Student's, with two degrees of freedom fewer than there are years. Where the
+        frame has had several editions, the trend is that of the part which they share.
 
         Parameters
         ----------
@@ -276,7 +293,7 @@ class Monitoring:
                 f"The mixed model gives the trend of a mean, and the statistic is {statistic!r}. "
                 f"Use the method {REGRESSION}."
             )
-        analysis = analysis_by(self._analysis, by, statistic)
+        analysis = analysis_by(self._over_time(), by, statistic)
 
         def estimate(name: str) -> pd.DataFrame:
             series = analysis.data.series(name, statistic, at, denominator)
@@ -299,7 +316,7 @@ class Monitoring:
             The periods in which a site needs a value, to have a weight. By default, three
             quarters as many as the site that has most.
         """
-        table = self._slope_sample(variable, slope, min_visits).table()
+        table = _slope_sample(self._analysis, variable, slope, min_visits).table()
         return table[table["visits"] > 0].reset_index(drop=True)
 
     def site_trend(
@@ -333,10 +350,12 @@ class Monitoring:
                 f"{setting('at')} is given, but the statistic is {statistic!r}. Use it with 'cdf'."
             )
 
+        analysis = self._over_time()
+
         def estimate(name: str) -> pd.DataFrame:
             return estimate_site_trend(
-                self._analysis,
-                self._slope_sample(name, slope, min_visits),
+                analysis,
+                _slope_sample(analysis, name, slope, min_visits),
                 statistic=statistic,
                 at=at,
                 by=by,
@@ -357,10 +376,13 @@ class Monitoring:
             variable, lambda name: estimate_components(self._analysis, name, by)
         )
 
-    def _slope_sample(self, variable: str, method: str, min_visits: int | None) -> SlopeSample:
-        series = self._data.series(variable)
-        self._analysis.require_plain("the trends of sites", series.censored)
-        return SlopeSample.of(self._data, series, method=method, min_visits=min_visits)
+
+def _slope_sample(
+    analysis: Analysis, variable: str, method: str, min_visits: int | None
+) -> SlopeSample:
+    series = analysis.data.series(variable)
+    analysis.require_plain("the trends of sites", series.censored)
+    return SlopeSample.of(analysis.data, series, method=method, min_visits=min_visits)
 
 
 def _survey(table: pd.DataFrame, stratum: Any, *, variance: str | None, **options: Any) -> Survey:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_column, name_rows, optional_column
 from geosample.errors import DesignError, TableError, counted, listing, setting, template_of, warn
+from geosample.estimation.monitoring.amended import Service, within_reach
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
 from geosample.estimation.table.checks import read_weights, replacements, usual_weights
 from geosample.estimation.table.groups import Extents, Groups, Names
@@ -69,6 +70,16 @@ class Weights:
             classes=None if self.classes is None else self.classes[:, kept],
         )
 
+    def but_in(self, periods: Mask, other: Weights, of_visit: Ints) -> Weights:
+        """Take the weights of some periods from another site list."""
+        names = ("outcome", "evaluated", "weight", "scaled", "classes")
+        cells: dict[str, Any] = {
+            name: np.where(periods, getattr(other, name), getattr(self, name))
+            for name in names
+            if getattr(self, name) is not None
+        }
+        return replace(self, used=np.where(periods[of_visit], other.used, self.used), **cells)
+
     def adjustments(
         self, period: int, weight: Floats, strata: Groups, *, as_published: bool
     ) -> list[Adjustment]:
@@ -106,6 +117,8 @@ class Rules:
     classes: Names | None = None
     frame_extents: Extents | None = None
     poststratum: Names | None = None
+    #: The site list of each period, where the program was amended.
+    services: Sequence[Service] = ()
 
 
 def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
@@ -114,6 +127,8 @@ def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
     if of_visit is None:
         of_visit = np.full(len(visits.table), MEASURED)
     due = _due(visits, rules.schedule)
+    for service in rules.services:
+        due[:, service.periods] &= service.sites[[col.DESIGN_WT]].to_numpy() > 0
     planned = due[visits.site, visits.period]
     if (extra := ~planned & (of_visit == MEASURED)).any():
         warn(
@@ -138,8 +153,20 @@ def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
             "them, adjust each period's sites, give those as the visits, and name their weight "
             f"with {setting('weight', ...)}."
         )
-    design_wt = read_weights(visits.sites, column)
-    return _from_design(visits, strata, rules, design_wt=design_wt, of_visit=of_visit, due=due)
+    found = None
+    for service in rules.services or [Service(visits.sites, np.ones(visits.shape[1], dtype=bool))]:
+        own = _from_design(
+            replace(visits, sites=service.sites),
+            strata,
+            rules,
+            design_wt=read_weights(service.sites, column),
+            of_visit=of_visit,
+            due=due,
+            periods=service.periods,
+        )
+        found = own if found is None else found.but_in(service.periods, own, visits.period)
+    assert found is not None
+    return found
 
 
 def sums(strata: Groups, values: Floats | Mask) -> Floats:
@@ -221,23 +248,34 @@ def _outcomes(visits: Visits, of_visit: Ints, rows: Mask) -> Ints:
 
 
 def _from_design(
-    visits: Visits, strata: Groups, rules: Rules, *, design_wt: Floats, of_visit: Ints, due: Mask
+    visits: Visits,
+    strata: Groups,
+    rules: Rules,
+    *,
+    design_wt: Floats,
+    of_visit: Ints,
+    due: Mask,
+    periods: Mask,
 ) -> Weights:
-    """Adjust the design weights in each period, for the sites whose outcome is known in it."""
+    """Adjust the design weights in some `periods`, for the sites whose outcome is known in each."""
     planned = due[visits.site, visits.period]
-    if (unweighted := (design_wt[visits.site] == 0) & (of_visit == MEASURED)).any():
+    unweighted = (design_wt[visits.site] == 0) & (of_visit == MEASURED)
+    if unweighted.any() and not rules.services:
         raise TableError(
             f"The design weight is 0 for the visits to {name_visits(visits, unweighted)}. Give a "
             "site list that has the column design_wt."
         )
     base = ~replacements(visits.sites) & (design_wt > 0)
-    if (empty := strata.sums(base) == 0).any():
+    if (empty := strata.sums(base) == 0).any() and not rules.services:
         raise TableError(
             f"There is no base site in {strata.name(empty)}. Give the whole site list."
         )
     recorded = _outcomes(visits, of_visit, planned)
     listed = _outcome_codes(visits.sites, False if rules.status is False else None, rules.words)
+    due = due & periods
     outcome = _carried(recorded, listed, base) * due
+    if rules.services and visits.sites[col.AMENDED].any():
+        outcome *= base[:, None] | within_reach(visits.sites, strata, recorded > UNKNOWN)
     drawn_site = drawn_sites(visits.sites)
     known = _counted(outcome, drawn_site, design_wt)
     absent = due & base[:, None] & (recorded == UNKNOWN) & (outcome != OUTSIDE)

@@ -17,6 +17,7 @@ from geosample.errors import TableError, counted, listing, not_among, setting, w
 from geosample.estimation.estimators import statistics
 from geosample.estimation.estimators.pipeline import COLUMNS
 from geosample.estimation.estimators.statistics import BY_CATEGORY, CUMULATIVE, Statistic
+from geosample.estimation.monitoring.amended import PeriodEditions
 from geosample.estimation.monitoring.period_weights import (
     MEASURED,
     MISSED,
@@ -31,6 +32,7 @@ from geosample.estimation.monitoring.period_weights import (
 )
 from geosample.estimation.monitoring.visits import Visits, first_rows, take_rows
 from geosample.estimation.table.checks import note_weight_as_variable
+from geosample.estimation.table.editions import note_shared, shared_part
 from geosample.estimation.table.groups import Groups, Names, as_list
 from geosample.estimation.table.nondetects import HALF, Censored, if_any, measurements
 from geosample.estimation.table.responses import (
@@ -116,6 +118,8 @@ class SiteByPeriod:
     subpopulation: Subpopulation | None = None
     #: The column by which some visits have a row for each of several depths.
     depths: Any = None
+    #: Those of the frame, if it has had several.
+    editions: PeriodEditions | None = None
 
     @cached_property
     def inside(self) -> Mask:
@@ -143,7 +147,25 @@ class SiteByPeriod:
             visits=self.visits.in_periods(periods),
             weights=weights,
             subpopulation=within if is_all else part.within(within),
+            editions=self.editions and self.editions.in_periods(periods),
         )
+
+    @property
+    def spans_editions(self) -> bool:
+        """Whether the periods are on different editions of the frame."""
+        return self.editions is not None and self.editions.shared is not None
+
+    def on_shared_part(self) -> SiteByPeriod:
+        """Confine the visits to the part of the frame that all their editions have."""
+        if self.editions is None or (shared := self.editions.shared) is None:
+            return self
+        note_shared("trend")
+        weights, stretch = self.weights, self.editions.stretch
+        weights = replace(
+            weights, weight=weights.weight / stretch, evaluated=weights.evaluated / stretch
+        )
+        part = shared_part(shared[self.visits.site]).within(self.subpopulation)
+        return replace(self, weights=weights, subpopulation=part)
 
     def series(
         self,

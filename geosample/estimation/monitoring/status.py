@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosample._core.arrays import Mask
-from geosample.errors import TableError
+from geosample.errors import TableError, setting
 from geosample.estimation.estimators.censoring import REMARK, note_range, rule_remark
 from geosample.estimation.estimators.intervals import within_range
 from geosample.estimation.estimators.known_sizes import Whole, known_sizes
@@ -57,6 +57,11 @@ def estimate_composite(analysis: Analysis, series: Series, by: Names | None) -> 
     analysis.require_plain(
         "a composite estimate", None if series.statistic in CUMULATIVE else series.censored
     )
+    if analysis.data.spans_editions:
+        raise TableError(
+            "A composite estimate cannot borrow from another edition of the frame. Ask for the "
+            f"plain one, or keep the periods of one edition with {setting('where', ...)}."
+        )
     if series.denominator is not None:
         raise TableError("There is no composite estimate of a ratio. Ask for the plain one.")
     _, groups = analysis.data.subpopulations(by)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core import table_history
 from geosample._core.arrays import Ints, Mask, Objects
 from geosample._core.columns import find_column, fold, name_rows, optional_column, without
 from geosample._core.hand_picked import drawn_only, without_rows
 from geosample._core.table_history import hand_picked
-from geosample.errors import TableError, gathered, listing, setting
+from geosample.errors import TableError, gathered, listing, setting, warn
 from geosample.estimation.monitoring.fresh_draws import with_own_ids
 from geosample.estimation.monitoring.periods import Periods, read_periods
 from geosample.estimation.table.checks import check_ids, check_table
@@ -39,6 +40,8 @@ class Visits:
     periods: Periods
     sites: pd.DataFrame  # a row for each site, with what does not change
     has_site_list: bool
+    #: The columns of a frame that has had several editions, of which the latest value holds.
+    revised: tuple[str, ...] = ()
 
     @classmethod
     def read(
@@ -53,6 +56,7 @@ class Visits:
     ) -> Visits:
         """Check both tables, naming all their problems at once. `kind` is that of the periods."""
         check_table(table)
+        revised = tuple(table_history.frame_columns(table) if table_history.editions(table) else ())
         with gathered(TableError) as attempt:
             table = attempt(_with_ids, table, site)
             if sites is not None:
@@ -85,6 +89,7 @@ class Visits:
             periods=periods,
             sites=_located_sites(table, site_row, sites),
             has_site_list=sites is not None,
+            revised=revised,
         )
 
     def column(self, name: object) -> tuple[pd.DataFrame, Any]:
@@ -122,7 +127,15 @@ class Visits:
             column = find_column(self.table, name)
             code = encode(self.table[column])[0]
             first = first_rows(self.site, code >= 0, len(self.sites))
-            if (changed := (code >= 0) & (code != code[first[self.site]])).any():
+            changed = (code >= 0) & (code != code[first[self.site]])
+            if changed.any() and column in self.revised:
+                warn(
+                    f"The editions of the frame differ in {column!r} at "
+                    f"{name_rows(self.table, changed, column)}. The latest holds for every period."
+                )
+                last = first_rows(self.site[::-1], code[::-1] >= 0, len(self.sites))
+                first = np.where(last < 0, -1, len(code) - 1 - last)
+            elif changed.any():
                 raise TableError(
                     f"{column!r} changes between the visits to "
                     f"{name_rows(self.table, changed, column)}. Give each site one value."
@@ -210,7 +223,8 @@ def _of_drawn_sites(table: pd.DataFrame, sites: pd.DataFrame | None) -> pd.DataF
 
 
 def _read_site_list(sites: Any, site: str) -> pd.DataFrame:
-    table = sites if isinstance(sites, pd.DataFrame) else getattr(sites, "sites", sites)
+    is_sample = not isinstance(sites, pd.DataFrame) and hasattr(sites, "_every_site")
+    table: pd.DataFrame = sites._every_site() if is_sample else sites
     check_table(table := drawn_only(table))
     table = _with_ids(table, site if optional_column(table, site) is not None else col.SITE_ID)
     check_ids(table)

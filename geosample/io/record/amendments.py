@@ -9,10 +9,11 @@ import pandas as pd
 
 from geosample._core import table_history
 from geosample.design.sample import Amendment
+from geosample.frame.preparation import Preparation
 from geosample.io.geopackage import Stored, storable
 
 _SITES, _EXTENT = "geosample_sites_before_{}", "geosample_extent_before_{}"
-_FIELDS = ("start", "is_edition", "steps", "fingerprint")
+_FIELDS = ("start", "is_edition", "steps", "fingerprint", "where")
 
 
 def amendment_tables(amendments: Sequence[Amendment]) -> dict[str, Stored]:
@@ -29,6 +30,7 @@ def amendment_entries(amendments: Sequence[Amendment]) -> list[dict[str, Any]]:
     return [
         {name: getattr(amendment, name) for name in _FIELDS}
         | {
+            "preparation": amendment.preparation and amendment.preparation.as_data(),
             "frame_columns": table_history.frame_columns(amendment.sites),
             "adjustment": table_history.adjustment(amendment.sites),
             "results": table_history.results(amendment.sites),
@@ -50,5 +52,6 @@ def read_amendments(
         sites = table_history.with_results(sites, entry["results"])
         sites = table_history.with_editions(sites, entry["editions"])
         fields = {name: entry[name] for name in _FIELDS}
+        fields["preparation"] = entry["preparation"] and Preparation.from_data(entry["preparation"])
         amendments.append(Amendment(sites=sites, extent=layer(_EXTENT.format(number)), **fields))
     return tuple(amendments)
