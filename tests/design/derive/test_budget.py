@@ -100,6 +100,13 @@ def test_extend_serves_every_period(drawn):
         )
 
 
+def test_replacements_that_a_year_added_before_a_cut_are_taken_in(drawn):
+    year = gs.extend(gs.for_period(drawn, 2025), STREAMS, over=6)
+    results = sampled(year.sites).assign(year=2025)
+    joined = gs.join_results(gs.set_budget(drawn, 30, from_period=2026), results).sites
+    assert set(joined["site_id"][joined["status"].notna()]) == set(year.sites["site_id"])
+
+
 def test_a_unit_that_is_certain_stays_so():
     places = gpd.points_from_xy(np.arange(40) * 1000.0 + 5e5, np.full(40, 5e6))
     lakes = gpd.GeoDataFrame({"area": [500.0] + [1.0] * 39}, geometry=places, crs=26910)
