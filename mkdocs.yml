@@ -65,6 +65,7 @@ nav:
       - Laboratory results, profiles and catches: topics/laboratory-results.md
       - topics/reaches-and-access-points.md
       - topics/revisit-schedules.md
+      - topics/program-changes.md
       - topics/trend-power.md
       - topics/compare-designs.md
       - topics/large-frames.md

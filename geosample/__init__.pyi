@@ -12,9 +12,11 @@ from ._workflows.prepared_frame import read_frame
 from ._workflows.progress import Progress, progress
 from ._workflows.result import Result
 from ._workflows.run import run
+from ._workflows.update_frame import update_frame
 from ._workflows.weights import adjust_weights, join_results
 from ._workflows.write import write
 from .assessment.result import Assessment
+from .design.derive.budget import set_budget
 from .design.derive.by_period import for_period, reschedule
 from .design.derive.subsample import subsample
 from .design.sample import Sample
@@ -81,6 +83,8 @@ __all__ = [
     "read_visits",
     "reschedule",
     "run",
+    "set_budget",
     "subsample",
+    "update_frame",
     "write",
 ]

@@ -139,6 +139,13 @@ def with_editions(sites: Table, entries: Iterable[Mapping[str, Any]] | None) -> 
     return _with_entry(sites, EDITIONS, list(entries or ()) or None)
 
 
+def with_program_of(earlier: Table, later: pd.DataFrame) -> Table:
+    """Return some earlier sites, with all that the later remember of the program as a whole."""
+    own = (FRAME_COLUMNS, ADJUSTMENT, RESULTS, EDITIONS)
+    program = {key: value for key, value in history_of(later).items() if key not in own}
+    return _with_history(earlier, history_of(earlier) | program)
+
+
 def may_be_lost(table: pd.DataFrame) -> bool:
     """Tell whether a table has adjusted weights, and yet remembers nothing.
 

@@ -41,6 +41,8 @@ from geosample._workflows.result import Outcome
 from geosample._workflows.sample_outcome import sample_outcome
 from geosample._workflows.statuses import with_words, words_of
 from geosample.design import pipeline
+from geosample.design.derive import amendments
+from geosample.design.derive.edition_frame import with_replacements
 from geosample.design.derive.period_replacements import extend_period, is_extendable_period
 from geosample.design.prepare.stream_inputs import (
     check_columns,
@@ -227,7 +229,8 @@ def extend(
         independently at the densities that its weights show. One from `for_period` gets the next
         replacements of its own panels.
     frame
-        The frame from which it was drawn, in any format and row order.
+        The frame from which it was drawn, in any format and row order. After `update_frame`, the
+        edition that the sample holds is used instead.
     over
         Further replacements: a number, shared as the base is, or a mapping by stratum.
     seed
@@ -272,6 +275,11 @@ def extend(
             f"The sample goes on with the seed of its draw, {sample.seed}. Leave out "
             f"{setting('seed')}."
         )
+    if amendments.since_last_edition(sample):
+        return amendments.extended(sample, functools.partial(with_replacements, over=over))
+    if sample._provenance.amendments:
+        reading |= {"access": access, "client": client}
+        return amendments.extended(sample, lambda drawn: extend(drawn, frame, over=over, **reading))
     access, frame = load_other(access, "access"), unrolled(frame)
     if is_extendable_period(sample):
         same: dict[str, Any] = reading | {"access": access, "client": client}

@@ -8,7 +8,8 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import optional_column
-from geosample.design.derive.period_replacements import Counts, with_replacements_named
+from geosample.design.derive.amended_replacements import with_periods_replacements
+from geosample.design.derive.period_replacements import Counts
 from geosample.design.sample import Sample
 from geosample.errors import listing, warn
 from geosample.frame.labels import encode
@@ -33,7 +34,7 @@ def with_later_replacements(
         return extend(whole, whole.frame, over=over)
 
     can_extend = sample.frame is not None and not sample.design.access_probability
-    sample, own_ids = with_replacements_named(sample, ids, extender if can_extend else None)
+    sample, own_ids = with_periods_replacements(sample, ids, extender if can_extend else None)
     if not own_ids:
         return sample, list(tables)
     same = (f"{theirs} is {ours}" for theirs, ours in own_ids.items())

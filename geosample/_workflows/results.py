@@ -16,6 +16,7 @@ from geosample._core import table_history
 from geosample._core.columns import fold, optional_column
 from geosample._core.hand_picked import apart, drawn_only, together
 from geosample._workflows.adopt import is_field_sheet_of, sample_behind, with_adopted_status
+from geosample._workflows.amended_results import as_in_service
 from geosample._workflows.commands.shared import RESULT_RULES, STATUS_MEANINGS, TABLE_READING
 from geosample._workflows.conditions import names_in
 from geosample._workflows.given import Given
@@ -61,8 +62,9 @@ def joined(sites: Sites, sources: Sequence[Source], rules: Rules) -> Sites:
         longer, tables = with_later_replacements(
             sites, [source.table for source in sources], rules.columns.get("site", "")
         )
-        sites = cast(Sites, longer)
         sources = [replace(each, table=new) for each, new in zip(sources, tables, strict=True)]
+        in_service, sources = as_in_service(longer, sources, rules)
+        sites = cast(Sites, in_service)
     table, picked = apart(table_of(sites))
     picked = sites.hand_picked if isinstance(sites, Sample) else picked
     join = functools.partial(_joined_table, sites=sites, rules=rules)
@@ -348,7 +350,7 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
         given.results, rules, sites=given.visits[0], **given.only("results_sheet"), **reading
     )
     name = given.visits[0].name if len(given.visits) == 1 else "the visits"
-    table, listed = drawn_only(table), None if sites is None else table_of(sites)
+    table, listed = drawn_only(table), sites._every_site() if isinstance(sites, Sample) else sites
     names = [
         n for each in (table, listed) if each is not None for n in table_history.hand_picked(each)
     ]

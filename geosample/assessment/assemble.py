@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from geosample.assessment.stressors import ranked, risks
 from geosample.assessment.tables import in_units, marked, stacked
 from geosample.errors import TableError, listing, template_of, warn
 from geosample.estimation.compare.pair_sites import pair_sites
+from geosample.estimation.table.editions import on_shared_part
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +124,11 @@ def _trends(
     if None in years or len(set(years)) < len(years):
         warn("No trend is given. For one, put a different year in the name of each cycle.")
         return []
+    shared = on_shared_part([cycle.survey._sites for cycle in cycles], "trend")
+    cycles = [
+        replace(cycle, survey=cycle.survey._with_sites(sites))
+        for cycle, sites in zip(cycles, shared, strict=True)
+    ]
     latest = cycles[-1].survey
     columns = [name for each in indicators for name in (each.column, each.class_column) if name]
     try:

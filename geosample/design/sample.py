@@ -61,6 +61,8 @@ class Amendment:
     fingerprint: str
     #: The number of the sample's steps that came before it.
     steps: int
+    where: str | None
+    preparation: Preparation | None
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,39 @@ class Sample:
                 f"{setting('legacy', ...)}."
             )
         return self.seed, self._provenance.grid
+
+    def _after(self, count: int) -> Sample:
+        """Return the sample as it stood after its first amendments. An older frame is not kept."""
+        origin = self._provenance
+        if not (later := origin.amendments[count:]):
+            return self
+        then = later[0]
+        origin = replace(
+            origin,
+            amendments=origin.amendments[:count],
+            steps=origin.steps[: then.steps],
+            fingerprint=then.fingerprint,
+            where=then.where,
+            preparation=then.preparation,
+            record=None,
+        )
+        return replace(
+            self,
+            sites=table_history.with_program_of(then.sites.copy(), self.sites),
+            extent=then.extent,
+            frame=None if any(each.is_edition for each in later) else self.frame,
+            estimates=None,
+            _provenance=origin,
+            _earlier_sites=None,
+        )
+
+    def _every_site(self) -> gpd.GeoDataFrame:
+        """Return the sites, and below them any that were retired, each as it last stood."""
+        tables = [each.sites for each in reversed(self._provenance.amendments) if each.is_edition]
+        if not tables:
+            return self.sites
+        every = pd.concat([self.sites, *tables]).drop_duplicates(col.SITE_ID, ignore_index=True)
+        return table_history.rebuilt_from(every, self.sites)
 
     @property
     def _origin(self) -> str:

@@ -50,7 +50,7 @@ def site_table(
         col.LAT: latitude,
     }
 
-    renamed = _free_names(attributes.columns)
+    renamed = free_names(attributes.columns)
     columns |= {renamed.get(name, name): column.array for name, column in attributes.items()}
     columns[col.GEOMETRY] = gpd.array.GeometryArray(shapely.points(xy), crs=prepared.batches.crs)
     from_frame = [str(renamed.get(name, name)) for name in attributes.columns]
@@ -162,7 +162,7 @@ def _text(values: np.ndarray) -> Any:
     return pd.array(values, dtype=_TEXT)
 
 
-def _free_names(names: pd.Index) -> dict[Any, str]:
+def free_names(names: pd.Index) -> dict[Any, str]:
     """Give a suffix to each name that clashes with a site column or with an earlier name."""
     used, present = set(col.RESERVED_COLUMNS), {str(name).lower() for name in names}
     renamed = {}

@@ -127,6 +127,7 @@ def _foreign():
 _FRAMES = {
     "streams.shp": gs.datasets.streams,
     "streams.gpkg": gs.datasets.streams,
+    "streams_2031.shp": lambda: gs.datasets.streams().iloc[20:].to_crs(4326),
     "east.gpkg": lambda: _national(0),
     "west.gpkg": lambda: _national(1),
     "bay.shp": gs.datasets.estuary,

@@ -74,6 +74,11 @@ CALLS = {
         ["north.gpkg", "new.gpkg"],
         {"name": "south", "output": "s.gpkg"},
     ),
+    "update-frame": (
+        "north.gpkg streams.gpkg --tolerance 20 -o s.gpkg",
+        ["north.gpkg", "streams.gpkg"],
+        {"tolerance": 20, "output": "s.gpkg"},
+    ),
     "subsample": (
         "sites.gpkg --fraction 0.5 --seed 2 -o s.gpkg",
         ["sites.gpkg"],

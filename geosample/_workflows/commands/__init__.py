@@ -62,7 +62,7 @@ STAGES: dict[str, tuple[Command, ...]] = {
         estimate.POOL,
         estimate.COMBINE,
     ),
-    "Monitor over years": (monitor.PANELS, monitor.CHANGE, monitor.TREND),
+    "Monitor over years": (monitor.PANELS, monitor.UPDATE_FRAME, monitor.CHANGE, monitor.TREND),
     "Other": (_DESCRIBE,),
 }
 

@@ -16,9 +16,18 @@ _NEW_SCHEDULE = {
     name: row.but(group=_RESCHEDULING, applies_with="") for name, row in SCHEDULE_SETTINGS.items()
 }
 
+_BUDGET = "Changing the budget"
+_FROM = Setting(
+    "from_period",
+    "text",
+    "The first year, season or month with that budget. Earlier ones stay as they were.",
+    flags=("--from",),
+    placeholder="PERIOD",
+)
+
 PANELS = Command(
     "panels",
-    "Write one year's sites, or show or change the schedule.",
+    "Write one year's sites, or change the schedule or budget.",
     module="derive",
     example="sites.gpkg --year 2026 -o sites_2026.gpkg",
     rows=(
@@ -49,10 +58,49 @@ PANELS = Command(
         _NEW_SCHEDULE["sizes"],
         _NEW_SCHEDULE["collapsed"].but(name="collapse", many=False),
         shared.SEED.but(group=_RESCHEDULING),
+        Setting(
+            "budget",
+            "counts",
+            "Cut or raise the base sites of each period to this: 20, or North=12,South=8.",
+            group=_BUDGET,
+        ),
+        _FROM.but(group=_BUDGET),
         shared.SAMPLE_OUTPUT.but(required=False),
         shared.FIELD_VARIABLE,
         shared.NAME_LENGTH,
         shared.OVERWRITE,
+    ),
+)
+
+UPDATE_FRAME = Command(
+    "update-frame",
+    "Move a survey to a new edition of its frame.",
+    module="update_frame",
+    example="sites.gpkg new_streams.shp --from 2031 -o updated.gpkg",
+    rows=(
+        shared.RECORD,
+        shared.FRAMES.but(help="The whole new edition: a file, several, or a folder."),
+        _FROM.but(
+            help="The first year, season or month on the new edition. Earlier ones stay as they "
+            "were."
+        ),
+        Setting(
+            "tolerance",
+            "number",
+            "How far apart two drawings of the same line or point may be.",
+            default=50.0,
+            minimum=0,
+            unit="meters",
+        ),
+        Setting(
+            "old_frame",
+            "input",
+            "The frame of the draw, if the record holds none.",
+            content="frame",
+            group=shared.READING_FRAME,
+        ),
+        *shared.FRAME_READING,
+        *shared.SAMPLE_WRITING,
     ),
 )
 

@@ -10,6 +10,7 @@ import numpy as np
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
+from geosample.design.derive.amendments import shares_of_panels
 from geosample.design.derive.subset import group_rows, is_base, part_of, stratum_codes
 from geosample.design.sample import Sample
 from geosample.design.schedule.schedule import Schedule
@@ -27,11 +28,14 @@ def part_in_panels(sample: Sample, visited: Sequence[int], step: str) -> Sample:
         share[:] = share.max()
     resting = (share == 0) & (np.bincount(stratum, minlength=len(names)) > 0)
     described = _described(sample, resting)
+    chance, expected = share[stratum], sample.extent["n"].to_numpy() * share[of_row]
+    if col.AMENDED in sample.sites:
+        chance, expected = shares_of_panels(sample, np.isin(panel, visited), chance)
     part = part_of(
         sample,
         np.isin(panel, visited),
-        chance=share[stratum],
-        expected=sample.extent["n"].to_numpy() * share[of_row],
+        chance=chance,
+        expected=expected,
         step=f"{step} They say nothing of {described}." if described else step,
     )
     if col.PRIMARY_WT in part.sites:

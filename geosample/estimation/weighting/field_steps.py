@@ -20,6 +20,7 @@ from geosample.estimation.weighting.replacements import (
     Replacements,
     certainty_units,
     count_factors,
+    samples_within,
 )
 from geosample.estimation.weighting.steps import Step, apply_steps
 from geosample.estimation.weighting.within_units import NonResponseInUnits, SharesInUnits
@@ -108,7 +109,7 @@ class FieldOutcomes:
             steps.append(self.units)
         steps.append(
             Replacements(
-                stratum=self.strata.code,
+                stratum=samples_within(self.sites, self.strata.code, self.base, self.counted),
                 certain=certain[self.drawn_site],
                 base=self.base[self.drawn_site],
                 planned=self.one_per_unit(self.base),

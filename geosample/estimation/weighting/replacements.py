@@ -81,6 +81,20 @@ class Replacements(Step):
         return sum_rows(marks.astype(float), self.stratum)[self.stratum]
 
 
+def samples_within(sites: pd.DataFrame, stratum: Ints, base: Mask, evaluated: Mask) -> Ints:
+    """Part each stratum by the amendment under which its panels were visited, if each part was.
+
+    In a cycle that spans a change of budget, every part then keeps its share of the weight.
+    """
+    under = design_numbers(sites, col.AMENDED, np.ones(len(sites), dtype=bool), default=0)
+    if not np.ptp(under) or evaluated.ndim > 1:
+        return stratum
+    part = np.unique(np.column_stack([stratum, under]), axis=0, return_inverse=True)[1].ravel()
+    is_lacking = (np.bincount(part, base) > 0) != (np.bincount(part, evaluated) > 0)
+    together = np.isin(stratum, stratum[is_lacking[part]])
+    return np.asarray(np.where(together, part.max() + 1 + stratum, part))
+
+
 def count_factors(sites: pd.DataFrame) -> Floats:
     """Return the factor that makes up for a random number of base sites."""
     everyone = np.ones(len(sites), dtype=bool)

@@ -107,7 +107,7 @@ def _has_newer_panels(design: Design) -> bool:
 
 def _table_entries(sample: Sample) -> dict[str, Any]:
     """Return what the tables need, beside their values, to be read back as they are."""
-    values = {
+    values: dict[str, Any] = {
         "frame_columns": table_history.frame_columns(sample.sites),
         "adjustment": table_history.adjustment(sample.sites) or None,
     }
