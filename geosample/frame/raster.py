@@ -95,6 +95,8 @@ class Raster:
     read: Reader
     passes: Callable[[list[np.ndarray], list[Mask]], Mask] | None = None
     cut: Callable[[Tile], Tile] | None = None
+    #: The rows and columns, from the corner of a tile, beyond which the cut leaves nothing.
+    span: tuple[range, range] | None = None
     _kept: dict[int, Tile] = field(default_factory=dict, init=False)
 
     @property
@@ -118,6 +120,11 @@ class Raster:
     def across(self) -> int:
         """The number of tiles in a row."""
         return -(-self.grid.width // self.side)
+
+    @property
+    def spanned(self) -> tuple[range, range]:
+        """The rows and columns that may hold the frame."""
+        return self.span or (range(self.grid.height), range(self.grid.width))
 
     def no_cells(self) -> FrameError:
         """Make the error for a raster that holds no frame."""
@@ -143,9 +150,12 @@ class Raster:
         side = self.side
         height = -(-_WINDOW_ROWS // side) * side
         width = max(_WINDOW_CELLS // height // side, 1) * side
-        for top in track(range(0, self.grid.height, height), task):
-            for left in range(0, self.grid.width, width):
-                window = self.window(top, left, height, width)
+        rows, columns = self.spanned
+        for top in track(rows[::height], task):
+            for left in columns[::width]:
+                window = self.window(
+                    top, left, min(height, rows.stop - top), min(width, columns.stop - left)
+                )
                 for row in range(0, window.inside.shape[0], side):
                     for column in range(0, window.inside.shape[1], side):
                         tile = window.part(slice(row, row + side), slice(column, column + side))

@@ -28,6 +28,18 @@ class TileStep:
         self._kept: dict[tuple[int, int], Any] = {}
         shapely.prepare(self._zones)
 
+    def span(self, before: tuple[range, range]) -> tuple[range, range]:
+        """Narrow some rows and columns to the whole tiles in which it may keep anything."""
+        if self._step.kind != WITHIN or not len(self._zones):
+            return before
+        side = self._raster.side
+        left, top, right, bottom = (shapely.total_bounds(self._zones) // side * side).tolist()
+        rows, columns = (
+            range(max(known.start, int(low)), min(known.stop, int(high) + side))
+            for known, low, high in zip(before, (top, left), (bottom, right), strict=True)
+        )
+        return rows, columns
+
     def kept_of(self, tile: Tile) -> Any:
         """Return the polygons that it keeps of a tile's square: `_ALL`, or None for nothing."""
         if (key := (tile.top, tile.left)) not in self._kept:

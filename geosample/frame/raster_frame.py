@@ -62,7 +62,9 @@ class RasterFrame(Batches):
         steps, removed = tuple(TileStep(self.raster, step) for step in region), []
         for count in range(1, len(steps) + 1):
             before = self.extents(by)
-            self.raster, self._sums = replace(self.raster, cut=TileCut(steps[:count])), {}
+            span = steps[count - 1].span(self.raster.spanned)
+            self.raster = replace(self.raster, cut=TileCut(steps[:count]), span=span)
+            self._sums = {}
             lost = difference(before, self.extents(by))
             removed.append({key: area for key, area in lost.items() if area > 1e-12 * before[key]})
         return removed
@@ -140,5 +142,5 @@ def too_large(raster: Raster, purpose: str, most: int) -> FrameError:
     return FrameError(
         f"{purpose} needs every cell in memory, and {raster.name} has over {most:,} with data. "
         f"Keep fewer with {setting('where', ...)}, or clip the raster or give it larger cells in "
-        "a GIS. The methods grts and random draw from a raster of any size."
+        "a GIS. The usual draw, by the method grts, takes a raster of any size."
     )

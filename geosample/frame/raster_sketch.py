@@ -39,6 +39,8 @@ class Overview:
 
     grid: CellGrid
     bands: dict[int, Band]
+    top: int
+    left: int
     step: int
     inside: Mask
     stored: dict[int, np.ndarray]
@@ -46,19 +48,27 @@ class Overview:
     @classmethod
     def of(cls, raster: Raster, bands: list[int]) -> Overview:
         """Start with no cells."""
-        grid = raster.grid
-        step = -(-max(grid.height, grid.width) // _BLOCKS)
-        shape = -(-grid.height // step), -(-grid.width // step)
+        rows, columns = raster.spanned
+        step = -(-max(len(rows), len(columns), 1) // _BLOCKS)
+        shape = len(rows[::step]), len(columns[::step])
         chosen = {number: raster.bands[number] for number in bands}
         stored = {number: np.zeros(shape, band.dtype) for number, band in chosen.items()}
-        return cls(grid, chosen, step, inside=np.zeros(shape, dtype=bool), stored=stored)
+        return cls(
+            raster.grid,
+            chosen,
+            rows.start,
+            columns.start,
+            step,
+            np.zeros(shape, dtype=bool),
+            stored,
+        )
 
     def add(self, tile: Tile, mask: Mask) -> None:
         """Take the middle cells of the blocks from a tile, of which `mask` marks the frame."""
-        step = self.step
-        down, across = (step // 2 - tile.top) % step, (step // 2 - tile.left) % step
+        step, top, left = self.step, tile.top - self.top, tile.left - self.left
+        down, across = (step // 2 - top) % step, (step // 2 - left) % step
         taken = mask[down::step, across::step]
-        row, column = (tile.top + down) // step, (tile.left + across) // step
+        row, column = (top + down) // step, (left + across) // step
         at = slice(row, row + taken.shape[0]), slice(column, column + taken.shape[1])
         self.inside[at] = taken
         for number, stored in self.stored.items():
@@ -79,8 +89,9 @@ class Overview:
             codes[self.inside], columns[stratum] = pd.factorize(table[stratum], sort=True)
         patches, code = patches_of(codes, self.inside, 0, 0)
         order, limits = np.argsort(code, kind="stable"), (self.grid.width, self.grid.height)
+        corner = self.left, self.top
         shapes = shapely.transform(
             shapely.multipolygons(patches[order], indices=code[order]),
-            lambda places: self.grid.to_xy(np.minimum(places * self.step, limits)),
+            lambda places: self.grid.to_xy(np.minimum(places * self.step + corner, limits)),
         )
         return gpd.GeoDataFrame(columns, geometry=shapes, crs=self.grid.crs)

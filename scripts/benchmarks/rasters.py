@@ -27,12 +27,14 @@ def speed(bench: Bench) -> None:
     path = bench.scratch / "synthetic.tif"
     for kind, crs, storage, role in _CASES:
         alone(write_raster, path, kind, crs, storage)
-        reading, _ = alone(_read, path)
+        (reading, _), (decoding, _) = alone(_read, path, True), alone(_read, path, False)
         ours, peak = alone(_draw, path, role)
         layout = f"{storage.get('compress', 'plain')} {'tiles' if 'tiled' in storage else 'rows'}"
         job = f"{_SIDE**2:,} cells of {kind} ({layout}, EPSG:{crs}) as {role}, n = 2,000"
         result, met = f"{ours / reading:.2f} times as long", ours < 3 * reading
         row(job, duration(ours), f"reading {duration(reading)}", result, "under 3 times", met)
+        bare = f"decoding alone {duration(decoding)}"
+        row("The same", duration(ours), bare, f"{ours / decoding:.2f} times as long")
         limit("Its peak memory", peak, 1, "GB")
         path.unlink()
 
@@ -73,12 +75,12 @@ def _draw(path: Path, role: str) -> float:
     return time.process_time() - start
 
 
-def _read(path: Path) -> float:
-    """Decode every cell once, a strip at a time, and do nothing with it."""
+def _read(path: Path, masked: bool) -> float:
+    """Read every cell once, a strip at a time, with or without the mask of where it has data."""
     import rasterio
 
     start = time.process_time()
     with rasterio.Env(GDAL_CACHEMAX=2**28), rasterio.open(path) as file:
         for top in range(0, _SIDE, _STRIP):
-            file.read(1, window=((top, min(top + _STRIP, _SIDE)), (0, _SIDE)))
+            file.read(1, window=((top, min(top + _STRIP, _SIDE)), (0, _SIDE)), masked=masked)
     return time.process_time() - start

@@ -47,6 +47,18 @@ def test_steps_cut_cells_exactly_and_extend_repeats_them(tmp_path, either):
     assert 18 <= (sites.geometry.x[:300] < WEST + 2 * CELL).sum() <= 30
 
 
+def test_a_small_part_of_a_large_raster_keeps_its_place(tmp_path, monkeypatch):
+    by_windows(monkeypatch)
+    path = write_raster(tmp_path / "a.tif", np.ones((30, 40), "uint8"))
+    park = layer(shapely.box(1300, 900, 2100, 1400))
+    sample = gs.draw(path, 9, seed=1, within=park)
+    assert sample.extent["extent"].tolist() == pytest.approx([0.4])
+    assert sample.sites.within(park.geometry[0]).all()
+    assert sample._backdrop.geometry[0].equals(park.geometry[0])
+    with pytest.raises(FrameError, match="Nothing is left"):
+        gs.draw(path, 9, within=layer(shapely.box(-2100, 900, -1300, 1400)))
+
+
 def test_a_legacy_site_in_the_setback_is_left_out(tmp_path, either):
     path = write_raster(tmp_path / "lake.tif", np.ones((9, 9), "uint8"))
     old = layer(shapely.multipoints([(20, 450), (450, 450)])).explode(ignore_index=True)
