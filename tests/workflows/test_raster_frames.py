@@ -10,6 +10,7 @@ import pyogrio
 import pyproj
 import pytest
 import rasterio
+import rasterio.shutil
 import shapely
 from rasterio.transform import Affine
 from scipy import stats
@@ -140,7 +141,11 @@ def test_sites_do_not_depend_on_how_the_file_is_stored(tmp_path, either, monkeyp
         write_raster(tmp_path / "esri.bil", values, nodata=0, driver="EHdr"),
         write_raster(tmp_path / "tiles.gpkg", gaps.astype("float32"), driver="GPKG"),
         masked,
+        write_raster(tmp_path / "alpha.tif", [values, (values > 0) * np.uint8(255)], alpha="YES"),
     ]
+    for name, driver in {"virtual.vrt": "VRT", "grid.nc": "netCDF"}.items():
+        rasterio.shutil.copy(tmp_path / "nan.tif", tmp_path / name, driver=driver)
+        paths.append(tmp_path / name)
     first = gs.draw(write_raster(tmp_path / "plain.tif", values, nodata=0), design, seed=3)
     monkeypatch.setattr("geosample.frame.raster._WINDOW_ROWS", 8)
     monkeypatch.setattr("geosample.frame.raster._WINDOW_CELLS", 64)
@@ -176,6 +181,29 @@ def test_cells_have_their_true_areas(tmp_path, windows, crs, transform):
     assert sample.extent["extent"].tolist() == pytest.approx(wanted, rel=1e-5)
     row, column = cells_of(sample.sites, transform)
     assert (values[row.astype(int), column.astype(int)] == sample.sites["value"]).all()
+
+
+@pytest.mark.parametrize("west", [-180, 0])
+def test_a_raster_of_the_globe_has_the_area_of_the_earth(tmp_path, windows, west):
+    """Its first and last rows are centered on the poles. WGS 84 has 510,065,622 km2."""
+    values, transform = (
+        np.tile(np.arange(1, 181, dtype="uint8"), (91, 1)),
+        Affine(2, 0, west, 0, -2, 91),
+    )
+    path = write_raster(tmp_path / "a.tif", values, crs=4326, transform=transform)
+    sites = gs.draw(path, 20, seed=1).sites
+    assert sites["weight"].sum() == pytest.approx(510_065_622)
+    assert ((sites.geometry.x - west) // 2 + 1).tolist() == sites["value"].tolist()
+
+
+def test_one_raster_of_several_in_a_file_is_chosen_by_layer(tmp_path):
+    path = tmp_path / "a.gpkg"
+    for name, height in {"north": 2, "south": 3}.items():
+        options = {"driver": "GPKG", "RASTER_TABLE": name, "APPEND_SUBDATASET": "YES"}
+        write_raster(path, np.ones((height, 4), "float32"), **options)
+    assert area(path, layer="south") == pytest.approx(0.12)
+    with pytest.raises(FrameError, match="holds the rasters 'north', 'south'"):
+        area(path)
 
 
 def test_sites_in_a_cell_of_degrees_are_uniform_by_true_area(tmp_path, windows):
