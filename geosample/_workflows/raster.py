@@ -29,7 +29,7 @@ def raster_for_design(
     cells = held_cells(raster, FEW_CELLS)
     if cells is None and keep_frame:
         raise FrameError(
-            f"{raster.name} has over {FEW_CELLS:,} cells with data, too many for a record. Leave "
+            f"{raster.name} has too many cells for a record to hold. Leave "
             f"out {setting('keep_frame')}: maps show a sketch of it, and extend reads the raster."
         )
     return RasterFrame(raster) if cells is None else cells

@@ -87,6 +87,12 @@ class CellGrid:
         """How the raster is measured."""
         return Ruler.fit(self.earth, extreme_boxes(np.tile(self.outline, 2)), 2)
 
+    @property
+    def vertices(self) -> float:
+        """About how many vertices a cell has, once the ruler has carried it to the plane."""
+        edges = np.linalg.norm(self.steps, axis=1) / self.ruler.longest_edge(2)
+        return 4.0 if self.ruler.planar else float(2 * np.ceil(edges).sum())
+
     def cell_meters(self, row: float, column: float) -> Floats:
         """Return the meters of one column's step and of one row's, at a place."""
         row = min(max(row, 0.5), self.height - 0.5)

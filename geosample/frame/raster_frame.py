@@ -30,6 +30,9 @@ NULL = "(null)"
 FEW_CELLS = 50_000
 #: The most cells that are held, for what cannot work by windows.
 MOST_CELLS = 1_000_000
+#: Cells that are measured on the ellipsoid get many vertices. Fewer are held if they would average
+#: more than the first number, or have more than the second in all. These too move sites.
+_USUAL_VERTICES, _MOST_VERTICES = 100, 20_000_000
 
 
 class RasterFrame(Batches):
@@ -100,7 +103,7 @@ def held_cells(raster: Raster, most: int) -> gpd.GeoDataFrame | None:
     cells: list[Ints] = []
     stored: list[list[np.ndarray]] = []
     known: list[list[np.ndarray]] = []
-    count = 0
+    count, most = 0, _lowered(raster, most)
     for tile in raster.tiles(f"Reading {raster.name}"):
         row, column = np.nonzero(tile.inside)
         if (count := count + len(row)) > most:
@@ -117,6 +120,10 @@ def held_cells(raster: Raster, most: int) -> gpd.GeoDataFrame | None:
     shapes = raster.grid.shapes(*np.divmod(numbers, raster.grid.width))
     frame = gpd.GeoDataFrame(table, geometry=shapes, crs=raster.grid.crs)
     return frame.set_axis(pd.Index(numbers)).sort_index()
+
+
+def _lowered(raster: Raster, most: int) -> int:
+    return min(most, int(min(most * _USUAL_VERTICES, _MOST_VERTICES) / raster.grid.vertices))
 
 
 def all_cells(raster: Raster, purpose: str = "This") -> gpd.GeoDataFrame:
@@ -140,7 +147,8 @@ def cell_shapes(raster: Raster, tile: Tile, row: Ints, column: Ints) -> Objects:
 def too_large(raster: Raster, purpose: str, most: int) -> FrameError:
     """Make the error for a raster whose cells cannot all be held."""
     return FrameError(
-        f"{purpose} needs every cell in memory, and {raster.name} has over {most:,} with data. "
+        f"{purpose} needs every cell in memory, and {raster.name} has over "
+        f"{_lowered(raster, most):,} with data. "
         f"Keep fewer with {setting('where', ...)}, or clip the raster or give it larger cells in "
         "a GIS. The usual draw, by the method grts, takes a raster of any size."
     )

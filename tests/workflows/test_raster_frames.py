@@ -184,7 +184,7 @@ def test_cells_have_their_true_areas(tmp_path, windows, crs, transform):
 
 
 @pytest.mark.parametrize("west", [-180, 0])
-def test_a_raster_of_the_globe_has_the_area_of_the_earth(tmp_path, windows, west):
+def test_a_raster_of_the_globe_has_the_area_of_the_earth(tmp_path, west):
     """Its first and last rows are centered on the poles. WGS 84 has 510,065,622 km2."""
     values, transform = (
         np.tile(np.arange(1, 181, dtype="uint8"), (91, 1)),

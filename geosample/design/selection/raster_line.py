@@ -250,8 +250,13 @@ class RasterLine(Line):
     def _points_in(self, cells: Ints, keys: Bits) -> Floats:
         """Place a point in each cell, uniformly by true area."""
         ruler = self.plan.prepared.reading.ruler
-        flat = ruler.flatten(self._shapes(cells))
-        return ruler.from_plane(in_polygons(flat, shapely.bounds(flat), keys))
+        shapes, points = self._shapes(cells), np.empty((len(cells), 2))
+        step = max(int(_AT_ONCE / self.raster.grid.vertices), 1)
+        for first in range(0, len(cells), step):
+            some = slice(first, first + step)
+            flat = ruler.flatten(shapes[some])
+            points[some] = in_polygons(flat, shapely.bounds(flat), keys[some])
+        return ruler.from_plane(points)
 
     def _cells_near(self, xy: Floats) -> tuple[Ints, Ints]:
         """Return the drawable cells nearest to a point, and their groups."""
