@@ -170,6 +170,7 @@ def test_sites_do_not_depend_on_how_the_file_is_stored(tmp_path, either, monkeyp
 )
 def test_cells_have_their_true_areas(tmp_path, windows, crs, transform):
     values = patches(6, 9)
+    values[:4, :4] = values[:4, :4].clip(1)  # a full tile is summed in a way of its own
     path = write_raster(tmp_path / "a.tif", values, nodata=0, crs=crs, transform=transform)
     sample = gs.draw(path, gs.Design(12, stratum="value"), seed=1)
     row, column = np.indices(values.shape).reshape(2, -1)
