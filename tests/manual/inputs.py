@@ -8,9 +8,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from rasterio.transform import Affine
 
 import geosample as gs
 from tests.design.derive.test_subsamples import mid_coast
+from tests.rasters import write_raster
 
 VARIABLES = ("chla", "depth", "nitrate", "discharge", "density")
 
@@ -51,6 +53,15 @@ def _roads():
     west, south, east, north = streams.total_bounds
     lines = [shapely.LineString([(x, south), (x, north)]) for x in np.arange(west, east, 2000)]
     return gpd.GeoDataFrame(geometry=lines, crs=streams.crs)
+
+
+def _habitat(path):
+    """Write three classes in bands across the streams."""
+    streams = gs.datasets.streams()
+    west, south, east, north = streams.total_bounds
+    values = (np.indices((300, 300)).sum(axis=0) // 50 % 3 + 1).astype("uint8")
+    cells = Affine((east - west) / 300, 0, west, 0, (south - north) / 300, north)
+    write_raster(path, values, transform=cells, crs=streams.crs.to_wkt())
 
 
 def _counties():
@@ -198,6 +209,8 @@ def supply(name):
             layer="NHDFlowline",
             TARGET_ARCGIS_VERSION="ARCGIS_PRO_3_2_OR_LATER",
         )
+    elif name == "habitat.tif":
+        _habitat(name)
     elif name == "regions":
         Path(name).mkdir()
         for part in range(3):
