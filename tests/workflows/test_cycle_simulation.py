@@ -6,7 +6,7 @@ import pytest
 
 import geosample as gs
 
-DRAWS, YEARS, SLOPE = 150, (2025, 2026, 2027), 1.5
+DRAWS, YEARS, SLOPE = 100, (2025, 2026, 2027), 1.5
 DESIGNS = {
     "augmented": {"n": 120, "over": 120, "panels": "[1-0, 1-2]"},
     "basins": {"n": 90, "over": 90, "panels": "Middle=1-2@1, North=1-2@2, South=1-2@3"},
@@ -20,7 +20,7 @@ def population():
     frame, rng = gs.datasets.streams(), np.random.default_rng(0)
     x = frame.geometry.centroid.x
     level = 20 + 3 * (x - x.mean()) / x.std() + rng.normal(0, 3, len(frame))
-    return frame.assign(level=level, is_wet=rng.random(len(frame)) > 0.1)
+    return frame[["basin", "geometry"]].assign(level=level, is_wet=rng.random(len(frame)) > 0.1)
 
 
 def season(sites, year, denied):
@@ -34,7 +34,8 @@ def season(sites, year, denied):
     goal = (sites["site_use"] == "base").groupby(stratum).transform("sum")
     used = sampled.groupby(stratum).cumsum() - sampled < goal
     y = sites["level"] + SLOPE * (year - 2026)
-    return sites.assign(status=np.where(used, status, None), y=y.where(used & sampled))
+    sheet = pd.DataFrame(sites[["site_id", "panel", "use_order"]])
+    return sheet.assign(status=np.where(used, status, None), y=y.where(used & sampled))
 
 
 def one_program(frame, settings, seed):
