@@ -22,8 +22,10 @@ from qgis.gui import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QWidget
 
-from . import enums
+from . import enums, files
 from .values import plain
+
+_OF_RECORDS = (files.SITES, "strata", "frame")
 
 
 def _kind(dialog: Any) -> Any:
@@ -38,6 +40,13 @@ def _held(box: Any) -> Any:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.addWidget(box)
     return holder
+
+
+def _may_be_frame(layer: Any) -> bool:
+    """Pass over the layers of a record, one of which is often the active layer."""
+    if not isinstance(layer, QgsVectorLayer):
+        return isinstance(layer, QgsRasterLayer)
+    return layer.isSpatial() and files.parts_of(layer).get("layerName") not in _OF_RECORDS
 
 
 class _Widget:
@@ -64,10 +73,10 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         layers = sip.cast(self._box.findChild(QComboBox), QgsMapLayerComboBox)
         layers.setFilters(layers.filters() | enums.RASTER_FILTER)
         self._box.setWidgetContext(self.widgetContext())
-        active = self.widgetContext().activeLayer()
-        is_needed = not self.parameterDefinition().flags() & enums.OPTIONAL
-        if is_needed and isinstance(active, QgsVectorLayer) and active.isSpatial():
-            self._box.setLayer(active)
+        if not self.parameterDefinition().flags() & enums.OPTIONAL:
+            offered = [self.widgetContext().activeLayer(), *files.project_layers()]
+            if (likely := next(filter(_may_be_frame, offered), None)) is not None:
+                self._box.setLayer(likely)
         self._box.setToolTip(self.parameterDefinition().toolTip())
         self._box.valueChanged.connect(self._changed)
         return _held(self._box)
