@@ -81,7 +81,7 @@ def _formats(row: Described) -> list[str]:
 
 def _usual(row: Described, formats: list[str]) -> Any:
     name, first = row["name"].upper(), formats[0]
-    label = _label(first, formats) if row["name"] == "output" else label_of(row)
+    label = f"{label_of(row)}: {_label(first, formats)}"  # by whose start messages name it
     # Where geosample would choose a name, it would write in a folder that the user never sees.
     needed = bool(row["required"] or row["default"] or row["default_rule"])
     if first not in (".gpkg", ".csv"):
@@ -114,7 +114,7 @@ def _beside(row: Described, formats: list[str]) -> Iterator[tuple[str, str, list
 def _label(suffix: str, formats: list[str]) -> str:
     is_sample = {".gpx", ".qgz"} <= set(formats)
     if is_sample and suffix == ".gpkg":
-        return "Record of the survey (.gpkg): save it, and keep it"
+        return "Record of the survey (.gpkg), to save and keep"
     kind = "Field sheet" if is_sample and suffix == ".xlsx" else FORMATS.get(suffix, "File")
     return f"{kind} ({suffix})"
 

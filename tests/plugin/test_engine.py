@@ -187,3 +187,23 @@ def test_on_windows_the_tree_is_killed_before_its_root(monkeypatch):
     assert [call[0] for call in calls.mock_calls][1:] == ["run", "child.kill", "child.wait"]
     program, *options = calls.run.call_args[0][0]
     assert (Path(program).name, options) == ("taskkill.exe", ["/F", "/T", "/PID", "42"])
+
+
+def test_geosample_stops_once_its_run_file_is_gone(tmp_path):
+    frame = gs.datasets.path("synthetic_streams.gpkg")
+    command = [
+        sys.executable,
+        "-m",
+        "geosample",
+        "draw",
+        frame,
+        "-n",
+        "5",
+        "-o",
+        "a.gpkg",
+        "--json",
+    ]
+    variables = environment.child_environment() | {"GEOSAMPLE_RUN_FILE": str(tmp_path / "gone")}
+    done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True)
+    assert done.returncode != 0
+    assert (done.stdout, done.stderr, list(tmp_path.iterdir())) == (b"", b"", [])
