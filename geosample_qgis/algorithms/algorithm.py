@@ -19,9 +19,10 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QApplication
 
+from .. import compat
 from ..engine import Cancelled, Event, Failed, Result, description, label_of, title_of
 from ..engine.commands import Described, settings_of
-from . import enums, main_thread, notices, tables, values
+from . import main_thread, notices, tables, values
 from .job import Job
 from .parameters import fields_of, help_of, is_advanced, parameters_for
 
@@ -63,7 +64,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def flags(self) -> Any:
         flags = super().flags()
-        return flags if self.command["settings"] else flags | enums.NOT_IN_TOOLBOX
+        return flags if self.command["settings"] else flags | compat.NOT_IN_TOOLBOX
 
     def shortDescription(self) -> str:
         return str(self.command["summary"])
@@ -102,7 +103,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """Check only that what is required is there. QGIS refuses files that geosample reads."""
         for definition in self.parameterDefinitions():
             is_given = values.plain(parameters.get(definition.name()), context) is not None
-            if not is_given and not definition.flags() & enums.OPTIONAL:
+            if not is_given and not definition.flags() & compat.OPTIONAL:
                 return False, f"Fill in “{definition.description()}” ({definition.name()})."
         return True, ""
 

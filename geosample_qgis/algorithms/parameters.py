@@ -23,9 +23,9 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from .. import compat
 from ..engine import label_of
 from ..engine.commands import Described, settings_of
-from . import enums
 from .destinations import destinations_for
 
 #: The options of a switch that can also be left unset, in the order of False and True.
@@ -39,7 +39,7 @@ class Choice(QgsProcessingParameterEnum):
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
         """Refuse only the lack of a value that is required."""
-        return value not in (None, "", []) or bool(self.flags() & enums.OPTIONAL)
+        return value not in (None, "", []) or bool(self.flags() & compat.OPTIONAL)
 
 
 def name_of(row: Described) -> str:
@@ -63,9 +63,9 @@ def parameters_for(command: Described) -> Iterator[Any]:
             parameter = _parameter(field, command)
             parameter.setHelp(help_of(field))
             if not field["required"]:
-                parameter.setFlags(parameter.flags() | enums.OPTIONAL)
+                parameter.setFlags(parameter.flags() | compat.OPTIONAL)
             if is_advanced(field):
-                parameter.setFlags(parameter.flags() | enums.ADVANCED)
+                parameter.setFlags(parameter.flags() | compat.ADVANCED)
             yield parameter
     yield from destinations_for(command)
 
@@ -147,15 +147,15 @@ def _parameter(row: Described, command: Described) -> Any:
 def _input(row: Described, name: str, label: str) -> Any:
     if not holds_layers(row):
         if row["many"]:
-            return QgsProcessingParameterMultipleLayers(name, label, enums.ANY_FILE)
+            return QgsProcessingParameterMultipleLayers(name, label, compat.ANY_FILE)
         filters = [_FILE_FILTERS.get(row["content"]), "All files (*.*)"]
         return QgsProcessingParameterFile(name, label, fileFilter=";;".join(filter(None, filters)))
-    kind = enums.ANY_GEOMETRY if row["content"] in ("frame", "layer") else enums.ANY_TABLE
+    kind = compat.ANY_GEOMETRY if row["content"] in ("frame", "layer") else compat.ANY_TABLE
     if row["many"] and row["content"] != "frame":
         return QgsProcessingParameterMultipleLayers(name, label, kind)
     is_frame = row["content"] == "frame"  # which may be a plain list with coordinates
     parameter = QgsProcessingParameterFeatureSource(
-        name, label, [enums.ANY_TABLE if is_frame else kind]
+        name, label, [compat.ANY_TABLE if is_frame else kind]
     )
     if row.get("takes_raster"):
         _use_widget(parameter, "FrameWidget")
@@ -189,11 +189,11 @@ def _number(row: Described, name: str, label: str) -> Any:
     if row["unit"] == "meters" and not whole:
         # With a parent layer, QGIS would give the distance in that layer's degrees or feet.
         parameter = QgsProcessingParameterDistance(name, label)
-        parameter.setDefaultUnit(enums.METERS)
+        parameter.setDefaultUnit(compat.METERS)
         _use_widget(parameter, "DistanceWidget")
     else:
         parameter = QgsProcessingParameterNumber(
-            name, label, enums.INTEGER if whole else enums.DOUBLE
+            name, label, compat.INTEGER if whole else compat.DOUBLE
         )
     least, most = (0, 1) if row["kind"] == "share" else (row["minimum"], row["maximum"])
     if least is not None or whole or row["unit"] == "meters":

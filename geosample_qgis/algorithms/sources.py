@@ -18,9 +18,10 @@ from qgis.core import (
     QgsVectorLayerFeatureSource,
 )
 
+from .. import compat
 from ..engine import Failed, label_of
 from ..engine.commands import Described
-from . import enums, files
+from . import files
 from .parameters import holds_layers
 from .values import plain
 
@@ -61,7 +62,7 @@ class Source:
         self.added = [
             field.name()
             for at, field in enumerate(self.fields)
-            if self.fields.fieldOrigin(at) in (enums.FROM_JOIN, enums.FROM_EXPRESSION)
+            if self.fields.fieldOrigin(at) in (compat.FROM_JOIN, compat.FROM_EXPRESSION)
             and not field.name().startswith("auxiliary_storage_")
         ]
         #: The feature ID, which QGIS shows as a field and GDAL does not.

@@ -22,7 +22,8 @@ from qgis.gui import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QWidget
 
-from . import enums, files
+from .. import compat
+from . import files
 from .values import plain
 
 _OF_RECORDS = (files.SITES, "strata", "frame")
@@ -71,9 +72,9 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
     def createWidget(self) -> Any:
         self._box = QgsProcessingMapLayerComboBox(self.parameterDefinition(), self.type())
         layers = sip.cast(self._box.findChild(QComboBox), QgsMapLayerComboBox)
-        layers.setFilters(layers.filters() | enums.RASTER_FILTER)
+        layers.setFilters(layers.filters() | compat.RASTER_FILTER)
         self._box.setWidgetContext(self.widgetContext())
-        if not self.parameterDefinition().flags() & enums.OPTIONAL:
+        if not self.parameterDefinition().flags() & compat.OPTIONAL:
             offered = [self.widgetContext().activeLayer(), *files.project_layers()]
             if (likely := next(filter(_may_be_frame, offered), None)) is not None:
                 self._box.setLayer(likely)
@@ -218,7 +219,7 @@ def _of_layer(layer: Any) -> tuple[list[str], bool]:
         return (["value"] if isinstance(layer, QgsRasterLayer) else []), False
     keys = layer.primaryKeyAttributes() if layer.providerType() == "ogr" else []
     names = [name for at, name in enumerate(layer.fields().names()) if at not in keys]
-    return names, layer.geometryType() == enums.LINES
+    return names, layer.geometryType() == compat.LINES
 
 
 class FrameWidget(_Widget):

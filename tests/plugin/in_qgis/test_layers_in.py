@@ -7,9 +7,13 @@ from pathlib import Path
 
 import processing
 import pytest
+from geosample_qgis.algorithms import loading, open_layers
+from geosample_qgis.algorithms.copies import write_copy
+from geosample_qgis.algorithms.sources import Source
 from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsFeature,
     QgsFeatureRequest,
     QgsField,
     QgsProcessingException,
@@ -342,3 +346,28 @@ def test_a_table_of_results_is_passed_by_path(record, opened, tmp_path, kind):
     log = run("weights", SITES=str(record), RESULTS=[table], OUTPUT=str(tmp_path / "w.gpkg"))
     assert str(file) in log.command
     assert [site["TP"] for site in sites_in(tmp_path / "w.gpkg")] == list(range(8))
+
+
+def test_a_copy_heeds_processings_limit_and_filter(opened, project, tmp_path):
+    table = opened("None?field=site:string&field=fid:integer", provider="memory")
+    for at in range(5):
+        feature = QgsFeature(table.fields())
+        feature.setAttributes([f"00{at}é", 1])
+        table.dataProvider().addFeature(feature)
+    chosen, kept = QgsProcessingFeatureSourceDefinition(table.id(), False, 2), ["000é", "001é"]
+    if hasattr(chosen, "filterExpression"):
+        chosen.filterExpression, kept = "site > '002'", ["002é", "003é"]
+    write_copy(Source(table, chosen), tmp_path / "copy.csv", lambda: False)
+    lines = (tmp_path / "copy.csv").read_text("utf-8").split()
+    assert lines == ["site,fid", *(f"{site},1" for site in kept)]
+
+
+def test_an_open_table_shows_the_file_that_replaces_it(project, tmp_path):
+    (file := tmp_path / "table.csv").write_text("a,b\n1,2\n")
+    (table,) = loading.load([file])
+    released = open_layers.release([file])
+    assert not table.isValid()
+    file.write_text("a,c\n3,4\n5,6\n")
+    open_layers.restore(released, replaced=True)
+    assert [row["c"] for row in table.getFeatures()] == [4, 6]
+    assert loading.load([file]) == []
