@@ -15,6 +15,7 @@ import geopandas as gpd
 from geosample._core.cluster import connect
 from geosample._core.hand_picked import drawn_only
 from geosample._core.keyed_random import settle_seed
+from geosample._core.option_checks import switch
 from geosample._core.table_history import sources
 from geosample._workflows.adopt import extend_adopted, open_sample
 from geosample._workflows.commands.shared import FRAME_READING
@@ -87,6 +88,7 @@ def draw(
     seed: int | None = None,
     legacy: gpd.GeoDataFrame | Sample | str | os.PathLike[str] | None = None,
     revisit: float | None = None,
+    keep_ids: bool = False,
     access: gpd.GeoDataFrame | str | os.PathLike[str] | None = None,
     layer: str | None = None,
     where: str | None = None,
@@ -118,6 +120,8 @@ def draw(
     revisit
         The share of each stratum's sites, such as 0.5, to take from the earlier survey that
         `legacy` gives whole. They are picked at random so that this design's weights hold.
+    keep_ids
+        Whether the legacy sites keep their IDs and panels. New sites are numbered after theirs.
     access
         Roads or bridges. Sites are then drawn from the places where those meet the streams.
     layer, where, crs
@@ -153,6 +157,7 @@ def draw(
         seed=seed,
         legacy=legacy,
         revisit=revisit,
+        keep_ids=switch("keep_ids", keep_ids),
         access=access,
         client=client,
     )
@@ -166,6 +171,7 @@ def _draw(
     seed: int | None = None,
     legacy: Any = None,
     revisit: float | None = None,
+    keep_ids: bool = False,
     access: Any = None,
     client: Any = None,
     keep_frame: bool | None = None,
@@ -181,7 +187,15 @@ def _draw(
         legacy, excluded = without_excluded(legacy, preparation, opened.preparer)
         inputs = (*opened.inputs, *_inputs(legacy, access))
         sample = pipeline.draw(
-            frame, design, seed, legacy, access, inputs, record=record, revisit=revisit
+            frame,
+            design,
+            seed,
+            legacy,
+            access,
+            inputs,
+            record=record,
+            revisit=revisit,
+            keep_ids=keep_ids,
         )
         if sketch := sketch_of(frame, design):
             sample = replace(sample, _provenance=replace(sample._provenance, sketch=sketch))
@@ -339,7 +353,7 @@ def run_draw(given: Given) -> Outcome:
     """Draw a sample by a design file, by settings, or by both."""
     design = design_from(given.design, stated_design(given))
     paths = given.outputs()
-    others = given.only("seed", "legacy", "revisit", "access", "keep_frame")
+    others = given.only("seed", "legacy", "revisit", "keep_ids", "access", "keep_frame")
     with connect(given.scheduler) as client:
         sample = _draw(given.frame, design, given.only(*FRAME_READING), client=client, **others)
     remarks = ledger_said(sample._provenance.preparation, sample.units)

@@ -18,6 +18,7 @@ from geosample.design.derive.legacy_checks import check_legacy
 from geosample.design.derive.revisit import check_share, choose_revisits
 from geosample.design.derive.subset import with_count_factor
 from geosample.design.methods import method_of
+from geosample.design.prepare.kept_identity import keeping_identity
 from geosample.design.prepare.legacy_input import UNCHECKED, Legacy, read_legacy
 from geosample.design.prepare.margins import note_on_counts, settled_counts
 from geosample.design.prepare.stream_inputs import DrawInputs
@@ -150,8 +151,10 @@ def draw(
     *,
     record: Sample | None = None,
     revisit: float | None = None,
+    keep_ids: bool = False,
 ) -> Sample:
     """Draw a sample. `record` is the earlier sample whose sites `old_sites` are, if it is known."""
+    once_used = [] if record is None else record._every_site()[col.SITE_ID].astype(str).tolist()
     if record is not None and record._provenance.adoption:
         record = None  # it vouches for no more than its table does
     seed = settle_seed(seed)
@@ -161,6 +164,8 @@ def draw(
         share = check_share(revisit, old_sites)
         setup = Setup.of(frame, asked, Legacy(), access)
         setup = _with_revisits(setup, seed, old_sites, record, share)
+    if keep_ids:
+        setup = replace(setup, legacy=keeping_identity(setup.legacy, old_sites, asked, once_used))
     request = setup.request(seed)
     selected = select_sites(request)
     if revisit is None and setup.legacy.names:

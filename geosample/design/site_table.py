@@ -32,7 +32,7 @@ def site_table(
     last = slice(selected.last_round, None)
     places, ruler = selected.places[last], prepared.reading.ruler
     attributes = prepared.batches.take(places.row)
-    all_ids = _site_ids(design, selected)
+    all_ids = _site_ids(design, selected, legacy)
     columns = _identity_columns(design, selected, attributes, all_ids=all_ids, legacy=legacy)
     columns |= {name: values[last] for name, values in selected.columns.items()}
     columns |= _weight_columns(
@@ -58,11 +58,16 @@ def site_table(
     return sites, _naming_notes(renamed, all_ids[-1])
 
 
-def _site_ids(design: Design, selected: Selected) -> list[str]:
+def _site_ids(design: Design, selected: Selected, legacy: Legacy) -> list[str]:
     """Number the sites of all rounds, with digits enough for twice the planned base."""
     planned = total(design.n) * (design.secondary or 1) or int(selected.expected.sum())
     digits = max(3, len(str(2 * planned)))
-    return [f"{design.prefix}{number + 1:0{digits}}" for number in range(len(selected.roles))]
+    keeps = (selected.roles.use == col.LEGACY) & (legacy.last_number is not None)
+    numbers = (legacy.last_number or 0) + np.cumsum(~keeps)
+    ids = [f"{design.prefix}{number:0{digits}}" for number in numbers.tolist()]
+    for row in np.flatnonzero(keeps).tolist():
+        ids[row] = legacy.names[selected.roles.index[row]]
+    return ids
 
 
 def _identity_columns(

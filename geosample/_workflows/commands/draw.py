@@ -38,6 +38,15 @@ REVISIT = Setting(
     applies_with="legacy",
     group=SELECTION,
 )
+KEEP_IDS = Setting(
+    "keep_ids",
+    "switch",
+    "Let the legacy sites keep their IDs and panels.",
+    details="New sites are numbered after the earlier survey's, so that no ID is used twice.",
+    default=False,
+    applies_with="legacy",
+    group=SELECTION,
+)
 ACCESS = Setting(
     "access",
     "input",
@@ -73,6 +82,7 @@ DRAW = Command(
         shared.FRAMES,
         *WHOLE_DESIGN,
         REVISIT,
+        KEEP_IDS,
         shared.HAND_PICKED.but(group=REVISIT.group),
         shared.SEED,
         *shared.FRAME_READING,

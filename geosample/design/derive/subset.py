@@ -120,6 +120,7 @@ def next_ids(sample: Sample, count: int, *, edition: int = 1) -> list[str]:
         ids = ids[ids.str.startswith(prefix)]
     numbers = [text for name in ids if (text := name.removeprefix(prefix)).isdecimal()]
     last, digits = max([len(ids), *map(int, numbers)]), min(map(len, numbers), default=3)
+    last = max(last, sample._provenance.legacy.last_number or 0)
     return [f"{prefix}{last + 1 + turn:0{digits}}" for turn in range(count)]
 
 

@@ -54,6 +54,10 @@ class Legacy:
     revisit: float | None = None
     #: Whether they are known to be a sample of the design.
     checked: bool = False
+    #: If they keep their IDs, the highest number that the earlier survey gave to a site.
+    last_number: int | None = None
+    #: The panels that they keep, if they do.
+    panels: tuple[int, ...] = ()
 
     def added_to(self, batches: Batches) -> Batches:
         """Return the frame with the unlisted units at its end."""

@@ -12,6 +12,7 @@ from geosample._core.arrays import Bits, Ints, Mask, ranks
 from geosample._core.keyed_random import derive_key, keyed, uniform
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.selection.balanced_panels import deal_by_category
+from geosample.design.selection.kept_panels import with_kept_panels
 from geosample.design.selection.line import Places
 from geosample.design.selection.replacements import apportionment_order
 from geosample.design.selection.request import Request
@@ -92,6 +93,7 @@ def with_panels(request: Request, selected: Selected) -> Selected:
                 f"{slots.sum():,} that one round of the panels takes, so some panels may be empty. "
                 f"{setting('n')} counts the sites of all panels together: raise it."
             )
+    panel = with_kept_panels(request, selected, panel, plans)
     notes += _notes_on_categories(request, places[base], panel[base])
     return _with_column(selected, col.PANEL, panel + 1, notes)
 

@@ -78,7 +78,10 @@ def _draw_entries(sample: Sample) -> dict[str, Any]:
     origin = sample._provenance
     return {
         "format_version": 2
-        if origin.adoption or origin.amendments or _has_newer_panels(sample.design)
+        if origin.adoption
+        or origin.amendments
+        or origin.legacy.last_number is not None
+        or _has_newer_panels(sample.design)
         else 1,
         "package_version": origin.version,
         "algorithm_version": origin.algorithm,
@@ -214,6 +217,8 @@ def _provenance(path: Path, values: Mapping[str, Any]) -> Provenance:
             spared=tuple(legacy.get("spared", ())),
             revisit=legacy.get("revisit"),
             checked=legacy.get("checked", False),
+            last_number=legacy.get("last_number"),
+            panels=tuple(legacy.get("panels", ())),
         ),
         version=values["package_version"],
         algorithm=values["algorithm_version"],
