@@ -44,6 +44,12 @@ def test_sheets_in_strict_order_roll_up_with_no_note_and_no_stray_column(rotatin
     assert evaluated["eval_wt"].to_numpy() == pytest.approx(evaluated["stratum"].map(each))
 
 
+def test_a_sheet_whose_headers_were_retyped_rolls_up_too(rotating):
+    sample, (first, *_) = rotating
+    retyped = first.rename(columns=lambda name: name.replace("_", " ").upper())
+    assert set(gs.join_results(sample, retyped).sites) - set(sample.sites) == {"TP"}
+
+
 def test_a_site_skipped_within_its_panel_is_still_noted(rotating):
     sample, (first, *others) = rotating
     skipped = first.assign(status=first["status"].mask(first.index == 0), tp=np.nan)

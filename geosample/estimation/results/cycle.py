@@ -75,6 +75,7 @@ def as_one_cycle(
     sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
 ) -> tuple[pd.DataFrame, list[Source]]:
     """Return the sites and their results, with the files of each period ready to be joined."""
+    sources = [_with_usual_headers(source, sites) for source in sources]
     sheets = [
         _sheet(place, source) for place, source in enumerate(sources) if _is_sheet(source, sites)
     ]
@@ -88,6 +89,25 @@ def as_one_cycle(
     if len(periods) < 2 or names_one_period:
         return sites, sources
     return _with_one_visit(sites, sources, periods, rules)
+
+
+def _with_usual_headers(source: Source, sites: pd.DataFrame) -> Source:
+    """Spell the design's columns of a sheet as they were written, if a crew has retyped them."""
+    table = source.table
+    if not isinstance(table, pd.DataFrame) or not table.columns.is_unique:
+        return source
+    if {col.PANEL, col.SECOND_VISIT}.isdisjoint(sites.columns):
+        return source
+    names = (col.SITE_ID, col.SITE_USE, col.PANEL, col.SECOND_VISIT, col.USE_ORDER)
+    if optional_column(table, col.USE_ORDER) is None:
+        return source
+    found = {
+        optional_column(table, name): name
+        for name in (*names, col.WEIGHT, col.DESIGN_WT, col.EVAL_WT)
+        if name not in table
+    }
+    found.pop(None, None)
+    return replace(source, table=table.rename(columns=found)) if found else source
 
 
 def _without_plan_of_visits(source: Source, sites: pd.DataFrame) -> Source:
