@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
@@ -43,7 +42,7 @@ class Usable:
     tile: Tile
     mask: Mask
     count: int
-    areas: Floats | float  # of all the tile's cells, or what broadcasts to them
+    area: Floats | float
     size: np.ndarray | None
     faults: dict[str, int]
 
@@ -62,16 +61,11 @@ class Usable:
                     "negative": int(np.count_nonzero(others < 0)),
                     "text": int(np.count_nonzero(~(others <= 0))),
                 }
-        count = int(np.count_nonzero(mask))
+        count, area = int(np.count_nonzero(mask)), raster.areas(tile)
+        if not isinstance(area, float):
+            area = _picked(np.broadcast_to(area, mask.shape), mask, count)
         sizes = None if sizes is None else _picked(sizes, mask, count)
-        return cls(tile, mask, count, areas=raster.areas(tile), size=sizes, faults=faults)
-
-    @functools.cached_property
-    def area(self) -> Floats | float:
-        """The square meters of each, or one number for all."""
-        if isinstance(self.areas, float):
-            return self.areas
-        return _picked(np.broadcast_to(self.areas, self.mask.shape), self.mask, self.count)
+        return cls(tile, mask, count, area=area, size=sizes, faults=faults)
 
     def classes(self, bands: Sequence[int]) -> tuple[np.ndarray, Floats]:
         """Code each cell's class, and list by code each band's stored number, or NaN for none."""
@@ -154,11 +148,9 @@ def tile_sums(raster: Raster, by: Sequence[str], size: str | None) -> TileSums:
 
 def _sums(usable: Usable, bands: list[int]) -> tuple[np.ndarray, ...]:
     """Return the codes that occur, with their stored numbers, cells, areas and sized areas."""
+    area, size = usable.area, usable.size
     if bands:
         codes, keys = usable.classes(bands)
-        by_row = np.shape(usable.areas) == (len(usable.mask), 1) and len(keys) <= 256
-        if by_row and usable.size is None and usable.count == usable.mask.size:
-            return _sums_by_row(codes.reshape(usable.mask.shape), keys, np.asarray(usable.areas))
         counts = _counts(codes)
         code = counts.nonzero()[0]
         keys, cells = keys[code], counts[code]
@@ -170,23 +162,11 @@ def _sums(usable: Usable, bands: list[int]) -> tuple[np.ndarray, ...]:
             return np.bincount(codes, values)[code]
         return np.asarray(values.sum(dtype=float, keepdims=True))
 
-    area, size = usable.area, usable.size
     if isinstance(area, float):
         areas = cells * area
         return code, keys, cells, areas, areas if size is None else total(size) * area
     areas = total(area)
     return code, keys, cells, areas, areas if size is None else total(size * area)
-
-
-def _sums_by_row(codes: np.ndarray, keys: Floats, areas: Floats) -> tuple[np.ndarray, ...]:
-    """Sum a full tile whose cells have one area in each row, by counting each row's codes."""
-    rows, top = len(codes), int(codes.max()) + 1
-    numbered = codes + np.arange(0, rows * top, top, dtype=np.min_scalar_type(rows * top))[:, None]
-    counts = np.bincount(numbered.ravel(), minlength=rows * top).reshape(rows, top)
-    cells = counts.sum(axis=0)
-    code = cells.nonzero()[0]
-    sums = (counts * areas).sum(axis=0)[code]
-    return code, keys[code], cells[code], sums, sums
 
 
 def _counts(codes: np.ndarray) -> Ints:
