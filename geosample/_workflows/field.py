@@ -12,7 +12,7 @@ from geosample._workflows.adopt import open_sample, open_with_frame, said_of_tab
 from geosample._workflows.commands.shared import FRAME_PART, SITE_LISTS, WHOLE_SAMPLE
 from geosample._workflows.given import Given
 from geosample._workflows.hand_picked import add_hand_picked
-from geosample._workflows.progress import note_amendments
+from geosample._workflows.progress import as_given, note_amendments
 from geosample._workflows.result import Outcome, Shown, rounded
 from geosample._workflows.results import with_results
 from geosample._workflows.sample_files import ListOptions, plan_sample
@@ -21,7 +21,6 @@ from geosample._workflows.statuses import with_words, words_of
 from geosample._workflows.weights import join_results
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.derive import adaptive_waves
-from geosample.design.derive.by_period import for_period
 from geosample.design.sample import Sample
 from geosample.errors import DesignError, FileError, counted, setting, warn
 from geosample.io.export.route import start_of
@@ -36,14 +35,12 @@ def run_export(given: Given) -> Outcome:
     sample = open_with_frame(given.record, **given.only("frame", *FRAME_PART))
     for path in given.hand_picked:
         sample = add_hand_picked(sample, path)
-    sample = with_results(with_words(sample, words_of(given)), given, given.record)
-    if "period" in given:
-        if whole := ending_in(paths, WHOLE_SAMPLE):
-            raise FileError(
-                f"{setting('period')} applies to lists and maps. For one period's {whole[0].name}, "
-                "use geosample panels."
-            )
-        sample = for_period(sample, given.period)
+    if "period" in given and (whole := ending_in(paths, WHOLE_SAMPLE)):
+        raise FileError(
+            f"{setting('period')} applies to lists and maps. For one period's {whole[0].name}, use "
+            "geosample panels."
+        )
+    sample = as_given(with_words(sample, words_of(given)), given)
     if given.to_visit or given.route_from:
         note_amendments(sample)
     strata = [str(value) for value in sample.sites.get(col.STRATUM, [])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,11 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Ints
-from geosample._core.columns import name_rows
+from geosample._core.columns import find_column, fold, name_rows
 from geosample._workflows.adopt import open_sample, said_of_table
 from geosample._workflows.given import Given
 from geosample._workflows.result import Outcome, Shown
-from geosample._workflows.results import Results, with_results
+from geosample._workflows.results import Results, joined_as_given
 from geosample._workflows.statuses import with_words, words_of
 from geosample._workflows.weights import join_results
 from geosample._workflows.writers import plan_files
@@ -41,7 +41,7 @@ from geosample.estimation.weighting.forecast import SAFE, likely_units, safe_uni
 from geosample.estimation.weighting.order_of_use import skipped_sites
 from geosample.estimation.weighting.turns import never_needed
 from geosample.frame.labels import label, natural_order
-from geosample.io.export.season import Season, is_one_period
+from geosample.io.export.season import Season, all_sites, has_statuses, is_one_period
 
 LEFT, LIKELY, AT_MOST = "replacements_left", "likely_more", "safe_more"
 _COUNTS = ("goal", "sampled", "ruled_out", "pending", "cleared", LEFT)
@@ -116,29 +116,62 @@ def progress(
         )
     words = {SAMPLED: sampled, NONTARGET: nontarget, NONRESPONSE: nonresponse}
     sample = with_words(sample, words | {CLEARED: cleared, UNEVALUATED: unevaluated})
-    sample = sample if results is None else join_results(sample, results)
-    return _progress(sample, period, "sites.gpkg")[0]
+    part = of_period(
+        sample, period, lambda each: each if results is None else join_results(each, results)
+    )
+    return _progress(sample, part, "sites.gpkg", has_results=results is not None)[0]
 
 
 def run_progress(given: Given) -> Outcome:
     """Show the season so far, and the next sites."""
     paths = given.outputs()
     sample = with_words(open_sample(given.record), words_of(given))
-    sample = with_results(sample, given, given.record)
-    found, templates = _progress(sample, given.period, str(given.record))
+    part = as_given(sample, given)
+    found, templates = _progress(sample, part, str(given.record), has_results=bool(given.results))
     totals = {name: found.table[name].sum() for name in _COUNTS}
     said: list[str | Shown] = [Shown(found.table, totals=totals), Shown(found.next_sites)]
     said += [*said_of_table(sample, given.record), *templates]
     return Outcome(found, said, plan_files("table", found.table, paths))
 
 
-def _progress(sample: Sample, period: object, name: str) -> tuple[Progress, list[str]]:
-    """Return the progress, and its messages with their settings marked."""
+def as_given(sample: Sample, given: Given) -> Sample:
+    """Return the sites of any period that a command names, with the statuses of its results."""
+
+    def join(sample: Sample) -> Sample:
+        sample, name = joined_as_given(sample, given, given.record, dates=())
+        if fold(name) == col.STATUS:
+            return sample
+        sites = sample.sites
+        return sample._with_sites(sites.assign(**{col.STATUS: sites[find_column(sites, name)]}))
+
+    return of_period(sample, given.period, join)
+
+
+def of_period(sample: Sample, period: object, join: Callable[[Sample], Sample]) -> Sample:
+    """Take a period's sites as `panels` does, and `join` their results.
+
+    The results may be those of all the panels, unless the program has changed over the years.
+    """
+    if period is None:
+        return join(sample)
+    if sample._provenance.amendments:
+        return join(for_period(sample, period))
+    return for_period(join(sample), period)
+
+
+def _progress(
+    sample: Sample, part: Sample, name: str, *, has_results: bool
+) -> tuple[Progress, list[str]]:
+    """Return the progress of a `part` of a sample, and its messages with their settings marked."""
     if method_of(sample.design).is_adaptive:
         raise DesignError(
             "An adaptive survey has no goal and no replacements. For its next cells, use adapt."
         )
-    part = sample if period is None else for_period(sample, period)
+    if has_results and not has_statuses(all_sites(part)):
+        warn(
+            "The results give no site a status. If their column of statuses has another name, "
+            f"give it as {setting('status', ...)}."
+        )
     note_amendments(part)
     season = Season.of(part)
     table = _table(part.sites, season)

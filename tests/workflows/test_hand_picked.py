@@ -120,7 +120,7 @@ def test_their_results_are_kept(surveys):
 
 def test_they_are_added_later_and_marked_in_every_file(surveys):
     STATIONS.to_csv("stations.csv", index=False)
-    Path("denied.csv").write_text("site_id,status\nweir 2,Denied\n", encoding="utf-8")
+    Path("denied.csv").write_text("site_id,status\nweir\xa02,Denied\n", encoding="utf-8")
     files = [f"c.{suffix}" for suffix in ("gpkg", "gpx", "xlsx", "kml", "svg", "qgz")]
     gs.run(
         "export",

@@ -233,3 +233,13 @@ def test_an_office_that_works_ahead_leaves_the_target_share_right():
     bias = np.mean(shares, axis=0) - (0.15 + 0.65 * 0.8)
     error = np.std(shares, axis=0) / np.sqrt(len(shares))
     assert (np.abs(bias) < 4 * error).tolist() == [True, False, False]
+
+
+def test_an_office_sheet_with_its_own_column(sample, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gs.write(sample, "sites.gpkg")
+    sheet(sample, "ccdc").rename(columns={"status": "Recon"}).to_csv("desk.csv", index=False)
+    sheet(sample, "sn").to_csv("field.csv", index=False)
+    assert "no site a status" in noted(gs.run, "progress", "sites.gpkg", results="desk.csv")[1]
+    found = gs.run("progress", "sites.gpkg", results=["desk.csv", "field.csv"], status="Recon")
+    assert numbers(found.value) == [4, 5, 6]

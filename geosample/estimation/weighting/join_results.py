@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -274,8 +275,8 @@ def _copied(old: pd.Series, new: pd.Series) -> Mask:
 
 
 def _plain(name: str) -> str:
-    """Undo what a spreadsheet or a typist does to an ID: letter case and leading zeros."""
-    return name.upper().lstrip("0")
+    """Undo what a spreadsheet or a typist does to an ID: case, spacing and leading zeros."""
+    return " ".join(unicodedata.normalize("NFC", name).split()).upper().lstrip("0")
 
 
 def _differs(old: pd.Series, new: pd.Series) -> Mask:
