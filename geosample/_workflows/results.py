@@ -42,6 +42,7 @@ from geosample.estimation.results.quality import quality_table, rules_applied
 from geosample.estimation.results.rules import Rules, Source
 from geosample.estimation.results.to_sites import joined_to_sites
 from geosample.estimation.results.to_visits import as_visits
+from geosample.estimation.table.status import has_outcomes
 from geosample.estimation.weighting.second_visits import with_visits_passed_on
 from geosample.io.export.site_list import without_additions
 from geosample.io.field.yearly_sheets import read_seasons
@@ -269,7 +270,7 @@ def joined_as_given(
         sites = cast(Sites, sample_behind(sites, given, path))
     if all(optional_column(source.table, rules.status) is None for source in sources):
         return joined(sites, sources, rules), rules.status
-    sources = [_with_usual_status(source, rules.status) for source in sources]
+    sources = [_with_usual_status(source, rules) for source in sources]
     sites = joined(sites, sources, replace(rules, status=col.STATUS))
     return _with_own_status(sites, rules.status), col.STATUS
 
@@ -282,10 +283,14 @@ def _refuse_idle_rules(given: Given) -> None:
         )
 
 
-def _with_usual_status(source: Source, status: str) -> Source:
-    """Give a sheet's column of outcomes the usual name, and any other of that name a suffix."""
+def _with_usual_status(source: Source, rules: Rules) -> Source:
+    """Give a sheet's column of outcomes the usual name, and any other of that name a suffix.
+
+    A sheet that lacks the named column keeps its own outcomes, as a crew's does beside an office's.
+    """
+    status = rules.status
     column, other = optional_column(source.table, status), optional_column(source.table, col.STATUS)
-    if column == other:
+    if column == other or (column is None and has_outcomes(source.table[other], rules.words)):
         return source
     table = source.table.rename(columns={other: f"{other}_1", column: col.STATUS})
     return replace(source, table=table)

@@ -8,6 +8,14 @@ from geosample._workflows.commands.command import Command
 
 _CHOOSING = "Choosing and dividing the sites"
 _STATUSES = shared.RESULTS.but(help="A sheet with statuses, from the office or the field.")
+_STATUS = Setting(
+    "status",
+    "column",
+    "The column of statuses.",
+    default="status",
+    columns_of="results",
+    group=shared.STATUS_WORDS,
+)
 _PERIOD = Setting(
     "period",
     "text",
@@ -86,6 +94,7 @@ EXPORT = Command(
         shared.FIELD_VARIABLE.but(group=COMMON),
         shared.MAP_FRAME,
         *shared.FRAME_PART,
+        _STATUS,
         *shared.STATUS_MEANINGS,
         *shared.RESULT_READING,
         *shared.TABLE_READING,
@@ -102,6 +111,7 @@ PROGRESS = Command(
         shared.RECORD,
         _STATUSES,
         _PERIOD,
+        _STATUS,
         *shared.STATUS_MEANINGS,
         *shared.RESULT_READING,
         *shared.TABLE_READING,
