@@ -1,0 +1,1 @@
+"""The survey panel, which leads from a frame to an assessment."""

@@ -1,0 +1,121 @@
+"""The steps that take parts out of a frame before the draw."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import QgsMapLayerProxyModel, QgsWkbTypes
+from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFormLayout, QVBoxLayout, QWidget
+
+from ..algorithms.sources import Near
+from . import widgets
+from .page import layer_id, layer_with
+
+_FILTER = QgsMapLayerProxyModel.Filter
+LINES, POLYGONS = QgsWkbTypes.GeometryType.LineGeometry, QgsWkbTypes.GeometryType.PolygonGeometry
+
+
+def layer_box(kinds: Any) -> Any:
+    """Make a list of the project's layers, with none chosen."""
+    box = widgets.narrow(QgsMapLayerComboBox())
+    box.setFilters(kinds)
+    box.setAllowEmptyLayer(True)
+    box.setLayer(None)
+    return box
+
+
+def _meters(about: str) -> QDoubleSpinBox:
+    box = QDoubleSpinBox()
+    box.setRange(0, 99_999)
+    box.setDecimals(1)
+    box.setSingleStep(10)
+    box.setSuffix(" m")
+    box.setToolTip(about)
+    return widgets.deaf_to_the_wheel(box)
+
+
+class Preparation(QgsCollapsibleGroupBoxBasic):
+    """A layer to keep within, any number to exclude, and the setbacks."""
+
+    changed = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__("Take out what cannot be sampled")
+        self.within = layer_box(_FILTER.PolygonLayer)
+        self.within.setToolTip("Keep only what lies in this layer's polygons.")
+        #: A layer and a distance for each exclusion. The last is always left empty.
+        self.exclusions: list[tuple[Any, QDoubleSpinBox]] = []
+        self._excluded = QWidget()
+        QVBoxLayout(self._excluded).setContentsMargins(0, 0, 0, 0)
+        self.setback = _meters("Take out all water this near to the shore.")
+        self.confluence_setback = _meters("Take out all stream this near to a confluence.")
+        self._form = QFormLayout(self)
+        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._form.addRow("Keep within", self.within)
+        self._form.addRow(widgets.Text("Exclude a layer, and all within a distance of it:"))
+        self._form.addRow(self._excluded)
+        self._form.addRow("Setback from the shore", self.setback)
+        self._form.addRow("Setback from confluences", self.confluence_setback)
+        self.within.layerChanged.connect(lambda _: self.changed.emit())
+        for box in (self.setback, self.confluence_setback):
+            box.valueChanged.connect(lambda _: self.changed.emit())
+
+    def _add_exclusion(self, layer: Any = None, meters: float = 0) -> None:
+        box, distance = layer_box(_FILTER.HasGeometry), _meters("All this near is taken out too.")
+        box.setLayer(layer)
+        distance.setValue(meters)
+        box.layerChanged.connect(lambda _: self._exclusion_changed())
+        distance.valueChanged.connect(lambda _: self.changed.emit())
+        self.exclusions.append((box, distance))
+        self._excluded.layout().addWidget(widgets.row(box, distance))
+
+    def _exclusion_changed(self) -> None:
+        if self.exclusions and self.exclusions[-1][0].currentLayer() is not None:
+            self._add_exclusion()
+        self.changed.emit()
+
+    def suit(self, layer: Any) -> None:
+        """Offer the setback that a frame can have: lines have confluences, and polygons a shore."""
+        shape = getattr(layer, "geometryType", lambda: None)()
+        for box, wanted in ((self.confluence_setback, LINES), (self.setback, POLYGONS)):
+            if shape != wanted:
+                box.setValue(0)
+            box.setEnabled(shape == wanted)
+
+    def _chosen(self) -> list[Near]:
+        pairs = ((box.currentLayer(), distance.value()) for box, distance in self.exclusions)
+        return [Near(layer, meters) for layer, meters in pairs if layer is not None]
+
+    def settings(self) -> dict[str, Any]:
+        """Return the steps that are chosen."""
+        steps = {
+            "within": self.within.currentLayer(),
+            "exclude": self._chosen(),
+            "setback": self.setback.value(),
+            "confluence_setback": self.confluence_setback.value(),
+        }
+        return {name: value for name, value in steps.items() if value not in (None, [], 0)}
+
+    def state(self) -> dict[str, Any]:
+        """Return the steps for a project to hold."""
+        return {
+            **self.settings(),
+            "within": layer_id(self.within.currentLayer()),
+            "exclude": [[layer_id(each.layer), each.meters] for each in self._chosen()],
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Show what `state` gave."""
+        self.within.setLayer(layer_with(state.get("within")))
+        while self.exclusions:
+            row = self.exclusions.pop()[0].parentWidget()
+            row.hide()
+            row.deleteLater()
+        for identity, meters in [*state.get("exclude", []), (None, 0)]:
+            self._add_exclusion(layer_with(identity), meters)
+        self.setback.setValue(state.get("setback", 0))
+        self.confluence_setback.setValue(state.get("confluence_setback", 0))
+        self.setCollapsed(not self.settings())

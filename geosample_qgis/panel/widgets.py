@@ -1,0 +1,203 @@
+"""Small widgets that fit a narrow dock, and the questions that the panel asks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import (
+    QAbstractItemView,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QMessageBox,
+    QPushButton,
+    QSizePolicy,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
+
+
+class Text(QLabel):
+    """Plain text that wraps, and that takes no room while it is empty."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)  # so that a long path does not widen the dock
+        self.setText(text)
+        if not text:
+            self.hide()
+
+    def say(self, text: str) -> None:
+        """Show a text, or nothing."""
+        self.setText(text)
+        self.setVisible(bool(text))
+
+
+class Problem(Text):
+    """An error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setStyleSheet("QLabel {background: #fde7e5; color: #7a1710; padding: 6px}")
+
+
+class Notes(Text):
+    """What geosample repaired, set aside or doubts."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setStyleSheet("QLabel {background: #fff5d6; color: #4d3b00; padding: 6px}")
+
+    def list(self, notes: Sequence[str]) -> None:
+        """Show each note once."""
+        self.say("\n\n".join(dict.fromkeys(notes)))
+
+
+class Table(QTableWidget):
+    """A table as tall as its rows, so that only the page scrolls."""
+
+    def __init__(self, *, most_rows: int = 25) -> None:
+        super().__init__()
+        self._most_rows = most_rows
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        self.setWordWrap(False)
+        self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setMinimumSectionSize(20)
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.horizontalScrollBar().rangeChanged.connect(lambda *_: self._fit())
+        self.hide()
+
+    def fill(
+        self, headings: Sequence[str], rows: Sequence[Sequence[Any]], *, wraps: bool = False
+    ) -> None:
+        """Show some rows, or nothing. If it `wraps`, the first column gives way to the rest."""
+        self.setRowCount(0)
+        self.setColumnCount(len(headings))
+        self.setHorizontalHeaderLabels(list(headings))
+        self.setRowCount(len(rows))
+        for place, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                self.put(place, column, cell)
+        if wraps:
+            self.setWordWrap(True)
+            self.verticalHeader().setDefaultSectionSize(2 * self.fontMetrics().height() + 6)
+            self.horizontalHeader().setStretchLastSection(False)
+            self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self._fit()
+        self.setVisible(bool(rows))
+
+    def put(self, place: int, column: int, cell: Any) -> None:
+        """Set one cell."""
+        item = QTableWidgetItem(written(cell))
+        item.setToolTip(written(cell))
+        if isinstance(cell, (int, float)):
+            item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.setItem(place, column, item)
+
+    def cells(self) -> list[list[str]]:
+        """Return the text of each cell."""
+        columns = range(self.columnCount())
+        return [[self.item(r, c).text() for c in columns] for r in range(self.rowCount())]
+
+    def _fit(self) -> None:
+        rows = min(self.rowCount(), self._most_rows) * self.verticalHeader().defaultSectionSize()
+        bar = self.horizontalScrollBar()
+        around = self.horizontalHeader().sizeHint().height() + 2 * self.frameWidth()
+        self.setFixedHeight(rows + around + (bar.sizeHint().height() if bar.maximum() else 0))
+
+
+def written(cell: Any) -> str:
+    """Write a cell, and a measured number to four figures."""
+    if isinstance(cell, float):
+        return f"{cell:,.0f}" if abs(cell) >= 1000 else f"{cell:.4g}"
+    return "" if cell is None else str(cell)
+
+
+def button(text: str, action: Callable[[], object], *, main: bool = False) -> QPushButton:
+    """Make a button. The main one of a page is bold."""
+    made = QPushButton(text)
+    made.clicked.connect(lambda: action())
+    font = made.font()
+    font.setBold(main)
+    made.setFont(font)
+    return made
+
+
+def link(text: str, action: Callable[[], object]) -> QLabel:
+    """Make a link to something that is seldom needed."""
+    made = QLabel(f'<a href="#">{text}</a>')
+    made.setTextInteractionFlags(Qt.TextInteractionFlag.TextBrowserInteraction)
+    made.linkActivated.connect(lambda _: action())
+    return made
+
+
+def heading(text: str) -> QLabel:
+    """Make the title of a part of a page."""
+    return QLabel(f"<b>{text}</b>")
+
+
+def row(*parts: QWidget) -> QWidget:
+    """Set widgets side by side."""
+    made = QWidget()
+    layout = QHBoxLayout(made)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for part in parts:
+        layout.addWidget(part)
+    return made
+
+
+def narrow(box: QComboBox) -> QComboBox:
+    """Keep a long name in a list from widening the dock."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(6)
+    box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return deaf_to_the_wheel(box)
+
+
+def agrees(parent: QWidget, question: str, yes: str) -> bool:
+    """Ask whether to go on."""
+    box = QMessageBox(QMessageBox.Icon.Question, "geosample", question, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    go_on = box.addButton(yes, QMessageBox.ButtonRole.AcceptRole)
+    box.addButton(QMessageBox.StandardButton.Cancel)
+    box.exec()
+    return bool(box.clickedButton() == go_on)
+
+
+def choose_files(parent: QWidget, title: str, folder: Path, kinds: str) -> list[Path]:
+    """Ask for any number of files."""
+    return [
+        Path(name) for name in QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)[0]
+    ]
+
+
+def choose_file(parent: QWidget, title: str, folder: Path, kinds: str) -> Path | None:
+    """Ask for one file."""
+    name = QFileDialog.getOpenFileName(parent, title, str(folder), kinds)[0]
+    return Path(name) if name else None
+
+
+def choose_folder(parent: QWidget, title: str, folder: Path) -> Path | None:
+    """Ask for a folder."""
+    name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+    return Path(name) if name else None
+
+
+def deaf_to_the_wheel(box: Any) -> Any:
+    """Keep a value from changing as the page is scrolled past it."""
+    box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    box.wheelEvent = lambda event: event.ignore()
+    return box
