@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDialog, QVBoxLayout
@@ -15,6 +15,7 @@ from qgis.PyQt.QtWidgets import QAction, QDialog, QVBoxLayout
 from .environment.request import is_first_offer, remember
 from .environment.state import setting
 from .environment.widget import SetupWidget, cancel_all
+from .panel.survey import remembered
 
 ICON = Path(__file__).with_name("icon.svg")
 MENU = "&geosample"
@@ -54,7 +55,13 @@ class Plugin:
         self.action.setToolTip("geosample: design a survey, and assess its results")
         self.iface.addToolBarIcon(self.action)
         self._add_to_menu("Set up…", self.show_setup)
-        if (is_first_offer() or setting(_OPEN_SETTING)) and _part("panel", "dock"):
+        QgsProject.instance().readProject.connect(self._show_survey)
+        if is_first_offer() or setting(_OPEN_SETTING) or remembered():
+            self.show_panel()
+
+    def _show_survey(self, *_: object) -> None:
+        """Open the panel with a project that has a survey, whose paths it keeps up to date."""
+        if remembered():
             self.show_panel()
 
     def _add_to_menu(self, text: str, show: Callable[[], Any]) -> Any:
@@ -95,6 +102,7 @@ class Plugin:
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
         if self.action is not None:
+            QgsProject.instance().readProject.disconnect(self._show_survey)
             self.iface.removeToolBarIcon(self.action)
         while self._actions:
             self.iface.removePluginMenu(MENU, action := self._actions.pop())
