@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from .dock import SurveyDock
 
 _NO_FILE = "An assessment sorts each indicator's results into classes, such as good, fair and poor."
-_UNDER_HEADING = re.compile(r"(?:In [^\n]*?, under |In )\[indicators\.([^\n]*?)\]:")
+_UNDER_HEADING = re.compile(
+    r"(?:Assessment file: )?(?:In [^\n]*?, under |In )\[indicators\.([^\n]*?)\]:"
+)
 
 
 class AssessmentPage(Page):
