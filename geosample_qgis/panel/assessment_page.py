@@ -17,7 +17,7 @@ from . import sites, widgets
 from .indicator_dialog import IndicatorDialog
 from .indicators import Decisions, Mistake
 from .page import Page
-from .results_page import estimate_and_interval
+from .results_page import in_brief
 from .survey import free, usual_folder
 
 if TYPE_CHECKING:
@@ -200,12 +200,13 @@ class AssessmentPage(Page):
         ]
         classed = {row["variable"] for row in whole if row["statistic"] == "proportion"}
         rows = [
-            [row["variable"], row.get("level") or "mean", *estimate_and_interval(row)]
+            row
             for row in whole
             if row["statistic"] == ("proportion" if row["variable"] in classed else "mean")
             and (row.get("level") != "Not assessed" or row["estimate"])
         ]
-        self.condition.fill(["Indicator", "Class", "Estimate", "Interval"], rows)
+        labels = {key: str(each.get("label", key)) for key, each in decisions.indicators.items()}
+        self.condition.fill(["", "Estimate", "Interval"], in_brief(rows, labels))
         said = ["These are for the whole target population. The report has the rest."]
         if any(row.get("mark") == "few sites" for row in whole):
             said.append("Some of them rest on few sites.")

@@ -62,6 +62,7 @@ class Strata(widgets.Table):
             box.valueChanged.connect(lambda _: self.changed.emit())
             self.setCellWidget(place, _SITES, box)
         self.changed.emit()
+        self._fit()
 
     def counts(self) -> dict[str, int]:
         """Return the count of each stratum."""
@@ -125,12 +126,14 @@ class DesignPage(Page):
 
     def _lay_out(self) -> None:
         self.add(widgets.Text("To give each region its own number of sites, choose its column."))
-        self.form.addRow("Strata", self.stratum)
-        self.add(self.strata, self.about_margins)
-        self.form.addRow("Replacements", self.over)
-        self.form.addRow("To measure", self.variables)
-        self.form.addRow("Seed", self.seed)
-        self.form.addRow("Save as", self.output)
+        self.add(widgets.form({"Strata": self.stratum}), self.strata, self.about_margins)
+        fields = {
+            "over": self.over,
+            "variable": self.variables,
+            "seed": self.seed,
+            "output": self.output,
+        }
+        self.add(widgets.form({self.labels[name]: field for name, field in fields.items()}))
         self.add(self.draw, self.drawn, self.notes)
         self.add(self.link("Panels, unequal probability and more…", self._full_form))
 

@@ -24,6 +24,7 @@ _COUNTS = {
     "pending": "To\nvisit",
     "replacements_left": "Spare",
 }
+_ABOUT_SHEETS = "Or add a filled field sheet on the page Results."
 _ALL_STRATA = "in all strata"
 
 
@@ -57,8 +58,8 @@ class FieldPage(Page):
         self.extend = self.button("Add", self._extend)
         self.add(widgets.row(self.gps, self.sheet, self.report), self.to_visit)
         self.add(widgets.heading("The season so far"), self.progress, self.about, self.notes)
-        self.add(widgets.heading("Next sites, in their order of use"), self.next_sites)
-        self.add(widgets.row(self.site, self.enter))
+        self.add(self.next_sites)
+        self.add(widgets.row(self.site, self.enter), widgets.Text(_ABOUT_SHEETS))
         self.add(widgets.heading("More replacements"))
         self.add(widgets.row(self.over, self.stratum, self.extend))
         self.add(self.link("Routes, files for each crew and more…", self._full_form))
@@ -115,7 +116,7 @@ class FieldPage(Page):
             [*map(str.capitalize, names), *_COUNTS.values()],
             [[row[name] for name in (*names, *_COUNTS)] for row in counts.records()],
         )
-        shown = {"site_id": "Site", "stratum": "Stratum", "panel": "Panel", "site_use": "Use"}
+        shown = {"site_id": "Next sites", "stratum": "Stratum", "panel": "Panel", "site_use": "Use"}
         shown = {name: text for name, text in shown.items() if name in upcoming.columns}
         rows = [[row[name] for name in shown] for row in upcoming.records()]
         self.next_sites.fill(list(shown.values()), rows)

@@ -21,8 +21,8 @@ FRAME_LABELS = {
     "frame": "Frame",
     "within": "Keep within",
     "exclude": "Exclude",
-    "setback": "Setback from the shore",
-    "confluence_setback": "Setback from confluences",
+    "setback": "Shore setback",
+    "confluence_setback": "Confluence setback",
 }
 _EDITS = ("selectionChanged", "subsetStringChanged", "afterCommitChanges", "afterRollBack")
 
@@ -40,7 +40,11 @@ class FramePage(Page):
         self.layer.setExcludedProviders(["wms", "wcs", "arcgismapserver"])  # background maps
         self.selected = QCheckBox("Selected features only")
         self.preparation = Preparation()
-        self.ledger, self.about, self.notes = widgets.Table(), widgets.Text(), widgets.Notes()
+        self.ledger, self.about, self.notes = (
+            widgets.Table(lines=2),
+            widgets.Text(),
+            widgets.Notes(),
+        )
         self.example = self.button("Try the example", dock.starts.example)
         self.welcome = QWidget()
         others = QVBoxLayout(self.welcome)
@@ -61,7 +65,7 @@ class FramePage(Page):
                 "estuary. Add it to the project, and choose it here."
             )
         )
-        self.form.addRow("Frame", self.layer)
+        self.add(widgets.form({"Frame": self.layer}))
         self.add(self.selected, self.preparation, self.ledger, self.about, self.notes)
         self.add(self.more, self.welcome)
 
@@ -147,7 +151,7 @@ class FramePage(Page):
                 self.dock.design.show_strata(table)
             else:
                 headings = [name.replace("_", "\n").capitalize() for name in table.columns]
-                self.ledger.fill(headings, table.rows, wraps=True)
+                self.ledger.fill(headings, table.rows)
         said = [text for text in result.messages if not text.startswith("What each step")]
         place = said.index("Problems:") if "Problems:" in said else len(said)
         self.about.say("\n".join(said[:place]))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
+from qgis.PyQt.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from ..engine import Result
 from . import sites, widgets
@@ -34,8 +34,9 @@ class Page(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setWidget(QWidget())
-        self.form = QFormLayout(self.widget())
-        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._column = QVBoxLayout(self.widget())
+        self._column.setContentsMargins(6, 6, 6, 6)
+        self._column.addStretch(1)
 
     @property
     def survey(self) -> Survey:
@@ -53,9 +54,9 @@ class Page(QScrollArea):
         """Bring the page up to date, as it is shown."""
 
     def add(self, *parts: QWidget) -> None:
-        """Add widgets that take the whole width."""
+        """Add widgets, one below another."""
         for part in parts:
-            self.form.addRow(part)
+            self._column.insertWidget(self._column.count() - 1, part)
 
     def button(self, text: str, action: Callable[[], object], *, main: bool = False) -> Any:
         """Make a button whose action may raise a `Mistake`."""

@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsMapLayerProxyModel, QgsWkbTypes
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFormLayout, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QDoubleSpinBox, QVBoxLayout, QWidget
 
 from ..algorithms.sources import Near
 from . import widgets
@@ -43,7 +43,7 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
     changed = pyqtSignal()
 
     def __init__(self) -> None:
-        super().__init__("Take out what cannot be sampled")
+        super().__init__("Leave parts out")
         self.within = layer_box(_FILTER.PolygonLayer)
         self.within.setToolTip("Keep only what lies in this layer's polygons.")
         #: A layer and a distance for each exclusion. The last is always left empty.
@@ -52,13 +52,16 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
         QVBoxLayout(self._excluded).setContentsMargins(0, 0, 0, 0)
         self.setback = _meters("Take out all water this near to the shore.")
         self.confluence_setback = _meters("Take out all stream this near to a confluence.")
-        self._form = QFormLayout(self)
-        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self._form.addRow("Keep within", self.within)
-        self._form.addRow(widgets.Text("Exclude a layer, and all within a distance of it:"))
-        self._form.addRow(self._excluded)
-        self._form.addRow("Setback from the shore", self.setback)
-        self._form.addRow("Setback from confluences", self.confluence_setback)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 6, 4, 4)
+        layout.addWidget(widgets.form({"Keep within": self.within}))
+        layout.addWidget(widgets.Text("Exclude a layer, and all within a distance of it:"))
+        layout.addWidget(self._excluded)
+        setbacks = QWidget()  # since the group shows all its own children as it opens
+        QVBoxLayout(setbacks).setContentsMargins(0, 0, 0, 0)
+        for label, box in (("Shore", self.setback), ("Confluence", self.confluence_setback)):
+            setbacks.layout().addWidget(widgets.form({f"{label} setback": box}))
+        layout.addWidget(setbacks)
         self.within.layerChanged.connect(lambda _: self.changed.emit())
         for box in (self.setback, self.confluence_setback):
             box.valueChanged.connect(lambda _: self.changed.emit())
@@ -83,7 +86,7 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
         for box, wanted in ((self.confluence_setback, LINES), (self.setback, POLYGONS)):
             if shape != wanted:
                 box.setValue(0)
-            box.setEnabled(shape == wanted)
+            box.parentWidget().setVisible(shape == wanted)
 
     def _chosen(self) -> list[Near]:
         pairs = ((box.currentLayer(), distance.value()) for box, distance in self.exclusions)

@@ -43,7 +43,7 @@ class ResultsPage(Page):
         for outcome, line in self.words.items():
             inner.addRow(_OUTCOMES[outcome], line)
         self.adjust = self.button("Adjust the weights", self._adjust, main=True)
-        self.outcomes, self.estimates = widgets.Table(), widgets.Table()
+        self.outcomes, self.estimates = widgets.Table(), widgets.Table(most_rows=60)
         self.about, self.notes = widgets.Text(), widgets.Notes()
         #: The range of the results of each indicator that the weighted sites hold, once known.
         self._spans: dict[str, str] | None = None
@@ -183,9 +183,7 @@ class ResultsPage(Page):
     def _estimate(self, variables: list[str], notes: list[str]) -> None:
         def done(result: Result) -> None:
             rows = result.tables[0].records()
-            self.estimates.fill(
-                ["Variable", "Estimate", "95% interval"], list(map(_in_brief, rows))
-            )
+            self.estimates.fill(["", "Estimate", "95% interval"], in_brief(rows, {}))
             which = f"the first {_MOST_VARIABLES} variables" if variables[_MOST_VARIABLES:] else ""
             self.about.say(
                 f"{self.about.text()}\n\nBelow are the means and percents of "
@@ -221,7 +219,7 @@ def _span(row: Mapping[str, Any]) -> str:
     return f"{limits} {row['units'] or ''}".strip()
 
 
-def estimate_and_interval(row: Mapping[str, Any]) -> list[str]:
+def _estimate_and_interval(row: Mapping[str, Any]) -> list[str]:
     """Write an estimate and its limits, any of which may be missing. A share is a percent."""
 
     def written(value: Any) -> str:
@@ -236,6 +234,14 @@ def estimate_and_interval(row: Mapping[str, Any]) -> list[str]:
     return [written(row["estimate"]) + ("%" if is_share else ""), interval]
 
 
-def _in_brief(row: Mapping[str, Any]) -> list[str]:
-    level = "" if row.get("level") is None else f": {row['level']}"
-    return [f"{row['variable']}{level}", *estimate_and_interval(row)]
+def in_brief(rows: list[dict[str, Any]], labels: Mapping[str, str]) -> list[list[str]]:
+    """Give each mean or class a row, below the name of its variable."""
+    table, last = [], None
+    for row in rows:
+        label = labels.get(row["variable"], row["variable"])
+        if row["variable"] != last:
+            table.append([label])
+        name = "mean" if row.get("level") is None else str(row["level"])
+        table.append([name, *_estimate_and_interval(row)])
+        last = row["variable"]
+    return table

@@ -71,8 +71,9 @@ class Starts:
         dock.survey.results = [folder / "simulated_results.csv", folder / "simulated_lab.csv"]
         dock.survey.assessment = folder / "assessment.toml"
         dock.design.restore(_EXAMPLE)
+        dock.field.to_visit.setChecked(False)  # since its season is over
         dock.frame.measure()
-        dock.tell("The streams are synthetic, and the results simulated. Press Next on each page.")
+        dock.tell("The example is synthetic. Press Next on each page.")
 
     def open_record(self) -> None:
         """Carry on from a record."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
     QComboBox,
     QFileDialog,
+    QFormLayout,
     QHBoxLayout,
-    QHeaderView,
     QLabel,
     QMessageBox,
     QPushButton,
@@ -63,27 +63,28 @@ class Notes(Text):
 
 
 class Table(QTableWidget):
-    """A table as tall as its rows, so that only the page scrolls."""
+    """A table as tall as its rows, so that only the page scrolls.
 
-    def __init__(self, *, most_rows: int = 25) -> None:
+    Numbers are never cut short. The first column gets the room that they leave.
+    """
+
+    def __init__(self, *, most_rows: int = 25, lines: int = 1) -> None:
         super().__init__()
         self._most_rows = most_rows
         self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+        self.verticalHeader().setDefaultSectionSize(lines * self.fontMetrics().height() + 8)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
-        self.setWordWrap(False)
-        self.horizontalHeader().setStretchLastSection(True)
+        self.setWordWrap(lines > 1)
+        self.setTabKeyNavigation(False)
         self.horizontalHeader().setMinimumSectionSize(20)
-        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.horizontalScrollBar().rangeChanged.connect(lambda *_: self._fit())
         self.hide()
 
-    def fill(
-        self, headings: Sequence[str], rows: Sequence[Sequence[Any]], *, wraps: bool = False
-    ) -> None:
-        """Show some rows, or nothing. If it `wraps`, the first column gives way to the rest."""
+    def fill(self, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+        """Show some rows, or nothing. A row of one cell is the title of those below it."""
+        self.clearSpans()
         self.setRowCount(0)
         self.setColumnCount(len(headings))
         self.setHorizontalHeaderLabels(list(headings))
@@ -91,32 +92,46 @@ class Table(QTableWidget):
         for place, cells in enumerate(rows):
             for column, cell in enumerate(cells):
                 self.put(place, column, cell)
-        if wraps:
-            self.setWordWrap(True)
-            self.verticalHeader().setDefaultSectionSize(2 * self.fontMetrics().height() + 6)
-            self.horizontalHeader().setStretchLastSection(False)
-            self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self._fit()
+            if len(cells) == 1 < len(headings):
+                self.setSpan(place, 0, 1, len(headings))
+                self.item(place, 0).setFont(_bold(self))
         self.setVisible(bool(rows))
+        self._fit()
 
     def put(self, place: int, column: int, cell: Any) -> None:
         """Set one cell."""
         item = QTableWidgetItem(written(cell))
         item.setToolTip(written(cell))
-        if isinstance(cell, (int, float)):
+        if column and isinstance(cell, (int, float)):
             item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.setItem(place, column, item)
 
     def cells(self) -> list[list[str]]:
         """Return the text of each cell."""
         columns = range(self.columnCount())
-        return [[self.item(r, c).text() for c in columns] for r in range(self.rowCount())]
+        items = ([self.item(place, each) for each in columns] for place in range(self.rowCount()))
+        return [[item.text() for item in row if item is not None] for row in items]
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit()
 
     def _fit(self) -> None:
+        others = range(1, self.columnCount())
+        for column in others:
+            self.resizeColumnToContents(column)
+        room = self.viewport().width() - sum(map(self.columnWidth, others))
+        self.setColumnWidth(0, max(room, 7 * self.fontMetrics().averageCharWidth()))
         rows = min(self.rowCount(), self._most_rows) * self.verticalHeader().defaultSectionSize()
         bar = self.horizontalScrollBar()
         around = self.horizontalHeader().sizeHint().height() + 2 * self.frameWidth()
         self.setFixedHeight(rows + around + (bar.sizeHint().height() if bar.maximum() else 0))
+
+
+def _bold(widget: QWidget) -> Any:
+    font = widget.font()
+    font.setBold(True)
+    return font
 
 
 def written(cell: Any) -> str:
@@ -130,9 +145,8 @@ def button(text: str, action: Callable[[], object], *, main: bool = False) -> QP
     """Make a button. The main one of a page is bold."""
     made = QPushButton(text)
     made.clicked.connect(lambda: action())
-    font = made.font()
-    font.setBold(main)
-    made.setFont(font)
+    if main:
+        made.setFont(_bold(made))
     return made
 
 
@@ -156,6 +170,17 @@ def row(*parts: QWidget) -> QWidget:
     layout.setContentsMargins(0, 0, 0, 0)
     for part in parts:
         layout.addWidget(part)
+    return made
+
+
+def form(fields: Mapping[str, QWidget]) -> QWidget:
+    """Set fields beside their labels."""
+    made = QWidget()
+    layout = QFormLayout(made)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for label, field in fields.items():
+        layout.addRow(label, field)
     return made
 
 

@@ -94,8 +94,15 @@ class Work(QWidget):
                 running.task, running.percent = task, percent
                 self._refresh()
 
-        calls = {"on_done": end, "on_failed": end, "on_progress": advance}
-        running.handle = tasks.start(command, _stated(settings), load=False, quiet=True, **calls)
+        running.handle = tasks.start(
+            command,
+            _stated(settings),
+            on_done=end,
+            on_failed=end,
+            on_progress=advance,
+            load=False,
+            quiet=True,
+        )
         self._refresh()
 
     def _finish(self, done: Callable[[Any], object], result: object) -> None:

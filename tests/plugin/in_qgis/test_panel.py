@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
+from unittest.mock import ANY
 
 import pytest
 from geosample_qgis import environment
@@ -149,7 +150,7 @@ def test_a_survey_goes_from_frame_to_assessment(person, dock, iface, streams, li
     assert not dock.results.statuses.isCollapsed()
     dock.results.words["sampled"].setText("Done")
     assert not person.presses(dock.results.adjust)
-    assert dock.results.estimates.cells()[0][:2] == ["TP", "20"]
+    assert dock.results.estimates.cells() == [["TP"], ["mean", "20", ANY]]
 
     person.turns_to(dock.assessment)
     assert not person.presses(dock.assessment.edit)
@@ -164,8 +165,8 @@ def test_a_survey_goes_from_frame_to_assessment(person, dock, iface, streams, li
     assert not person.saves(dialog)
     for _ in range(2):  # the second time replaces a file that is on the map
         assert not person.presses(dock.assessment.assess)
-    found = [row[:3] for row in dock.assessment.condition.cells()]
-    assert found == [["TP", "Good", "87.9%"], ["TP", "Poor", "12.1%"]]
+    found = [row[:2] for row in dock.assessment.condition.cells()]
+    assert found == [["TP"], ["Good", "87.9%"], ["Poor", "12.1%"]]
     person.presses(dock.assessment.report)
     assert "12%" in person.opened[-1].read_text(encoding="utf-8")
 
@@ -281,7 +282,7 @@ def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, tmp_p
 def test_the_example_is_assessed_and_its_file_loses_nothing(person, dock, tmp_path):
     assert not person.presses(dock.frame.example, tmp_path)
     assert not person.presses(dock.assessment.assess)
-    assert ["TP", "Poor", "41.5%", "27.9 to 56.6"] in dock.assessment.condition.cells()
+    assert ["Poor", "41.5%", "27.9 to 56.6"] in dock.assessment.condition.cells()
 
     file = dock.survey.assessment
     text = file.read_text(encoding="utf-8").replace(
@@ -311,7 +312,7 @@ def test_a_design_from_elsewhere_starts_at_results(person, dock, tmp_path):
     assert not person.waits()
     assert dock.current_page() is dock.results
     assert not person.presses(dock.results.adjust)
-    assert dock.results.estimates.cells()[0][:2] == ["depth", "4"]
+    assert dock.results.estimates.cells() == [["depth"], ["mean", "4", ANY]]
 
     record = dock.survey.record
     dock.attempt(dock.starts.new)
