@@ -117,12 +117,20 @@ class AssessmentPage(Page):
         self.run("assess", {**settings, "output": [path]}, done)
 
     def _sites_of(self, decisions: Decisions) -> Path:
+        return self._beside(decisions.keys.get("sites", ""))
+
+    def _beside(self, name: object) -> Path:
         assert self.survey.assessment
-        return (self.survey.assessment.parent / str(decisions.keys.get("sites", ""))).resolve()
+        return (self.survey.assessment.parent / str(name)).resolve()
 
     def _is_of_this_survey(self, decisions: Decisions) -> bool:
-        own = (self.survey.record, self.survey.weighted)
-        return self._sites_of(decisions) in [path.resolve() for path in own if path]
+        """Tell whether the file names the weighted sites, or the record and results behind them."""
+        survey, source = self.survey, self._sites_of(decisions)
+        if survey.weighted and source == survey.weighted.resolve():
+            return True
+        listed = decisions.keys.get("results", [])
+        named = {source, *map(self._beside, listed if isinstance(listed, list) else [listed])}
+        return named == {path.resolve() for path in [survey.record, *survey.results] if path}
 
     def _offer(self, decisions: Decisions) -> None:
         """Show the table, with the ranges of the results if the file is about this survey's."""
@@ -210,8 +218,11 @@ class AssessmentPage(Page):
         said = ["These are for the whole target population. The report has the rest."]
         if any(row.get("mark") == "few sites" for row in whole):
             said.append("Some of them rest on few sites.")
-        if not self._is_of_this_survey(decisions):
-            said.append(f"They are from {self._sites_of(decisions).name}, which the file names.")
+        if self.survey.record and not self._is_of_this_survey(decisions):
+            self.dock.problem.say(
+                f"These come from {self._sites_of(decisions).name} and any results that the "
+                "assessment file names, which are not the files of the page Results."
+            )
         self.summary.say(" ".join(said))
         self.notes.list(result.notes)
         self.outputs.show()

@@ -135,7 +135,8 @@ class DesignPage(Page):
         }
         self.add(widgets.form({self.labels[name]: field for name, field in fields.items()}))
         self.add(self.draw, self.drawn, self.notes)
-        self.add(self.link("Panels, unequal probability and more…", self._full_form))
+        self.more = self.link("Panels, unequal probability and more…", self._full_form)
+        self.add(self.more)
 
     def state(self) -> dict[str, Any]:
         output = Path(self.output.filePath())

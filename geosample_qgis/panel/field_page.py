@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QSpinBox
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox
 
 from ..engine import Result
 from . import sites, widgets
 from .indicators import Mistake, words
 from .page import Page
+from .results_page import MEANINGS
 from .survey import free
 from .work import by_name
 
@@ -37,9 +38,7 @@ class FieldPage(Page):
         "over": "More replacements",
         "to_visit": "Only the sites to visit now",
         "period": "Period",
-        "sampled": "Sampled, on the page Results",
-        "nontarget": "Non-target, on the page Results",
-        "nonresponse": "Non-response, on the page Results",
+        **{name: f"{label} (on the page Results)" for name, label in MEANINGS.items()},
     }
 
     def __init__(self, dock: SurveyDock) -> None:
@@ -49,6 +48,10 @@ class FieldPage(Page):
         self.report = self.button("Report", self._report)
         self.to_visit = QCheckBox("GPS: only the sites to visit now")
         self.to_visit.setToolTip("Leaves out sites that are done, and replacements not yet needed.")
+        self.period = QLineEdit()
+        self.period.setPlaceholderText("such as 2027")
+        self.period.setToolTip("The year, season or month whose sites are followed and exported.")
+        self._with_period = widgets.form({"Period": self.period})
         self.progress, self.next_sites = widgets.Table(), widgets.Table(most_rows=5)
         self.about, self.notes = widgets.Text(), widgets.Notes()
         self.site = widgets.narrow(QComboBox())
@@ -56,7 +59,7 @@ class FieldPage(Page):
         self.over, self.stratum = widgets.deaf_to_the_wheel(QSpinBox()), widgets.narrow(QComboBox())
         self.over.setRange(1, 100_000)
         self.extend = self.button("Add", self._extend)
-        self.add(widgets.row(self.gps, self.sheet, self.report), self.to_visit)
+        self.add(self._with_period, widgets.row(self.gps, self.sheet, self.report), self.to_visit)
         self.add(widgets.heading("The season so far"), self.progress, self.about, self.notes)
         self.add(self.next_sites)
         self.add(widgets.row(self.site, self.enter), widgets.Text(_ABOUT_SHEETS))
@@ -69,12 +72,15 @@ class FieldPage(Page):
         self._watched = ""
         self._pause = self.after_a_pause(self._edits_saved)
         self.next_sites.cellClicked.connect(lambda row, _: self._point_to(row))
+        self.period.editingFinished.connect(lambda: dock.attempt(self.visit))
 
     def state(self) -> dict[str, Any]:
-        return {"to_visit": self.to_visit.isChecked()}
+        return {"to_visit": self.to_visit.isChecked(), "period": self.period.text()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.to_visit.setChecked(state.get("to_visit", True))
+        self.period.setText(state.get("period", ""))
+        self._with_period.hide()
         self.over.setValue(10)
         self._clear()
 
@@ -97,12 +103,21 @@ class FieldPage(Page):
         if (layer := sites.sites_layer(record)) is not None and layer.id() != self._watched:
             layer.afterCommitChanges.connect(self._pause.start)
             self._watched = layer.id()
-        if (digest := self.dock.results.digest()) != self._shown:
+        if (digest := self.dock.results.digest() + self.period.text()) != self._shown:
             self._clear()
             self.site.addItems(sites.values(record, "site_id"))
             self.stratum.addItems([_ALL_STRATA, *sites.values(record, "stratum")])
-            settings = {"record": record, **self.dock.results.settings()}
-            self.run("progress", settings, lambda found: self._show(found, digest), slot="progress")
+            self._with_period.setVisible(bool(sites.values(record, "panel")))
+            self.run(
+                "progress",
+                self._settings(),
+                lambda found: self._show(found, digest),
+                slot="progress",
+            )
+
+    def _settings(self) -> dict[str, Any]:
+        period = self.period.text().strip()
+        return {"record": self.survey.record, "period": period, **self.dock.results.settings()}
 
     def _edits_saved(self) -> None:
         if (page := self.dock.current_page()) is not None:
@@ -147,8 +162,7 @@ class FieldPage(Page):
 
     def _export(self, **settings: Any) -> None:
         (path,) = settings["output"]
-        settings = {"record": self.survey.record, **self.dock.results.settings(), **settings}
-        self.run("export", settings, lambda _: self.dock.offer(path))
+        self.run("export", {**self._settings(), **settings}, lambda _: self.dock.offer(path))
 
     def _gps(self) -> None:
         self.saved_record()
@@ -186,8 +200,8 @@ class FieldPage(Page):
         self.run("extend", settings, done)
 
     def _full_form(self) -> None:
-        settings = {"record": self.saved_record(), **self.dock.results.settings()}
-        self.dock.work.open_form("export", settings)
+        self.saved_record()
+        self.dock.work.open_form("export", self._settings())
 
 
 def _without_command(message: str) -> str:

@@ -12,7 +12,7 @@ from ..engine import Failed, Result
 from . import widgets
 from .indicators import Mistake
 from .page import Page, layer_id, layer_with
-from .preparation import Preparation, layer_box
+from .preparation import LayerBox, Preparation
 
 if TYPE_CHECKING:
     from .dock import SurveyDock
@@ -24,6 +24,8 @@ FRAME_LABELS = {
     "setback": "Shore setback",
     "confluence_setback": "Confluence setback",
 }
+#: The sentences that stand above the tables of a ledger.
+_OF_LEDGERS = ("What each step", "The same by")
 _EDITS = ("selectionChanged", "subsetStringChanged", "afterCommitChanges", "afterRollBack")
 
 
@@ -36,7 +38,7 @@ class FramePage(Page):
     def __init__(self, dock: SurveyDock) -> None:
         super().__init__(dock)
         kinds = QgsMapLayerProxyModel.Filter
-        self.layer = layer_box(kinds.HasGeometry | kinds.RasterLayer)
+        self.layer = LayerBox(kinds.HasGeometry | kinds.RasterLayer)
         self.layer.setExcludedProviders(["wms", "wcs", "arcgismapserver"])  # background maps
         self.selected = QCheckBox("Selected features only")
         self.preparation = Preparation()
@@ -146,13 +148,11 @@ class FramePage(Page):
         self.dock.problem.say(error.message)
 
     def _show(self, result: Result) -> None:
-        for table in result.tables:
-            if "share" in table.columns:
-                self.dock.design.show_strata(table)
-            else:
-                headings = [name.replace("_", "\n").capitalize() for name in table.columns]
-                self.ledger.fill(headings, table.rows)
-        said = [text for text in result.messages if not text.startswith("What each step")]
+        self.dock.design.show_strata(result.tables[0])
+        for ledger in result.tables[1:2]:
+            headings = [name.replace("_", "\n").capitalize() for name in ledger.columns]
+            self.ledger.fill(headings, ledger.rows)
+        said = [text for text in result.messages if not text.startswith(_OF_LEDGERS)]
         place = said.index("Problems:") if "Problems:" in said else len(said)
         self.about.say("\n".join(said[:place]))
         self.notes.list([*(text.removeprefix("- ") for text in said[place + 1 :]), *result.notes])

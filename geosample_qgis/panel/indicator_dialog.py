@@ -26,7 +26,7 @@ from .indicators import Decisions, Mistake, Row, names_a_table
 #: The heading of each column, and its width in letters.
 _COLUMNS = {
     "Indicator": 19,
-    "Results": 19,
+    "Results": 23,
     "Label": 24,
     "Units": 8,
     "Classes": 21,

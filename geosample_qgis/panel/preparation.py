@@ -18,13 +18,21 @@ _FILTER = QgsMapLayerProxyModel.Filter
 LINES, POLYGONS = QgsWkbTypes.GeometryType.LineGeometry, QgsWkbTypes.GeometryType.PolygonGeometry
 
 
-def layer_box(kinds: Any) -> Any:
-    """Make a list of the project's layers, with none chosen."""
-    box = widgets.narrow(QgsMapLayerComboBox())
-    box.setFilters(kinds)
-    box.setAllowEmptyLayer(True)
-    box.setLayer(None)
-    return box
+class LayerBox(QgsMapLayerComboBox):
+    """A list of the project's layers, with none chosen at first."""
+
+    def __init__(self, kinds: Any) -> None:
+        super().__init__()
+        self.setFilters(kinds)
+        self.setAllowEmptyLayer(True)
+        self.setLayer(None)
+        widgets.narrow(self)
+        self.model().rowsAboutToBeRemoved.connect(self._let_go)
+
+    def _let_go(self, _: Any, first: int, last: int) -> None:
+        """Choose none as the chosen layer leaves the project. Qt would choose its neighbor."""
+        if first <= self.currentIndex() <= last:
+            self.setLayer(None)
 
 
 def _meters(about: str) -> QDoubleSpinBox:
@@ -44,7 +52,7 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
 
     def __init__(self) -> None:
         super().__init__("Leave parts out")
-        self.within = layer_box(_FILTER.PolygonLayer)
+        self.within = LayerBox(_FILTER.PolygonLayer)
         self.within.setToolTip("Keep only what lies in this layer's polygons.")
         #: A layer and a distance for each exclusion. The last is always left empty.
         self.exclusions: list[tuple[Any, QDoubleSpinBox]] = []
@@ -67,7 +75,7 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
             box.valueChanged.connect(lambda _: self.changed.emit())
 
     def _add_exclusion(self, layer: Any = None, meters: float = 0) -> None:
-        box, distance = layer_box(_FILTER.HasGeometry), _meters("All this near is taken out too.")
+        box, distance = LayerBox(_FILTER.HasGeometry), _meters("All this near is taken out too.")
         box.setLayer(layer)
         distance.setValue(meters)
         box.layerChanged.connect(lambda _: self._exclusion_changed())

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _TABLES = "Excel and CSV files (*.xlsx *.xls *.ods *.csv *.tsv *.txt);;All files (*)"
 _OUTCOMES = {"sampled": "Sampled", "nontarget": "Non-target", "nonresponse": "Non-response"}
+MEANINGS = {**_OUTCOMES, "cleared": "Cleared to visit", "unevaluated": "Not evaluated"}
 _MOST_VARIABLES = 20
 
 
@@ -28,7 +29,7 @@ class ResultsPage(Page):
     """Joins the results to the sites, and works out what each sampled site stands for."""
 
     title = "Results"
-    labels: ClassVar[Mapping[str, str]] = {"sites": "Record", "results": "Add files", **_OUTCOMES}
+    labels: ClassVar[Mapping[str, str]] = {"sites": "Record", "results": "Add files", **MEANINGS}
 
     def __init__(self, dock: SurveyDock) -> None:
         super().__init__(dock)
@@ -36,12 +37,12 @@ class ResultsPage(Page):
         self.files.setFixedHeight(3 * self.fontMetrics().height() + 12)
         self.add_files = self.button("Add files…", self._add_files)
         self.remove = self.button("Remove", self._remove_file)
-        self.words = {outcome: QLineEdit() for outcome in _OUTCOMES}
+        self.words = {outcome: QLineEdit() for outcome in MEANINGS}
         self.statuses = QgsCollapsibleGroupBoxBasic("Statuses of your own")
         inner = QFormLayout(self.statuses)
         inner.addRow(widgets.Text("Type each beside its meaning, such as Dry for Non-target."))
         for outcome, line in self.words.items():
-            inner.addRow(_OUTCOMES[outcome], line)
+            inner.addRow(MEANINGS[outcome], line)
         self.adjust = self.button("Adjust the weights", self._adjust, main=True)
         self.outcomes, self.estimates = widgets.Table(), widgets.Table(most_rows=60)
         self.about, self.notes = widgets.Text(), widgets.Notes()
@@ -146,7 +147,7 @@ class ResultsPage(Page):
         self.run("weights", settings, done, failed=self._point_to_statuses)
 
     def _point_to_statuses(self, error: Failed) -> None:
-        if _OUTCOMES.keys() & error.settings:
+        if MEANINGS.keys() & error.settings:
             self.statuses.setCollapsed(False)
         self.dock.problem.say(error.message)
 

@@ -14,7 +14,9 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
 from ..algorithms import notices, tasks
+from ..algorithms.sources import Near
 from ..engine import Cancelled, Failed, Result, command_named, label_of, title_of
+from ..engine.commands import settings_of
 from . import widgets
 from .indicators import Mistake
 
@@ -154,9 +156,7 @@ class Work(QWidget):
         """Open a command's full form, filled in. `done` gets each record that it writes."""
         import processing  # which is on the path only once that plugin has started
 
-        parameters = {name.upper(): _for_form(each) for name, each in _stated(settings).items()}
-        if "OUTPUT" in parameters:
-            (parameters["OUTPUT"],) = parameters["OUTPUT"]
+        parameters = _for_form(command, _stated(settings))
         form = self.form = processing.createAlgorithmDialog(f"geosample:{command}", parameters)
 
         def finished(is_done: bool, outputs: Mapping[str, Any]) -> None:
@@ -185,10 +185,19 @@ def _stated(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: plain(value) for name, value in settings.items() if value not in (None, "", [])}
 
 
-def _for_form(value: Any) -> Any:
-    if isinstance(value, list):
-        return list(map(_for_form, value))
-    return value.id() if isinstance(value, QgsMapLayer) else value
+def _for_form(command: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each setting as its field holds it. A layer's distance has a field of its own."""
+    rows, fields = settings_of(command_named(command)), {}
+    for name, value in settings.items():
+        several = value if isinstance(value, list) else [value]
+        if isinstance(several[0], Near):
+            distances = (f"{each.layer.name()}={each.meters:g}" for each in several)
+            fields[f"{name}_distance"] = ",".join(distances)
+            value = [each.layer.id() for each in several]
+        elif rows[name]["kind"] in ("output", "text") or name == "seed":
+            value = ",".join(map(str, several))
+        fields[name] = value.id() if isinstance(value, QgsMapLayer) else value
+    return {name.upper(): value for name, value in fields.items()}
 
 
 def _with_labels(text: str, command: str, labels: Mapping[str, str]) -> str:

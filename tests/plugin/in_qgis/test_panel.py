@@ -241,7 +241,7 @@ def memory_layer(project, kind, shapes):
     return project.addMapLayer(layer)
 
 
-def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, tmp_path):
+def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, wait_until, tmp_path):
     def line(y):
         return f"LINESTRING(500000 {y}, 504000 {y})"
 
@@ -264,7 +264,11 @@ def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, tmp_p
     )
 
     dock.design.output.setFilePath(str(tmp_path / "sites.gpkg"))
-    assert not person.presses(dock.design.draw)
+    dock.design.more.linkActivated.emit("#")  # the full form must hold all that the pages do
+    dock.work.form.runAlgorithm()
+    wait_until(lambda: dock.survey.record)
+    dock.work.form.close()
+    assert rows(dock.survey.record, "count(*)") == [[90]]
     drawn = [
         (each["stratum"], each.geometry().asPoint().x())
         for each in sites.sites_layer(dock.survey.record).getFeatures()
@@ -277,6 +281,8 @@ def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, tmp_p
     frame.selectByIds([2])
     assert not person.waits()
     assert list(dock.design.strata.counts()) == ["Río"]
+    project.removeMapLayers([layer.currentLayer().id(), frame.id()])
+    assert (layer.currentLayer(), dock.frame.layer.currentLayer()) == (None, None)
 
 
 def test_the_example_is_assessed_and_its_file_loses_nothing(person, dock, tmp_path):
