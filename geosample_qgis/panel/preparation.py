@@ -29,6 +29,12 @@ class LayerBox(QgsMapLayerComboBox):
         widgets.narrow(self)
         self.model().rowsAboutToBeRemoved.connect(self._let_go)
 
+    def setLayer(self, layer: Any) -> None:
+        """Choose a layer, or the empty row. With no row at all, Qt would soon choose one."""
+        super().setLayer(layer)
+        if self.currentIndex() < 0:
+            self.setCurrentIndex(0)
+
     def _let_go(self, _: Any, first: int, last: int) -> None:
         """Choose none as the chosen layer leaves the project. Qt would choose its neighbor."""
         if first <= self.currentIndex() <= last:

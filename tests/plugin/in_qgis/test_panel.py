@@ -61,7 +61,8 @@ class Person:
 
 
 @pytest.fixture
-def dock(plugin):
+def dock(plugin, iface):
+    iface.browserModel.return_value = None  # which a full form asks for
     return plugin.show_panel()
 
 
