@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDialog, QVBoxLayout
 
+from .algorithms.provider import Provider
 from .environment.request import is_first_offer, remember
 from .environment.state import setting
 from .environment.widget import SetupWidget, cancel_all
@@ -20,14 +20,6 @@ from .panel.survey import remembered
 ICON = Path(__file__).with_name("icon.svg")
 MENU = "&geosample"
 _OPEN_SETTING = "geosample/panel_is_open"
-
-
-def _part(package: str, module: str) -> Any:
-    name = f"{__package__}.{package}"
-    if find_spec(name) and find_spec(f"{name}.{module}"):
-        # At an upgrade QGIS forgets only the modules that came through __import__.
-        return __import__(f"{name}.{module}", fromlist=[module])
-    return None
 
 
 class Plugin:
@@ -43,8 +35,8 @@ class Plugin:
 
     def initProcessing(self) -> None:
         """Register the algorithms. This is all that qgis_process calls."""
-        if self.provider is None and (module := _part("algorithms", "provider")):
-            self.provider = module.Provider()
+        if self.provider is None:
+            self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
@@ -86,7 +78,9 @@ class Plugin:
     def show_panel(self) -> Any:
         """Show the survey panel, which is made on first use so that QGIS starts no slower."""
         if self.dock is None:
-            self.dock = _part("panel", "dock").SurveyDock(self.iface)
+            from .panel.dock import SurveyDock
+
+            self.dock = SurveyDock(self.iface)
             self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
         self.dock.show()
         self.dock.raise_()
@@ -97,8 +91,7 @@ class Plugin:
         cancel_all()
         if self.dock is not None:
             remember(_OPEN_SETTING, "" if self.dock.isHidden() else "yes")
-            if hasattr(self.dock, "unload"):
-                self.dock.unload()
+            self.dock.unload()
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
         if self.action is not None:
