@@ -22,6 +22,7 @@ from geosample.design.prepare.legacy_input import Legacy
 from geosample.design.sample import Adoption, Provenance, Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design import Design, settings
+from geosample.design.spec.settings import DESIGN_SETTINGS
 from geosample.errors import FileError, template_of, warn
 from geosample.frame.preparation import Preparation
 from geosample.frame.raster_sketch import Sketch
@@ -81,7 +82,7 @@ def _draw_entries(sample: Sample) -> dict[str, Any]:
         if origin.adoption
         or origin.amendments
         or origin.legacy.last_number is not None
-        or _has_newer_panels(sample.design)
+        or _is_newer(sample.design)
         else 1,
         "package_version": origin.version,
         "algorithm_version": origin.algorithm,
@@ -101,11 +102,17 @@ def _draw_entries(sample: Sample) -> dict[str, Any]:
     }
 
 
-def _has_newer_panels(design: Design) -> bool:
-    """Tell whether a reader of format 1 would not know a design's panels or second visits."""
-    is_new_plan = isinstance(design.panels, Schedule) and bool({"=", "@"} & set(design.panels.plan))
-    in_units = design.panels and design.secondary
-    return bool(is_new_plan or in_units or design.balance_panels or design.second_visit)
+def _is_newer(design: Design) -> bool:
+    """Tell whether a design has a setting or a value that a reader of format 1 would not know."""
+    names = list(DESIGN_SETTINGS)
+    return bool(
+        settings(design).keys() & set(names[names.index("threshold") + 1 :])
+        or design.method in ("hilbert", "cube", "bas")
+        or (design.method == "pivotal" and design.over)
+        or design.allocation in ("size", "optimal")
+        or (isinstance(design.panels, Schedule) and {"=", "@"} & set(design.panels.plan))
+        or (design.panels and design.secondary)
+    )
 
 
 def _table_entries(sample: Sample) -> dict[str, Any]:
