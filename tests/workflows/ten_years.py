@@ -112,14 +112,15 @@ def by_commands(path, seed):
     asked = {"variable": "index", "statistic": ["mean", "total"]}
     plan = {"panels": "[1-4]", "start": YEARS[0]}
     record = Path("drawn.gpkg")
-    gs.run("draw", "streams.gpkg", **DESIGN, **plan, seed=seed, output=record)
+    gs.run("draw", "streams.gpkg", **DESIGN, **plan, seed=seed, keep_frame=False, output=record)
     for year in YEARS:
         if year == CUT:
             record, before = Path("cut.gpkg"), record
             gs.run("panels", before, budget=BUDGET, from_period=year, output=record)
         if year == EDITION:
             record, before = Path("updated.gpkg"), record
-            gs.run("update-frame", before, "new_streams.gpkg", from_period=year, output=record)
+            moving = {"from_period": year, "old_frame": "streams.gpkg", "output": record}
+            gs.run("update-frame", before, "new_streams.gpkg", **moving)
         sheet = f"field_{year}.csv"
         gs.run("panels", record, period=year, output=[f"{year}.gpkg", sheet])
         sites = pd.read_csv(sheet)

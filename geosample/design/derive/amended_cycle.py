@@ -4,7 +4,7 @@ The panels that were visited under one amendment are a sample of their own, and 
 ``S`` of the cycle that they were drawn to have. So every period counts as it would have without a
 change of budget. A part of the frame that an edition added is known only from the panels that were
 visited since, whose share is ``A``; for the rest, ``A`` is 1. Where those of one amendment hold
-``m`` of a stratum's ``n`` base sites, and could fall on the share ``f`` of it, each weight is
+``m`` of a stratum's ``n`` base sites, and could fall on the share ``f`` of it, ``count_adj`` is
 multiplied by ``(S / A) f n / m``. That is derived here.
 """
 
@@ -17,7 +17,13 @@ import numpy as np
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Ints
-from geosample.design.derive.amendments import base_counts, in_order, panel_codes, with_weights
+from geosample.design.derive.amendments import (
+    base_counts,
+    in_order,
+    panel_codes,
+    with_column,
+    with_weights,
+)
 from geosample.design.derive.subset import is_base, stratum_codes, with_step
 from geosample.design.sample import Sample
 
@@ -49,9 +55,11 @@ def cycle_of(sample: Sample, of_panel: Ints) -> Sample:
         factor += share * growth * (under == number)
         covered += share * existed
     kept = could_fall & (factor > 0)
-    design_wt = sites[col.DESIGN_WT] * sites.get(col.COUNT_ADJ, 1) * factor / covered.clip(0.5)
-    sites = sites.assign(**{col.AMENDED: under}).drop(columns=col.COUNT_ADJ, errors="ignore")
-    sites = with_weights(sites[kept].reset_index(drop=True), design_wt.to_numpy()[kept])
+    sites = with_column(
+        sites, col.COUNT_ADJ, sites.get(col.COUNT_ADJ, 1) * factor / covered.clip(0.5)
+    )
+    sites = sites.assign(**{col.AMENDED: under})[kept].reset_index(drop=True)
+    sites = with_weights(sites, sites[col.DESIGN_WT].to_numpy())
     cycle = sample._with_sites(in_order(sites, sites[col.USE_ORDER].to_numpy()))
     step = "The cycle spans a change, and its panels were weighted so that each kept its share."
     return with_step(replace(cycle, _provenance=replace(cycle._provenance, amendments=())), step)

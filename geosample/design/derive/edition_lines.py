@@ -24,6 +24,8 @@ _STEP, _MOST_STEPS = 10.0, 1_500_000
 _BLOCK = 2000.0
 #: A line beside another is not its twin if less than this share of it is that one's nearest.
 _LEAST_SUPPORT = 0.4
+#: A smaller change in the length of all lines is left to ``count_adj``, so equal weights stay so.
+_SAME_LENGTH = 0.005
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,7 @@ def _stretch(kept: _Steps, after: _Steps, heir: Ints, kind: Ints, *, noise: floa
     is_shared = np.bincount(block, kind >= 0) > 0
     is_even = is_shared & ((np.abs(meters - old_meters) <= noise) | (old == 0))
     usual = new[is_even].sum() / old[is_even].sum() if old[is_even].any() else 1
+    usual = 1 if abs(usual - 1) < _SAME_LENGTH else usual
     return np.where(is_even | ~is_shared, usual, new / np.where(old > 0, old, 1))[block]
 
 

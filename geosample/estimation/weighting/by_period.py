@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
+from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_column, find_columns, numbers, optional_column, without
-from geosample.errors import warn
+from geosample.errors import TableError, listing, warn
 from geosample.estimation.table.checks import replacements, words_in
+from geosample.estimation.table.editions import Editions
 from geosample.estimation.table.groups import PERIOD_OF_STRATUM, Groups, Names, as_list, strata_of
 from geosample.estimation.table.periods import (
     filled_by_panel,
@@ -173,6 +175,11 @@ def _in_periods(
     """Return the table with each period's weights, or None if those are what it has."""
     if not columns:
         return None
+    if table_history.editions(table) and np.ptp(Editions.of([table]).of_rows(table)):
+        raise TableError(
+            f"This cycle spans editions of the frame, and its weights cannot be parted by "
+            f"{listing(columns)}. Estimate each period from its own file, or with trend."
+        )
     table = table.copy()
     for column in columns:
         table[column] = filled_by_panel(table, column)

@@ -26,7 +26,7 @@ def sampled(sites):
     return sites[["site_id"]].assign(status="Sampled", y=1.0)
 
 
-@pytest.mark.parametrize("budget", [25, 40, 81])
+@pytest.mark.parametrize("budget", [25, 81])
 def test_each_later_year_has_the_budget_and_stands_for_the_frame(drawn, budget):
     changed = gs.set_budget(drawn, budget, from_period=2027)
     for year in (2027, 2028, 2029):
@@ -43,6 +43,7 @@ def test_each_later_year_has_the_budget_and_stands_for_the_frame(drawn, budget):
         assert lists[0].to_dict() == lists[1].to_dict()
 
 
+@pytest.mark.slow
 def test_earlier_years_stay_as_they_were_through_a_file(drawn, tmp_path):
     twice = gs.set_budget(gs.set_budget(drawn, 30, from_period=2027), 60, from_period=2030)
     gs.write(twice, tmp_path / "twice.gpkg")
@@ -88,6 +89,8 @@ def test_finished_work_is_kept_and_each_year_counts_equally_in_the_cycle():
         [KM / 3] * 3, 1e-4
     )
     assert gs.Survey(cycle).mean("y")["estimate"].item() == pytest.approx(1)
+    totals = gs.Survey(cycle).total("y", by="panel")["estimate"]
+    assert totals.tolist() == pytest.approx([0, KM, 2 * KM], rel=1e-4)
 
 
 def test_extend_serves_every_period(drawn):

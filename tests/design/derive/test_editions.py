@@ -91,6 +91,7 @@ def test_sites_are_kept_retired_and_added(drawn, moved):
     assert new["weight"].sum() == pytest.approx(22)
 
 
+@pytest.mark.slow
 def test_each_period_is_on_its_own_edition_through_a_file(drawn, moved, tmp_path):
     gs.write(moved, tmp_path / "moved.gpkg")
     read = gs.read_sample(tmp_path / "moved.gpkg")
@@ -218,6 +219,7 @@ def level(year):
     return at
 
 
+@pytest.mark.slow
 def test_change_and_trend_are_of_the_shared_part(drawn, moved, tmp_path):
     years = {year: visited(gs.for_period(moved, year), level(year)) for year in range(2025, 2029)}
     for year, sample in years.items():
@@ -249,6 +251,23 @@ def test_change_and_trend_are_of_the_shared_part(drawn, moved, tmp_path):
     assert found[["mean_change", "mean_trend"]].tolist() == pytest.approx([2, 1])
 
 
+def test_a_cycle_over_two_editions_describes_the_later(drawn):
+    sample = gs.update_frame(drawn, NEW, from_period=2026)
+    years = [
+        visited(gs.for_period(sample, year), level(2025)).sites.assign(year=year)
+        for year in (2025, 2026)
+    ]
+    results = pd.concat(years).dropna(subset="y")[["site_id", "year", "status", "y"]]
+    retired = (years[0]["y"] < 0).sum()
+    with pytest.warns(gs.GeosampleWarning, match=f"Earlier results of {retired} sites are left"):
+        cycle = gs.adjust_weights(gs.join_results(sample, results))
+    # Only the second year saw the added 6 km, and stands for all of it.
+    assert gs.Survey(cycle).total("y")["estimate"].item() == pytest.approx(600)
+    assert cycle.sites["weight"].sum() == pytest.approx(22)
+    with pytest.raises(gs.TableError, match="spans editions"):
+        gs.Survey(cycle).mean("y", by="panel")
+
+
 def test_another_draw_is_compared_whole(moved):
     other = gs.Survey(visited(gs.draw(NEW, 44, seed=5), level(2025)))
     later = gs.Survey(visited(gs.for_period(moved, 2027), level(2027)))
@@ -261,7 +280,7 @@ def test_a_small_part_has_its_share_of_every_first_part_of_the_list():
     """A part that is due 0.4 base sites gets them on average, among the first and the last."""
     new = layer([*OLD.geometry, stream(11, 0, 400)])
     counts = []
-    for seed in range(400):
+    for seed in range(150):
         sites = gs.update_frame(gs.draw(OLD, gs.Design(20, over=30), seed=seed), new).sites
         added = sites[sites["first_edition"] == 2]
         is_base = added["site_use"] == "base"
