@@ -257,7 +257,12 @@ def _check_extension(sample: Sample, over: int | Mapping[Any, int], rounds: Roun
             f"The sample was drawn by geosample {before.version}, whose sites this version "
             f"({__version__}) cannot carry on. Extend it with that version."
         )
-    if before.steps:
+    if col.AMENDED in sample.sites:
+        problems.append(
+            "These sites come from a program whose budget or frame was changed. Extend its latest "
+            "record, and take them from that again. Their order of use stays the same."
+        )
+    elif before.steps:
         problems.append(
             f"The sample comes from another one. {before.steps[0]} Extend the original, and then "
             "take the same steps again."
