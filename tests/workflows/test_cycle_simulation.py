@@ -6,7 +6,7 @@ import pytest
 
 import geosample as gs
 
-DRAWS, YEARS, SLOPE = 100, (2025, 2026, 2027), 1.5
+DRAWS, YEARS, SLOPE = 150, (2025, 2026, 2027), 1.5
 DESIGNS = {
     "augmented": {"n": 120, "over": 120, "panels": "[1-0, 1-2]"},
     "basins": {"n": 90, "over": 90, "panels": "Middle=1-2@1, North=1-2@2, South=1-2@3"},
