@@ -226,7 +226,8 @@ class AssessmentPage(Page):
         self.summary.say(" ".join(said))
         self.notes.list(result.notes)
         self.outputs.show()
-        load_package(self._own_file(".gpkg"))
+        if classes := load_package(self._own_file(".gpkg")):
+            sites.show_instead(classes[0], of=sites.sites_layer(self.survey.record))
         self.dock.note_change()
 
     def _open_report(self) -> None:

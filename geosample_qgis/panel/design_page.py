@@ -302,9 +302,8 @@ class DesignPage(Page):
         path = next(each for each in result.files if each.suffix.lower() == ".gpkg")
         self.dock.take_record(path)
         self.output.setFilePath(str(path))
-        self.drawn.say(
-            " ".join([*result.messages, f"Keep {path.name}: it is the survey's record."])
-        )
+        said = [text for text in result.messages if not text.endswith(":")]  # no table follows
+        self.drawn.say(" ".join([*said, f"Keep {path.name}: it is the survey's record."]))
         self.notes.list(result.notes)
         self.reveal(self.draw)
 

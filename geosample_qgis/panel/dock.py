@@ -8,7 +8,6 @@ from typing import Any
 
 from qgis.core import Qgis, QgsProject
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtWidgets import QMenu, QPushButton, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
 from .. import environment
@@ -29,11 +28,6 @@ from .survey import Survey, remember, remembered
 from .work import Work
 
 _SECONDS = 15
-
-
-class _Body(QWidget):
-    def sizeHint(self) -> QSize:
-        return QSize(340, 500)
 
 
 class SurveyDock(QgsDockWidget):
@@ -78,6 +72,7 @@ class SurveyDock(QgsDockWidget):
         for page in self.pages:
             self.tabs.addTab(page, page.title)
         self.tabs.setDocumentMode(True)
+        self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab {padding: 4px 7px}")
         self.menu = QPushButton("Survey")
         self.menu.setMenu(QMenu(self.menu))
@@ -93,7 +88,7 @@ class SurveyDock(QgsDockWidget):
         footer = widgets.row(self.menu, self.record, self.next)
         footer.layout().setStretch(1, 1)
         self.record.show()
-        self.setWidget(_Body())
+        self.setWidget(QWidget())
         for widget, parts in (
             (self.steps, (self.tabs, self.problem, self.work, footer)),
             (self.widget(), (self.setup, self.steps)),

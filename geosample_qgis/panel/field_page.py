@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox
 
-from ..engine import Result
+from ..engine import Failed, Result
 from . import sites, widgets
 from .indicators import Mistake, words
 from .page import Page
@@ -85,14 +85,21 @@ class FieldPage(Page):
         self._clear()
 
     def _clear(self) -> None:
-        self._shown = ""
         self.dock.work.cancel("progress")
-        for table in (self.progress, self.next_sites):
-            table.fill([], [])
         for box in (self.site, self.stratum):
             box.clear()
+        self._forget_counts()
+
+    def _forget_counts(self) -> None:
+        self._shown = ""
+        for table in (self.progress, self.next_sites):
+            table.fill([], [])
         self.about.say("")
         self.notes.list([])
+
+    def _not_counted(self, error: Failed) -> None:
+        self._forget_counts()
+        self.dock.work.show_error(error)
 
     def visit(self) -> None:
         record = self.survey.record
@@ -104,15 +111,16 @@ class FieldPage(Page):
             layer.afterCommitChanges.connect(self._pause.start)
             self._watched = layer.id()
         if (digest := self.dock.results.digest() + self.period.text()) != self._shown:
-            self._clear()
-            self.site.addItems(sites.values(record, "site_id"))
-            self.stratum.addItems([_ALL_STRATA, *sites.values(record, "stratum")])
+            _offer(self.site, sites.values(record, "site_id"))
+            _offer(self.stratum, [_ALL_STRATA, *sites.values(record, "stratum")])
             self._with_period.setVisible(bool(sites.values(record, "panel")))
+            ends = {"failed": self._not_counted, "cancelled": self._forget_counts}
             self.run(
                 "progress",
                 self._settings(),
                 lambda found: self._show(found, digest),
                 slot="progress",
+                **ends,
             )
 
     def _settings(self) -> dict[str, Any]:
@@ -137,8 +145,6 @@ class FieldPage(Page):
         self.next_sites.fill(list(shown.values()), rows)
         self.about.say(" ".join(map(_without_command, result.messages)))
         self.notes.list(result.notes)
-        if rows:
-            self.site.setCurrentText(str(rows[0][0]))
 
     def _point_to(self, row: int) -> None:
         self.site.setCurrentText(self.next_sites.item(row, 0).text())
@@ -202,6 +208,14 @@ class FieldPage(Page):
     def _full_form(self) -> None:
         self.saved_record()
         self.dock.work.open_form("export", self._settings())
+
+
+def _offer(box: QComboBox, names: list[str]) -> None:
+    """Fill a list anew, and keep what was chosen in it."""
+    chosen = box.currentText()
+    box.clear()
+    box.addItems(names)
+    box.setCurrentText(chosen)
 
 
 def _without_command(message: str) -> str:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qgis.core import QgsMapLayerProxyModel, QgsProcessingFeatureSourceDefinition, QgsProject
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject
 from qgis.PyQt.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
+from .. import compat
 from ..engine import Failed, Result
 from . import widgets
 from .indicators import Mistake
@@ -37,8 +38,7 @@ class FramePage(Page):
 
     def __init__(self, dock: SurveyDock) -> None:
         super().__init__(dock)
-        kinds = QgsMapLayerProxyModel.Filter
-        self.layer = LayerBox(kinds.HasGeometry | kinds.RasterLayer)
+        self.layer = LayerBox(compat.GEOMETRY_FILTER | compat.RASTER_FILTER)
         self.layer.setExcludedProviders(["wms", "wcs", "arcgismapserver"])  # background maps
         self.selected = QCheckBox("Selected features only")
         self.preparation = Preparation()

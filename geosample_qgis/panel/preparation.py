@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel, QgsWkbTypes
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QVBoxLayout, QWidget
 
+from .. import compat
 from ..algorithms.sources import Near
 from . import widgets
 from .page import layer_id, layer_with
-
-_FILTER = QgsMapLayerProxyModel.Filter
-LINES, POLYGONS = QgsWkbTypes.GeometryType.LineGeometry, QgsWkbTypes.GeometryType.PolygonGeometry
 
 
 class LayerBox(QgsMapLayerComboBox):
@@ -23,7 +20,7 @@ class LayerBox(QgsMapLayerComboBox):
 
     def __init__(self, kinds: Any) -> None:
         super().__init__()
-        self.setFilters(kinds)
+        self.setFilters(compat.LAYER_FILTERS(kinds))
         self.setAllowEmptyLayer(True)
         self.setLayer(None)
         widgets.narrow(self)
@@ -58,7 +55,7 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
 
     def __init__(self) -> None:
         super().__init__("Leave parts out")
-        self.within = LayerBox(_FILTER.PolygonLayer)
+        self.within = LayerBox(compat.POLYGON_FILTER)
         self.within.setToolTip("Keep only what lies in this layer's polygons.")
         #: A layer and a distance for each exclusion. The last is always left empty.
         self.exclusions: list[tuple[Any, QDoubleSpinBox]] = []
@@ -81,7 +78,7 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
             box.valueChanged.connect(lambda _: self.changed.emit())
 
     def _add_exclusion(self, layer: Any = None, meters: float = 0) -> None:
-        box, distance = LayerBox(_FILTER.HasGeometry), _meters("All this near is taken out too.")
+        box, distance = LayerBox(compat.GEOMETRY_FILTER), _meters("All this near is taken out too.")
         box.setLayer(layer)
         distance.setValue(meters)
         box.layerChanged.connect(lambda _: self._exclusion_changed())
@@ -97,7 +94,10 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
     def suit(self, layer: Any) -> None:
         """Offer the setback that a frame can have: lines have confluences, and polygons a shore."""
         shape = getattr(layer, "geometryType", lambda: None)()
-        for box, wanted in ((self.confluence_setback, LINES), (self.setback, POLYGONS)):
+        for box, wanted in (
+            (self.confluence_setback, compat.LINES),
+            (self.setback, compat.POLYGONS),
+        ):
             if shape != wanted:
                 box.setValue(0)
             box.parentWidget().setVisible(shape == wanted)

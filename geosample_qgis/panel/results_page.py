@@ -133,10 +133,14 @@ class ResultsPage(Page):
             )
         return self.survey.weighted
 
-    def _adjust(self) -> None:
+    def _of_weights(self) -> dict[str, Any]:
+        """Write the same file each time, since the assessment file names it."""
         record, path = self.saved_record(), self.survey.own_file("_weighted.gpkg")
-        settings = {"sites": record, **self.settings(), "output": [path], "overwrite": True}
-        digest = self.digest()
+        return {"sites": record, **self.settings(), "output": [path], "overwrite": True}
+
+    def _adjust(self) -> None:
+        settings = self._of_weights()
+        path, digest = settings["output"][0], self.digest()
         self._clear()
 
         def done(result: Result) -> None:
@@ -197,8 +201,7 @@ class ResultsPage(Page):
         self.run("estimate", settings, done)
 
     def _weights_form(self) -> None:
-        output = [self.survey.new_file("_weighted.gpkg")] if self.saved_record() else []
-        settings = {"sites": self.survey.record, **self.settings(), "output": output}
+        settings = self._of_weights()
         digest, survey = self.digest(), self.survey
 
         def done(path: Path) -> None:

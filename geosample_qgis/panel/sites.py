@@ -39,6 +39,16 @@ def remove_layers(path: Path | None, *, but: Any = None) -> None:
             group.parent().removeChildNode(group)
 
 
+def show_instead(layer: Any, *, of: Any) -> None:
+    """Show a layer's legend, and untick another whose symbols would be mistaken for its own."""
+    root = QgsProject.instance().layerTreeRoot()
+    if (node := root.findLayer(layer.id())) is not None:
+        node.parent().setExpanded(True)
+        node.setItemVisibilityCheckedParentRecursive(True)
+    if of is not None and (node := root.findLayer(of.id())) is not None:
+        node.setItemVisibilityChecked(False)
+
+
 def _opened(record: Path, table: str) -> Any:
     options = QgsVectorLayer.LayerOptions(False, False)
     options.skipCrsValidation = True
