@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -26,6 +27,7 @@ _COUNTS = {
     "replacements_left": "Spare",
 }
 _ABOUT_SHEETS = "Or add a filled field sheet on the page Results."
+_COMMAND = re.compile(r"run: geosample extend .*?“[^”]*” = (.*) “[^”]*” = .*")
 _ALL_STRATA = "in all strata"
 
 
@@ -220,5 +222,4 @@ def _offer(box: QComboBox, names: list[str]) -> None:
 
 def _without_command(message: str) -> str:
     """Point to the button that adds replacements, in place of the command to type."""
-    said, has_command, _ = message.partition(" To be ")
-    return f"{said} Add more below." if has_command else message
+    return _COMMAND.sub(r"add these under More replacements: \1.", message)

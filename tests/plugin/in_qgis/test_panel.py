@@ -12,7 +12,15 @@ from geosample_qgis import environment
 from geosample_qgis.algorithms import notices
 from geosample_qgis.panel import sites, widgets
 from geosample_qgis.panel.dock import SurveyDock
-from qgis.core import QgsFeature, QgsGeometry, QgsProcessingUtils, QgsVectorLayer
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QDialogButtonBox
 
@@ -284,6 +292,27 @@ def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, wait_
     assert list(dock.design.strata.counts()) == ["Río"]
     project.removeMapLayers([layer.currentLayer().id(), frame.id()])
     assert (layer.currentLayer(), dock.frame.layer.currentLayer()) == (None, None)
+
+
+def test_a_raster_is_a_frame_and_a_shortage_is_told(person, dock, project, tmp_path):
+    file = gdal.GetDriverByName("GTiff").Create(str(tmp_path / "habitat.tif"), 20, 20)
+    file.SetGeoTransform((500000, 50, 0, 4800000, 0, -50))
+    file.SetProjection(QgsCoordinateReferenceSystem("EPSG:26910").toWkt())
+    file.WriteRaster(0, 0, 20, 20, bytes([1, 1, 1, 2] * 100))
+    del file
+    dock.frame.layer.setLayer(project.addMapLayer(QgsRasterLayer(str(tmp_path / "habitat.tif"))))
+    dock.tabs.setCurrentWidget(dock.design)
+    person.stratifies("value")
+    extents = [float(row[1]) for row in dock.design.strata.cells()]
+    assert extents == pytest.approx([0.75, 0.25, 1], abs=0.001)
+    dock.design.over.setValue(0)
+    dock.design.output.setFilePath(str(tmp_path / "sites.gpkg"))
+    assert not person.presses(dock.design.draw)
+
+    (tmp_path / "desk.csv").write_text("site_id,status\nS001,Denied\n")
+    person.presses(dock.results.add_files, [tmp_path / "desk.csv"])
+    person.turns_to(dock.field)
+    assert dock.field.about.text().endswith("add these under More replacements: 1=1.")
 
 
 def test_the_example_is_assessed_and_its_file_loses_nothing(person, dock, tmp_path):
