@@ -48,6 +48,7 @@ nav:
   - Home: index.md
   - Start:
       - start/install.md
+      - start/qgis.md
       - start/first-survey.md
       - start/glossary.md
   - Manual:
