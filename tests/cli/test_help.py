@@ -62,7 +62,9 @@ def test_the_description_loads_nothing_heavy_and_has_what_a_form_needs():
 
     assert has("frame", kind="input", content="frame", positional=True, required=True)
     assert has("stratum", kind="column", columns_of="frame", advanced=False)
-    assert has("min_distance", unit="meters", methods=["grts", "random", "systematic", "hilbert", "bas"])
+    assert has(
+        "min_distance", unit="meters", methods=["grts", "random", "systematic", "hilbert", "bas"]
+    )
     assert has("candidates", minimum=1, maximum=3, default=1, advanced=True)
     assert has("reach", choices=["window", "segment"], default="window", flags=["--reach"])
     assert has("output", kind="output", required=True, many=True)
