@@ -278,7 +278,7 @@ def test_another_draw_is_compared_whole(moved):
 @pytest.mark.slow
 def test_a_small_part_has_its_share_of_every_first_part_of_the_list():
     """A part that is due 0.4 base sites gets them on average, among the first and the last."""
-    new = layer([*OLD.geometry, stream(11, 0, 400)])
+    new = layer([*map(stream, range(10)), stream(11, 0, 400)])
     counts = []
     for seed in range(150):
         sites = gs.update_frame(gs.draw(OLD, gs.Design(20, over=30), seed=seed), new).sites
