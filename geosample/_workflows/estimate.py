@@ -12,6 +12,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._workflows.adopt import sample_behind
+from geosample._workflows.calibrate import calibration
 from geosample._workflows.commands.shared import SHEETS
 from geosample._workflows.estimate_classes import as_asked, with_classes
 from geosample._workflows.given import Given
@@ -52,6 +53,7 @@ def run_estimate(given: Given) -> Outcome:
     survey = Survey(
         sites,
         extents=extents,
+        calibrate=calibration(given, sites),
         **given.only(*SURVEY_OPTIONS, "interval", "poststratum"),
     )
     columns = table_of(sites).columns

@@ -25,6 +25,7 @@ from geosample.estimation.table.extreme_weights import (
 )
 from geosample.estimation.table.finite_population import Correction, note_certain_units
 from geosample.estimation.table.groups import Extents, Names, as_list
+from geosample.estimation.table.known_totals import Calibrate, Calibration
 from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.responses import (
     at_points,
@@ -36,6 +37,7 @@ from geosample.estimation.table.sites import Sites
 from geosample.estimation.variance.by_design import variances_for
 from geosample.estimation.weighting.by_variable import NONRESPONSE, NOT_ASSESSED
 from geosample.estimation.weighting.calibration import poststratified
+from geosample.estimation.weighting.to_totals import calibrated, check_calibration
 from geosample.units import dimension_of
 
 __all__ = ["QUANTILES", "Survey", "survey_of_arrays"]
@@ -93,6 +95,15 @@ class Survey(Dispatch):
         What a sampled site with no value is. If ``"not-assessed"``, totals and extents leave its
         weight out. If ``"nonresponse"``, its weight goes to the other sites of its class, for
         that variable alone. A class such as Not assessed then counts as no value.
+    calibrate
+        Columns whose totals over the frame, non-target part included, the weights are to give.
+        With names alone, as ``["elevation", "basin"]``, those come from the frame of a `Sample`.
+        Or give them, in the units of the weights: ``{"farms": 122400, "owner": {"public": 3000,
+        "private": 3121}}``. The calibration is linear, unless that would make a weight negative.
+    raking
+        Whether to calibrate by raking instead.
+    bounds
+        The least and the greatest factor by which calibration may change a weight, as ``(0.5, 2)``.
 
     Examples
     --------
@@ -118,6 +129,9 @@ class Survey(Dispatch):
         poststratum: Names | None = None,
         nondetects: str = HALF,
         missing: str = NOT_ASSESSED,
+        calibrate: Calibrate | Calibration | None = None,
+        raking: bool = False,
+        bounds: Sequence[float] | None = None,
     ) -> None:
         problems = option_problems(
             variance=variance,
@@ -142,7 +156,9 @@ class Survey(Dispatch):
             as_given.subpopulation.check(as_given.table, as_given.weight > 0)
         if is_sample and weight in (col.WEIGHT, col.EVAL_WT):
             as_given = replace(as_given, frame_extents=sites.extent)
-        self._sites = poststratified(as_given, extents, poststratum)
+        asked = Calibration.asked(sites, calibrate, raking=raking, bounds=bounds)
+        check_calibration(as_given, asked, has_extents=extents is not None)
+        self._sites = calibrated(poststratified(as_given, extents, poststratum), asked)
         if is_sample:
             note_empty_strata(table, sites.extent)
         if self._units == "count" and not fpc:

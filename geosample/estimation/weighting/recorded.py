@@ -19,6 +19,7 @@ from geosample.estimation.weighting.calibration import FrameScaling, PostStratif
 from geosample.estimation.weighting.cells import Layout
 from geosample.estimation.weighting.nonresponse import NonResponse
 from geosample.estimation.weighting.steps import Adjustment, linearize_steps
+from geosample.estimation.weighting.to_totals import ToTotals
 
 
 class RecordedAdjustments:
@@ -31,9 +32,11 @@ class RecordedAdjustments:
 
     def calibrated_terms(self, residuals: Floats, members: Mask, rows: Ints) -> Floats:
         """Give the members' residuals to `rows`, with 0 at the others, back through calibration."""
-        terms = np.zeros((len(rows), residuals.shape[1]))
-        terms[members[rows]] = residuals
-        return linearize_steps(self._for(members, self.calibration), terms, rows)
+        through = np.arange(len(members)) if self._sites.calibrated else rows
+        terms = np.zeros((len(through), residuals.shape[1]))
+        terms[members[through]] = residuals
+        terms = linearize_steps(self._for(members, self.calibration), terms, through)
+        return terms if through is rows else terms[rows]
 
     def evaluated_terms(self, residuals: Floats, members: Mask, rows: Ints) -> Floats:
         """Take those on back through the fieldwork, to what each evaluated site adds."""
@@ -56,6 +59,9 @@ class RecordedAdjustments:
     @cached_property
     def calibration(self) -> list[Adjustment]:
         """The adjustments that the `Survey` made, in order."""
+        if made := self._sites.calibrated:
+            steps = [ToTotals(part, layout=self._layout) for part in made.parts]
+            return [Adjustment(step, before=made.before, after=made.after) for step in steps]
         groups, weight = self._sites.poststrata, self._sites.poststratified_weight
         if not groups:
             return []

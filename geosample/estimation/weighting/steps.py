@@ -14,10 +14,11 @@ Step                        Module            Makes up for
 `NonResponseInUnits`        within_units.py   non-response within a primary unit
 `NonResponse`               nonresponse.py    non-response within a class; gives ``weight``
 `PostStratification`        calibration.py    known extents of the target population
+`ToTotals`                  to_totals.py      known totals of the frame, of several variables
 ==========================  ================  ==================================================
 
-field_steps.py lists all but the last, which a `Survey` adds. A table records the groups of its
-adjustments in columns, from which recorded.py rebuilds the list for the variances.
+field_steps.py lists all but the last two, of which a `Survey` may add one. A table records the
+groups of its adjustments in columns, from which recorded.py rebuilds the list for the variances.
 """
 
 from __future__ import annotations
