@@ -163,6 +163,17 @@ class Calibrated:
         return self.asked.recorded() | {"method": self.method}
 
 
+def about_calibration(made: Mapping[str, Any]) -> str:
+    """Say, from what was recorded, to which totals the weights were calibrated, and how."""
+    how = "raking" if made["method"] == RAKING else "linear regression"
+    if made["bounds"]:
+        how = "factors between {:g} and {:g}".format(*made["bounds"])
+    return (
+        f"The weights of the sampled and non-target sites were calibrated, by {how}, to the "
+        f"frame's totals of {listing(made['columns'], 30)}. The variances allow for that."
+    )
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
