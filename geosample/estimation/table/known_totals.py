@@ -108,9 +108,9 @@ class Calibration:
         """
         frame, sizes = self.frame, []
         if frame is not None:
-            columns = [col.STRATUM] if any(frame.stratum[:1]) else []
+            columns = [col.STRATUM] if frame.has_strata else []
             drawn_in = Groups.complete(table, [find_column(table, c) for c in columns], used)
-            frame = frame.within(labels_of(table, drawn_in.columns[0])[used]) if columns else frame
+            frame = frame.of_sites(table, used)
             extents = frame.extents_by(frame.stratum)
             known = _in_order(extents, drawn_in) if columns else np.array([frame.extent.sum()])
             sizes = [Margin.of_classes(drawn_in, used, known)]

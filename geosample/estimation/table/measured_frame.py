@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask, Objects
-from geosample._core.columns import optional_column
+from geosample._core.columns import find_column, optional_column
 from geosample.errors import TableError, counted, not_among
 from geosample.frame.batches import Batch, Batches
 from geosample.frame.check import check, measure, parts_of
@@ -65,12 +65,20 @@ class MeasuredFrame:
         groupings = tuple(filter(None, (design.stratum, design.category)))
         return cls(table, extent[kept], stratum[kept], groupings)
 
-    def within(self, strata: Objects) -> MeasuredFrame:
-        """Keep the features of some strata."""
-        kept: Mask = pd.Series(self.stratum).isin(set(strata)).to_numpy()
+    def of_sites(self, table: pd.DataFrame, used: Mask) -> MeasuredFrame:
+        """Keep the strata in which some rows of a site table were drawn."""
+        if not self.has_strata:
+            return self
+        strata = set(labels_of(table, find_column(table, col.STRATUM))[used])
+        kept: Mask = pd.Series(self.stratum).isin(strata).to_numpy()
         return MeasuredFrame(
             self.table[kept], self.extent[kept], self.stratum[kept], self.groupings
         )
+
+    @property
+    def has_strata(self) -> bool:
+        """Whether the design has strata."""
+        return any(self.stratum[:1])
 
     def column(self, name: Any) -> Any:
         """Return the frame's own spelling of a column, which must have a value throughout."""

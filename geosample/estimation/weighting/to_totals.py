@@ -37,8 +37,10 @@ from geosample.estimation.weighting.steps import Step
 _ROUNDING = 1e-4
 _NOTHING = 1e-9
 _MOST_STEPS = 100
-#: A factor is extreme at this many times the mean factor, or at its inverse. So is that mean.
-_EXTREME, _EXTREME_MEAN = 5, 1.5
+#: A factor is extreme beyond these multiples of the mean factor.
+_LEAST, _MOST = 0.1, 4
+#: A mean factor beyond this, or its inverse, suggests other units or another frame.
+_EXTREME_MEAN = 1.5
 _SITES_PER_TOTAL = 6
 
 
@@ -296,7 +298,7 @@ def _note_extremes(part: Auxiliaries, sites: Sites, *, before: Floats, after: Fl
         )
     factor = np.ones(len(before))
     factor[rows] = after[rows] / before[rows] / mean
-    if (far := (sites.weight > 0) & ((factor > _EXTREME) | (factor < 1 / _EXTREME))).any():
+    if (far := (sites.weight > 0) & ((factor > _MOST) | (factor < _LEAST))).any():
         warn(
             f"Calibration gives extreme weights to {name_rows(sites.table, far)}, with factors "
             f"from {mean * factor[rows].min():.2g} to {mean * factor[rows].max():.2g}. "

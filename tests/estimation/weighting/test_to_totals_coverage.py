@@ -16,7 +16,7 @@ COLUMNS = ["State", "farms", "slope", "owner"]
 
 
 def population():
-    """Return the lakes, a fifth or so of them non-target, and a response that the frame predicts."""
+    """Return the lakes, some of them non-target, with responses that the frame predicts."""
     frame, rng = gs.read_frame(shared("data/frames/ne_lakes_6121.gpkg")), np.random.default_rng(0)
     n, north = len(frame), stats.zscore(frame.geometry.y)
     farms, slope = rng.gamma(2, 10, n), rng.normal(size=n)
