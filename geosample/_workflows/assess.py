@@ -24,6 +24,7 @@ from geosample._workflows.assessment_outputs import plan_assessment
 from geosample._workflows.assessment_sites import Weighted, cycle_named, read_cycles, with_table
 from geosample._workflows.assessment_start import start_file
 from geosample._workflows.assessment_summary import summary
+from geosample._workflows.calibrate import calibration
 from geosample._workflows.commands.assess import FOR_INIT
 from geosample._workflows.commands.shared import ASSESSMENT_FORMATS
 from geosample._workflows.estimate import SURVEY_OPTIONS
@@ -173,6 +174,9 @@ def _survey(cycle: Weighted) -> Survey:
     options = given.only(*SURVEY_OPTIONS, "interval", "poststratum")
     options["weight"] = cycle.weight
     options["extents"] = known_extents("extents", given.extents, cycle.whole or cycle.sites)
+    options["calibrate"] = calibration(
+        given, cycle.sites if isinstance(cycle.sites, Sample) else cycle.whole or cycle.sites
+    )
     # pandas copies a table's history with each column that is read, and that of results is long.
     table = table_history.with_results(table_of(cycle.sites).copy(), None)
     survey = Survey(with_table(cycle.sites, table), **options)

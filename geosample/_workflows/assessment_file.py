@@ -197,7 +197,7 @@ def _check_places(document: Mapping[str, Any]) -> None:
 def _checked(row: Setting, value: object) -> Any:
     """Check a value as its flag would be. A file can also hold lists and tables where none fit."""
     several = list(value) if row.many and isinstance(value, list | tuple) else [value]
-    if row.kind in ("text", "column", "crs"):
+    if row.kind in ("text", "column", "crs") and row.name != "calibrate":  # which may be a table
         for each in several:
             is_off = each is False and False in row.special.values()
             if isinstance(each, bool | list | tuple | Mapping) and not is_off:

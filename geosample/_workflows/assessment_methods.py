@@ -19,6 +19,7 @@ from geosample.errors import counted
 from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.checks import words_in
+from geosample.estimation.table.known_totals import about_calibration
 from geosample.estimation.table.nondetects import RULES
 from geosample.estimation.table.remembered import status_column
 from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED
@@ -90,6 +91,8 @@ def _weights(cycle: Weighted, survey: Survey, units: str) -> Iterator[str]:
         columns = sites.poststrata.columns
         within = f" for each value of {_and(map(str, columns))}" if columns else ""
         yield f"The weights were scaled to the known extent of the target{within}."
+    if sites.calibrated:
+        yield about_calibration(sites.calibrated.recorded())
     yield about_units(units, cycle.units)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import find_column
+from geosample._workflows.calibrate import calibration
 from geosample._workflows.estimate import SURVEY_OPTIONS, located, with_condition, with_left_out
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import table_of
@@ -34,6 +35,7 @@ def run_change(given: Given) -> Outcome:
     paths = given.outputs()
     files = [*given.paths("first"), *given.paths("second")]
     surveys = [located(read_before_results(given, path), given) for path in files]
+    asked = [calibration(given, sites) for sites in surveys]
     said: list[str | Shown] = []
     between = given.words("between")
     if given.time and not given.results:  # so that the condition can drop a third survey
@@ -46,7 +48,10 @@ def run_change(given: Given) -> Outcome:
         surveys, between = list(periods.values()), list(periods)
     surveys = each_with_results(surveys, given, between)
     surveys = _narrowed(surveys, given, [files[0], files[-1]], said)
-    first, second = (Survey(sites, **given.only(*SURVEY_OPTIONS)) for sites in surveys)
+    first, second = (
+        Survey(sites, calibrate=totals, **given.only(*SURVEY_OPTIONS))
+        for sites, totals in zip(surveys, (asked[0], asked[-1]), strict=True)
+    )
     table = table_of(surveys[0])
     at: Any = listed_numbers(given, "at") or None
     by = given.words("by", whole=table)

@@ -51,6 +51,8 @@ LABELS = {
     "by": "Group by",
     "by_each": "Group by each in turn",
     "candidates": "Candidates in each hexagon",
+    "bounds": "Bounds of calibration",
+    "calibrate": "Calibrate to the frame's columns",
     "catch": "Count a missing species as none caught",
     "classes": "Non-response classes",
     "cleared": "Statuses that mean cleared",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from geosample._core import site_schema as col
 from geosample._workflows.adopt import open_with_frame, said_of_table
+from geosample._workflows.calibrate import calibration
 from geosample._workflows.commands.shared import FRAME_PART
 from geosample._workflows.given import Given
 from geosample._workflows.overview import has_final_weights, with_estimates
@@ -20,13 +21,16 @@ def run_report(given: Given) -> Outcome:
     paths = given.outputs()
     sample = open_with_frame(given.record, **given.only("frame", *FRAME_PART))
     sample = with_results(sample, given, given.record)
-    asked = given.only("variable", "by", "results", *_SURVEY_OPTIONS)
+    asked = given.only(
+        "variable", "by", "results", "calibrate", "raking", "bounds", *_SURVEY_OPTIONS
+    )
     notes: list[str] = []
     if asked or (sample.estimates is None and has_final_weights(sample)):
         sample, notes = with_estimates(
             sample,
             variables=given.words("variable", whole=sample.sites.columns),
             by=given.words("by", whole=sample.sites.columns),
+            calibrate=calibration(given, sample),
             **given.only(*_SURVEY_OPTIONS),
         )
     elif not has_final_weights(sample) and sample.sites[col.STATUS].notna().any():

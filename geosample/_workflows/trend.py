@@ -9,6 +9,7 @@ import pandas as pd
 
 from geosample._core import table_history
 from geosample._core.columns import optional_column
+from geosample._workflows.calibrate import calibration
 from geosample._workflows.commands.shared import REPORTS, SHEETS, STATUS_MEANINGS
 from geosample._workflows.estimate import with_condition
 from geosample._workflows.given import Given
@@ -51,6 +52,7 @@ def run_trend(given: Given) -> Outcome:
             sites=sites,
             schedule=False if given.no_schedule else None,
             extents=known_extents("extents", given.extents, sites),
+            calibrate=calibration(given, visits if sites is None else sites),
             **given.only(*_OPTIONS),
             **meanings,
         )

@@ -143,8 +143,8 @@ def _cdf_points(sites: Sites, column: str) -> list[float]:
 def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
     """Part the frame by what was found at the evaluated sites, under ``eval_wt``.
 
-    Sizes and known extents weight only the target, so with either the parts are proportions alone,
-    under the weights before those. Within a subpopulation in which the place of the other sites is
+    With sizes, known extents or calibration, the parts are proportions alone, under the weights
+    before those. Within a subpopulation in which the place of the other sites is
     not known, there is only the target.
     """
     sites = survey._sites
@@ -152,7 +152,7 @@ def frame_outcomes(survey: Survey, by: Sequence[str]) -> pd.DataFrame:
     is_known = part is None or part.known[sites.drawn_weight > 0].all()
     if outcome_column(table) is None or not is_known:
         return _target(survey, by)
-    if sites.size is None and not sites.poststrata:
+    if sites.size is None and not (sites.poststrata or sites.calibrated):
         return _parts(survey, by, (EXTENT, PROPORTION))
     plain = sites.reweighted(
         table, weight=read_weights(table, sites.weight_column), strata=list(sites.strata.columns)

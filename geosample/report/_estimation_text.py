@@ -13,6 +13,7 @@ from geosample.design.methods import method_of
 from geosample.design.sample import Sample
 from geosample.design.wording import quoted, series
 from geosample.errors import counted
+from geosample.estimation.table.known_totals import about_calibration
 from geosample.estimation.table.nondetects import RULES
 from geosample.estimation.variance.base import CORRECTED, IRS, LOCAL, YATES_GRUNDY
 from geosample.plot.internal import cell_texts
@@ -103,6 +104,8 @@ def about_values(settings: Mapping[str, Any]) -> Iterator[str]:
     if (poststrata := settings.get("poststrata")) is not None:
         by = f" by {quoted(*poststrata)}" if poststrata else ""
         yield f"Weights were post-stratified to the known extent of the target population{by}."
+    if made := settings.get("calibrated"):
+        yield about_calibration(made)
     if settings.get("where"):
         yield (
             f"The estimates are of the subpopulation where {settings['where']}. All sites count "

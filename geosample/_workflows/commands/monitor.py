@@ -154,6 +154,7 @@ CHANGE = Command(
         shared.FPC,
         shared.NONDETECTS,
         shared.MISSING,
+        *shared.CALIBRATION,
         *shared.MORE_RESULTS,
         *shared.coordinates("first"),
         *shared.TABLE_READING,
@@ -274,6 +275,7 @@ TREND = Command(
         shared.STRATUM.but(columns_of="visits"),
         SIZE.but(columns_of="visits"),
         EXTENTS,
+        *shared.CALIBRATION,
         shared.NONDETECTS,
         Setting(
             "status",

@@ -356,6 +356,34 @@ MISSING = Setting(
     default="not-assessed",
     group=SURVEY_DESIGN,
 )
+CALIBRATION = (
+    Setting(
+        "calibrate",
+        "text",
+        "Columns of the frame that go with the results, such as elevation,basin. The weights are "
+        "made to give their totals, which narrows the intervals.",
+        details="The totals come from the record's frame. Without one, give those of the whole "
+        "frame, in the units of the weights: farms=122400,owner:public=3000,owner:private=3121.",
+        many=True,
+        placeholder="COLUMN",
+        group=SURVEY_DESIGN,
+    ),
+    Setting(
+        "raking",
+        "switch",
+        "Calibrate by raking, in place of linear regression.",
+        default=False,
+        group=SURVEY_DESIGN,
+    ),
+    Setting(
+        "bounds",
+        "number",
+        "The least and the greatest factor by which calibration may change a weight: 0.5,2.",
+        many=True,
+        placeholder="LOW,HIGH",
+        group=SURVEY_DESIGN,
+    ),
+)
 STRATUM = Setting(
     "stratum",
     "column",

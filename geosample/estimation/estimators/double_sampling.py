@@ -16,7 +16,7 @@ from scipy import linalg
 
 from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_column, name_rows, numbers
-from geosample.errors import TableError, counted, gathered, listing, raise_any, warn
+from geosample.errors import TableError, counted, gathered, listing, raise_any, setting, warn
 from geosample.estimation.estimators.statistics import Linearized, Statistic
 from geosample.estimation.table.groups import MERGE_ADVICE
 from geosample.estimation.table.responses import Response
@@ -42,6 +42,11 @@ class _Fit(NamedTuple):
 
 def expansion_factors(sites: Sites, second: Mask) -> Floats:
     """Return ``k_i = n_h / m_h`` at each site of the second phase, and 0 at the others."""
+    if sites.calibrated:
+        raise TableError(
+            "A variable of the second phase of a double sample cannot be calibrated. Estimate it "
+            f"without {setting('calibrate')}."
+        )
     strata = sites.strata
     n, m = strata.sums(sites.weight > 0), strata.sums(second)
     if (unmeasured := (m == 0) & (n > 0)).any():

@@ -16,6 +16,7 @@ from geosample._core.columns import optional_column
 from geosample.errors import TableError
 from geosample.estimation.table.confinement import confining_cells
 from geosample.estimation.table.design_columns import drawn_where, has_stages, in_hexagons
+from geosample.estimation.table.known_totals import Calibrated
 from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.sums import sum_rows
 from geosample.estimation.variance.base import Variances
@@ -52,6 +53,9 @@ class KnownSizes:
             divisions.append((groups.code, groups.sums(weight)))
         if sites.size is not None:
             return cls(weight, divisions or [(strata.code, np.full(len(strata), np.inf))])
+        if made := sites.calibrated:
+            known = [(each.code, each.sums(made.after)) for each in made.classes]
+            return cls(made.after, known or _after_calibration(sites, made))
         of_frame = [each for each in (_from_weights(sites), _from_frame(sites)) if each]
         if not groups:
             return cls(sites.inverse_density, of_frame)
@@ -98,6 +102,16 @@ def known_sizes(variances: Variances) -> KnownSizes:
 def use_frame(variances: Variances, extents: pd.DataFrame) -> None:
     """Have the extents of a frame bound the limits of a survey that was made from a table."""
     _FOUND[variances] = KnownSizes.of(replace(variances.sites, frame_extents=extents))
+
+
+def _after_calibration(sites: Sites, made: Calibrated) -> list[tuple[Ints, Floats]]:
+    """Return the cells of known size where those are the periods, or were held as they were."""
+    if made.parts[0].margins[-1].is_held:
+        return [_from_weights(sites)]
+    period = np.full(len(made.after), -1)
+    for code, part in enumerate(made.parts):
+        period[part.rows] = code
+    return [(period, np.array([made.after[part.rows].sum() for part in made.parts]))]
 
 
 def _from_frame(sites: Sites) -> tuple[Ints, Floats] | None:

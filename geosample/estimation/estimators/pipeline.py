@@ -237,6 +237,8 @@ def evaluate(
     se: Floats = np.sqrt(sampling.variance)
     weight, values = sites.weight[domain.members], response.values[domain.members]
     most_df = statistic.degrees_of_freedom(values) if statistic.degrees_of_freedom else np.inf
+    if sites.calibrated:
+        most_df = min(most_df, sites.calibrated.degrees_of_freedom(sites.units, domain.members))
     df: Floats | float = min(sampling.df, most_df)
 
     scale, shape = statistic.scale, None
@@ -269,9 +271,10 @@ def _with_range(
     if scale not in (Scale.PROPORTION, Scale.EXTENT):
         return shape
     sites = variances.sites
+    known = sites.calibrated.classes if sites.calibrated else []
     are_strata = any(
         groups and len(groups) > 1 and _names_groups(response, groups)
-        for groups in (sites.strata, sites.poststrata)
+        for groups in (sites.strata, sites.poststrata, *known)
     )
     is_target_extent = bool(sites.poststrata) and not domain.conditional
     if are_strata or is_target_extent:
@@ -322,6 +325,7 @@ def how_estimated(sites: Sites, intervals: Intervals) -> dict[str, Any]:
     poststrata, part = sites.poststrata, sites.subpopulation
     return {
         **({} if part is None else {"where": part.condition}),
+        **({"calibrated": sites.calibrated.recorded()} if sites.calibrated else {}),
         "confidence": intervals.confidence,
         "interval": intervals.for_proportions,
         "student": intervals.student,

@@ -30,6 +30,7 @@ from geosample.estimation.monitoring.site_by_period import Series, SiteByPeriod
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.checks import read_weights
 from geosample.estimation.table.groups import Extents, Groups
+from geosample.estimation.table.known_totals import Calibration
 from geosample.estimation.table.lost_strata import remembering_left_out
 from geosample.estimation.table.nondetects import Censored
 from geosample.estimation.table.periods import has_panels_by_stratum
@@ -59,6 +60,15 @@ class Analysis:
     extents: Extents | None = None
     #: The extents of the frame in each period, by its name, where amendments have changed them.
     period_extents: Mapping[Any, pd.DataFrame | None] = field(default_factory=dict)
+    calibration: Calibration | None = None
+
+    def __post_init__(self) -> None:
+        if self.calibration and self.data.spans_editions:
+            raise TableError(
+                "The periods were surveyed on different editions of the frame, so no one set of "
+                f"totals holds for all. Leave {setting('calibrate')} out, or calibrate each "
+                "period's own estimates."
+            )
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -67,8 +77,8 @@ class Analysis:
 
     @property
     def is_reweighted(self) -> bool:
-        """Whether sizes or known extents change the weights."""
-        return self.size is not None or self.extents is not None
+        """Whether sizes, known extents or calibration change the weights."""
+        return any(each is not None for each in (self.size, self.extents, self.calibration))
 
     def require_plain(self, what: str, censored: Censored | None) -> None:
         """Refuse what an estimator cannot allow for, which follows each site through time."""
@@ -76,6 +86,8 @@ class Analysis:
             censored.require_substitution(what)
         if col.PRIMARY_WT in self.data.visits.sites:
             raise TableError(f"Sites that were drawn in clusters do not allow {what}.")
+        if self.calibration:
+            raise TableError(f"{setting('calibrate')} does not apply to {what}. Leave it out.")
         if self.is_reweighted:
             raise TableError(
                 f"{setting('size')} and {setting('extents')} do not apply to {what}. Ask for that "
@@ -113,6 +125,7 @@ class Analysis:
             weight = series.weight[:, period]
             rows, table = data.evaluated_sites(period, weight)
             options = self._known_extents(data.strata.sums(weight) > 0)
+            options["calibrate"] = self.calibration
             if self.extents is None:  # else `check_periods` speaks of a stratum that is lacking
                 table = remembering_left_out(table, period=data.visits.periods.labels[period])
             elif (lacking := data.strata.sums(weight)[data.strata.code[rows]] == 0).any():
@@ -160,6 +173,8 @@ class Analysis:
             "fpc": False,
             "poststrata": None if self.extents is None else poststrata,
         }
+        if self.calibration:
+            how["calibrated"] = self.calibration.recorded()
         if self.data.subpopulation is not None:
             how["where"] = self.data.subpopulation.condition
         if series is not None and series.censored is not None:
@@ -198,7 +213,7 @@ class Analysis:
             strata = data.strata.sums(members) > 0
             extent = sums(data.strata, data.weights.evaluated)[strata][:, complete].sum(axis=0)
             is_explained = data.visits.has_site_list or data.spans_editions
-            if extent.max() > 1.02 * extent.min() and not is_explained:
+            if extent.max() > 1.02 * extent.min() and not (is_explained or self.calibration):
                 notes.append(
                     f"The weights sum to {extent.min():,.6g} in one period and {extent.max():,.6g} "
                     "in another, and totals follow them. If the population has not changed, adjust "

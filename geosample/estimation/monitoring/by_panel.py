@@ -36,6 +36,8 @@ def analysis_by(analysis: Analysis, by: Names | None, statistic: object) -> Anal
         return analysis
     if analysis.extents is not None:
         raise TableError(f"Totals by panel take no {setting('extents')}. Leave them out.")
+    if analysis.calibration:
+        raise TableError(f"Totals by panel take no {setting('calibrate')}. Leave it out.")
     note_periods(columns)
     everyone = np.ones(len(sites), dtype=bool)
     panels, strata = Groups.of(sites, columns, everyone), data.strata

@@ -136,7 +136,8 @@ class Covariance:
                 )
             residuals[rows, period, None] = terms
         is_total, weights = series.statistic.is_total, self._data.weights
-        if is_total or weights.grouped:
+        is_calibrated = any(survey._sites.calibrated for _, survey in (surveys or {}).values())
+        if is_total or weights.grouped or is_calibrated:
             scope = weights.evaluated > 0
             every_site = np.arange(len(scope))
             for period in np.flatnonzero(residuals.any(axis=0)).tolist():

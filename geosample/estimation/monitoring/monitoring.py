@@ -36,6 +36,7 @@ from geosample.estimation.survey import Survey
 from geosample.estimation.table import design_columns
 from geosample.estimation.table.editions import Editions
 from geosample.estimation.table.groups import Extents, Names, as_list
+from geosample.estimation.table.known_totals import Calibrate, Calibration
 from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.remembered import note_lost_history, stratum_entry, stratum_for
 from geosample.estimation.table.status import (
@@ -77,8 +78,8 @@ class Monitoring:
     weight
         The column of `visits` that holds each period's weights, where `sites` does not give them.
         By default ``weight``. With no weights, sites count equally and totals are refused.
-    stratum, variance, confidence, size, nondetects
-        As for `Survey`.
+    stratum, variance, confidence, size, nondetects, calibrate, raking, bounds
+        As for `Survey`. Each period is calibrated on its own.
     extents
         The known extent of the target population, or of each stratum, to which the weights of
         every period are scaled.
@@ -123,6 +124,9 @@ class Monitoring:
         extents: Extents | None = None,
         nondetects: str = HALF,
         revisits: str = col.SITE_ID,
+        calibrate: Calibrate | Calibration | None = None,
+        raking: bool = False,
+        bounds: Sequence[float] | None = None,
     ) -> None:
         _check_revisits(revisits, sites)
         check_names(size=size, site=site, time=time, weight=weight, stratum=stratum, status=status)
@@ -188,6 +192,7 @@ class Monitoring:
             size,
             extents,
             extents_by_period(rules.services, read.periods),
+            calibration=Calibration.asked(sites, calibrate, raking=raking, bounds=bounds),
         )
 
     def _over_time(self) -> Analysis:

@@ -40,6 +40,7 @@ from geosample.estimation.table.design_columns import (
 )
 from geosample.estimation.table.finite_population import Correction, unsampled_share
 from geosample.estimation.table.groups import Groups, strata_of
+from geosample.estimation.table.known_totals import Calibrated
 from geosample.estimation.table.lost_strata import rows_left_out, unevaluated, without_lost_strata
 from geosample.estimation.table.nondetects import HALF
 from geosample.estimation.table.remembered import stratum_for
@@ -89,9 +90,13 @@ class Sites:
     poststrata: Groups | None
     size: Any  # the column of size weights, or None
     fpc: Correction  # as it was asked for
-    calibration: Floats  # the factor by which post-stratification changed each weight
+    calibration: (
+        Floats  # the factor by which post-stratification or calibration changed each weight
+    )
     missed_weight: Floats  # that which a non-response passed on, and 0 elsewhere
     weight_column: Any = None
+    #: Any calibration to known totals, which ties every site to every other.
+    calibrated: Calibrated | None = None
     #: The sizes, where the weights were post-stratified before they were multiplied by them.
     later_size: Floats | None = None
     #: Whether the variances are to match published ones, which do not correct for small cells.
@@ -186,13 +191,14 @@ class Sites:
             fpc=fpc,
             unsampled_share=unsampled_share(table, for_fpc, groups, fpc),
             poststrata=None,
+            calibrated=None,
             calibration=np.ones(len(table)),
         )
 
     def evaluated(self) -> Sites:
         """Return the same sites under the weights that they had before non-response."""
         table, column = self.table, optional_column(self.table, col.EVAL_WT)
-        if column is None or self.poststrata:
+        if column is None or self.poststrata or self.calibrated:
             return self
         outcome = optional_column(table, col.OUTCOME)
         eval_wt = read_weights(table, column, table[outcome or column].notna().to_numpy())
@@ -308,6 +314,8 @@ class Sites:
 
     def linked_strata(self, members: Mask) -> Mask:
         """Mark the rows in some sites' strata, and in any that an adjustment ties to them."""
+        if self.calibrated:
+            members = self.calibrated.after > 0
         if self.classes_cross:
             members = np.isin(self.classes, self.classes[members])
         if self.scaled is not None:

@@ -47,7 +47,7 @@ class HexagonVariances:
         within = self._within.estimate_variance(residuals, domain, notes)
         rows, terms = self._local.uncentered_terms(residuals, domain)
         factors = (1 - self._share[rows]) * self._local.factors(rows, domain)
-        if not domain.is_total or self._sites.poststrata:
+        if not domain.is_total or self._sites.poststrata or self._sites.calibrated:
             factors *= len(rows) / max(len(rows) - 1, 1)
         variance = within.variance + factors @ terms**2
         return replace(within, variance=variance, estimator=each_named(HEXAGON, variance))

@@ -205,6 +205,7 @@ def _linearized(side: Side) -> tuple[Mask, Floats]:
     """Mark the rows that have a term, and give every row's, taken back through the adjustments."""
     sites, domain = side.variances.sites, side.domain
     members = sites.weight > 0 if sites.poststrata else domain.members
+    members = sites.calibrated.after > 0 if sites.calibrated else members
     rows = np.flatnonzero(sites.drawn_weight > 0)
     terms = np.zeros((len(members), side.residuals.shape[1]))
     terms[rows] = side.variances.adjustments.evaluated_terms(side.residuals, domain.members, rows)
@@ -228,5 +229,6 @@ def _sites_of_both(sites: Sites, other_weight: Floats, members: Mask) -> Sites:
         strata=Groups.complete(sites.table, sites.strata.columns, weight > 0),
         unsampled_share=sites.unevaluated_share,
         poststrata=None,
+        calibrated=None,
         missed_weight=np.zeros(len(weight)),
     )

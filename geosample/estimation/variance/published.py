@@ -10,6 +10,7 @@ variance would ignore the scaling, so it goes to the like estimator on all evalu
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -55,7 +56,7 @@ class PublishedLocal(_UncorrectedLocal):
     def terms(self, residuals: Floats, domain: Domain) -> tuple[Ints, Floats]:
         """Return the rows that enter, and their terms about the mean of each stratum."""
         sites = self.sites
-        members_alone = domain.conditional and not sites.poststrata
+        members_alone = domain.conditional and not (sites.poststrata or sites.calibrated)
         rows = np.flatnonzero(domain.members if members_alone else _responding(sites, domain))
         terms = self.adjustments.calibrated_terms(residuals, domain.members, rows)
         rows, terms = self._drawn_by_chance(rows, terms)
@@ -101,6 +102,11 @@ class PublishedIrs(IrsVariances):
         rows, terms = self._drawn_by_chance(rows, terms)
         return rows, center(terms, self.sites.strata.code[rows], np.ones(len(rows)))
 
+    def factors(self, rows: Ints, domain: Domain) -> Floats:
+        """Return ``(1 - f) n / (n - 1)``. With known totals or extents, ``n`` is of all sites."""
+        as_total = domain.is_total or bool(self.sites.calibrated or self.sites.poststrata)
+        return super().factors(rows, replace(domain, is_total=as_total))
+
     def losses(self, residuals: Floats, domain: Domain) -> LossesByKind:
         """Return none, since non-response and blanks add no term."""
         return {}
@@ -137,6 +143,8 @@ def _is_scaled_total(sites: Sites, domain: Domain) -> bool:
 
 def _responding(sites: Sites, domain: Domain) -> Mask:
     """Mark the responses in a domain's strata or, with post-strata, all the sampled sites."""
+    if sites.calibrated:  # with the non-target ones, which were calibrated too
+        return sites.calibrated.after > 0
     if sites.poststrata:
         return sites.weight > 0
     return domain.answered & np.isin(sites.strata.code, sites.strata.code[domain.members])
@@ -158,7 +166,7 @@ def _omissions(
             f"The {estimator} variance applies {setting('fpc')} as if no value were blank, so "
             f"standard errors can be far too small. {_REMEDY}"
         )
-    size_is_known = sites.poststrata or sites.scaled is not None
+    size_is_known = sites.poststrata or sites.calibrated or sites.scaled is not None
     if size_is_known or not (domain.is_total and domain.conditional):
         return notes
     nontarget = (sites.weight == 0) & (sites.inverse_density > 0) & ~domain.members

@@ -241,6 +241,8 @@ class StageVariances:
                 terms /= np.where(far | (sites.weight == 0), 1, factor)[rows, None]
         terms = linearize_steps(self._adjustments.fieldwork, terms, rows)
         entering = domain.answered | (sites.weight == 0) | self._in_classes | (not domain.is_total)
+        if sites.calibrated:
+            entering |= sites.calibrated.after > 0
         if sites.scaled is not None:
             entering |= sites.scaled >= 0
         kept = (self._part & entering)[rows]

@@ -33,6 +33,7 @@ from geosample.estimation.table.sites import Sites
 from geosample.estimation.table.status import NONTARGET
 from geosample.estimation.table.sums import group_sums
 from geosample.estimation.weighting.replacements import drawn_sites
+from geosample.estimation.weighting.to_totals import calibrated
 from geosample.frame.labels import encode
 
 
@@ -147,6 +148,8 @@ def sites_by_period(sites: Sites, by: Names | None, *, is_total: bool) -> Sites:
     if sites.frame_extents is not None:  # each period stands for the whole frame
         periods = table.loc[parted.weight > 0, [PERIOD_OF_STRATUM]].drop_duplicates()
         parted = replace(parted, frame_extents=periods.merge(sites.frame_extents, how="cross"))
+    if sites.calibrated:
+        return calibrated(parted, sites.calibrated.asked)
     if cells is None:
         return parted
     plain = parted.poststratified_weight

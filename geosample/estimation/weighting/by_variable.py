@@ -21,6 +21,7 @@ from geosample.estimation.table.sites import Sites
 from geosample.estimation.weighting.calibration import PostStratification
 from geosample.estimation.weighting.nonresponse import NonResponse
 from geosample.estimation.weighting.steps import Step, apply_steps
+from geosample.estimation.weighting.to_totals import calibrated
 from geosample.estimation.weighting.within_units import NonResponseInUnits
 
 NOT_ASSESSED, NONRESPONSE = "not-assessed", "nonresponse"
@@ -109,6 +110,10 @@ def _note_missed(sites: Sites, missed: Mask, name: str) -> None:
 
 def _calibrated_again(adjusted: Sites, sites: Sites, name: str) -> Sites:
     """Scale the adjusted weights to any known extents to which those of `sites` were scaled."""
+    earlier: Floats = np.where(sites.calibration > 0, sites.calibration, 1)
+    if sites.calibrated:
+        plain = replace(adjusted, weight=adjusted.weight / earlier)
+        return calibrated(plain, sites.calibrated.asked)
     if (groups := sites.poststrata) is None:
         return adjusted
     extent = groups.sums(sites.poststratified_weight)
@@ -118,7 +123,6 @@ def _calibrated_again(adjusted: Sites, sites: Sites, name: str) -> Sites:
             f"No site of {groups.name(empty)} has {name}, so its known extent has no "
             "site to stand for it. Merge it with a group that has one."
         )
-    earlier: Floats = np.where(sites.calibration > 0, sites.calibration, 1)
     factor = PostStratification(groups.code, extent).factor(
         adjusted.poststratified_weight / earlier
     )
