@@ -32,13 +32,15 @@ from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.prepare.stream_inputs import computed_columns, without_network_notes
 from geosample.design.sample import Sample
 from geosample.design.spec.design import Design
+from geosample.design.spec.options import methods_for
 from geosample.errors import DesignError, FileError, raise_any, setting
 from geosample.io.atomic import Job, check_outputs
 from geosample.io.record.record import read_sample
 from geosample.planning import Audit, Simulation, audit, simulate
 
 _OF_PILOT = ("x", "y", "pilot_crs", "sheet", "encoding", "decimal")
-_BRIEF = ("bias", "rmse", "design_effect", "balance", "width", "coverage")
+_BRIEF = ["bias", "rmse", "design_effect", "balance", "width", "coverage"]
+_OF_ADVICE = ["design_effect", "width", "coverage", "true_saving", "interval_saving"]
 
 
 def run_simulate(given: Given) -> Outcome:
@@ -57,7 +59,21 @@ def run_simulate(given: Given) -> Outcome:
     if sample and isinstance(study, Audit) and records:
         weighted = sample._with_sites(sample.sites.assign(audit_wt=study.weights(sample)))
         jobs += plan_sample(weighted, records, ListOptions())
-    return Outcome(study, [_shown(study), study.description], jobs, seed=study.seed)
+    return Outcome(study, [_shown(study), *_sentences(given, study)], jobs, seed=study.seed)
+
+
+def _sentences(given: Given, study: Simulation | Audit) -> list[str]:
+    if isinstance(study, Audit):
+        return [study.description]
+    if study.advice:
+        return [study._description, study._advice]
+    if given.method or given.design or len(study.table["n"].unique()) > 1:
+        return [study.description]
+    return [study.description, f"To learn which method to use, add {setting('advise', True)}."]
+
+
+def _advises(given: Given) -> bool:
+    return not given.audit and bool(given.advise or not given.only("response", "range"))
 
 
 def plan_study(study: Simulation | Audit, paths: list[Path]) -> list[Job]:
@@ -78,13 +94,13 @@ def _refuse_idle_settings(given: Given) -> None:
     groups = given.command.groups
     if given.audit:
         rows = [*groups[plan.ESTIMATE], *groups[plan.RESPONSE]]
-        if idle := stated(["response", *(row.name for row in rows)]):
+        if idle := stated(["response", "advise", *(row.name for row in rows)]):
             problems.append(f"An audit estimates nothing. Leave out {idle}, or {setting('audit')}.")
     elif given.sites:
         problems.append(
             f"{setting('sites')} names a sample to audit. Add {setting('audit', True)}."
         )
-    elif ("response" in given) == ("range" in given) or ("pilot" in given and "range" in given):
+    elif "range" in given and given.only("response", "pilot"):
         problems.append(
             f"Give one response: {setting('response', 'COLUMN')}, of the frame or of "
             f"{setting('pilot', 'FILE')}; or {setting('range', 'METERS')} for a random field. For "
@@ -146,6 +162,9 @@ def _designs(given: Given) -> tuple[dict[str, Design], list[int] | None]:
     """Return a design for each file and method, and the sizes at which to compare them."""
     stated = _of_design(given)
     methods = dict.fromkeys(stated.pop("method", [""]))
+    takers = [methods_for(name)[0] for name in ("balance", "box") if name in stated]
+    if takers and _advises(given) and not given.method:  # a design's method must take these
+        methods = dict.fromkeys(takers[:1])
     counts = stated.pop("n", None)
     sizes = _sizes(given) if counts and not isinstance(counts[0], Mapping) else None
     if sizes and len(sizes) == 1 and (given.audit or not given.design):
@@ -177,7 +196,8 @@ def _sizes(given: Given) -> list[int] | None:
 
 def _response_and_estimate(given: Given) -> dict[str, Any]:
     """Return the response, and what is estimated from it."""
-    options = given.only("response", "measurement_error", *given.command.groups[plan.ESTIMATE])
+    options = given.only("response", "advise", "measurement_error")
+    options |= given.only(*given.command.groups[plan.ESTIMATE])
     options["auxiliary"] = given.words("auxiliary")
     if "at" in given:
         options.setdefault("statistic", "cdf")
@@ -213,8 +233,12 @@ def _shown(study: Simulation | Audit) -> Shown:
     """Return every column, and for a terminal as many as fit one."""
     if isinstance(study, Audit):
         return Shown(study.table)
-    table = study.table[["design", "n", "variance", *_BRIEF]]
-    short = {name: table[name].map("{:.3g}".format).astype(float) for name in _BRIEF}
+    labels, figures = ["design", "n", "variance"], _BRIEF
+    if study.advice:
+        labels, figures = ["design", "n"], _OF_ADVICE
+    table = study.table[[*labels, *figures]]
+    short = {name: table[name].map("{:.3g}".format).astype(float) for name in figures}
+    short |= {name: table[name].round(1) for name in figures if name.endswith("saving")}
     brief: list[pd.DataFrame | str] = [table.assign(**short)]
     if study.needed is not None:
         brief.append(study.needed.round({"n_se": 1}))

@@ -1,4 +1,5 @@
 import io
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -46,6 +47,20 @@ def test_a_design_file_a_random_field_and_a_margin(run):
     assert "range 300 m" in result.stderr
 
 
+@pytest.mark.slow
+def test_a_frame_and_n_alone_get_advice(run):
+    result = run(f"simulate lakes.gpkg -n 8 --balance amount {FEW} -o out.html")
+    assert table(result)["design"].tolist() == ["grts", "hilbert", "pivotal", "cube"]
+    advice = re.search("Use --method.*|No measurable gain: keep grts.", result.stderr)[0]
+    assert advice[-25:] in Path("out.html").read_text(encoding="utf-8")
+
+
+def test_a_response_alone_keeps_its_one_design_and_points_to_advice(run):
+    result = run(f"simulate lakes.gpkg -n 8 --response amount {FEW}")
+    assert set(table(result)["design"]) == {"grts"}
+    assert "add --advise" in result.stderr
+
+
 def test_a_pilot_table(run, frame):
     frame.get_coordinates().assign(depth=frame["amount"]).to_csv("pilot.csv", index=False)
     line = f"simulate lakes.gpkg -n 6 --pilot pilot.csv --response depth {FEW}"
@@ -74,7 +89,10 @@ def test_an_interrupt_ends_quietly(run, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-n 5", "Give one response"),
+        ("-n 5 --range 9 --response amount", "Give one response"),
+        ("-n 5,9", "Advice is for one design of one size"),
+        ("-n 5 --margin 2", "Leave out --margin"),
+        ("-n 5 --audit --advise", "Leave out --advise"),
         ("--response amount", "number of sites is missing"),
         ("-n 1,000 --response amount", "write 1000"),
         ("-n 5 --response amount --sill 2", "Without --range, --sill"),

@@ -40,6 +40,13 @@ class Fieldwork:
         visits = np.arange(len(rows)) if visits is None else visits
         return values + self.error * normal(derive_key(seed, "measurement"), visits)
 
+    def attempts(self, selected: Selected, xy: Floats, seed: int) -> tuple[Mask, Mask]:
+        """Mark the sites that a crew evaluates, and those that would give a result."""
+        rows = selected.places.row
+        chance = self.nonresponse(xy, rows) if callable(self.nonresponse) else self.nonresponse
+        responds = uniform(derive_key(seed, "response"), np.arange(len(rows))) >= chance
+        return _evaluated(selected, responds), responds
+
     def visit(self, sample: Sample, selected: Selected) -> gpd.GeoDataFrame:
         """Return the sites with their results, under the weights to analyze them with."""
         method = method_of(sample.design)
@@ -49,9 +56,8 @@ class Fieldwork:
         xy = coordinates(sites)
         values, sampled = self.measure(xy, rows, seed), is_base(selected)
         if self.nonresponse:
-            chance = self.nonresponse(xy, rows) if callable(self.nonresponse) else self.nonresponse
-            responds = uniform(derive_key(seed, "response"), np.arange(len(rows))) >= chance
-            evaluated = sampled if method.has_stages else _evaluated(selected, responds)
+            evaluated, responds = self.attempts(selected, xy, seed)
+            evaluated = sampled if method.has_stages else evaluated
             status = np.where(evaluated, np.where(responds, SAMPLED, NONRESPONSE), np.array(None))
             sites = adjust.adjust(sites.assign(**{col.STATUS: status}))
             sampled = evaluated & responds

@@ -62,14 +62,14 @@ class Population:
         census = Census.of(prepared)
         whole = _whole_population(setup)
         whole_census = census if whole is prepared else Census.of(whole)
-        values = _census_values(source, whole, whole_census)
+        values = census_values(source, whole, whole_census)
         truth = _truth(values, whole_census, whole, error=error, analysis=analysis)
         if not isinstance(nonresponse, float):
-            nonresponse = _nonresponse_chances(nonresponse, prepared, census)
+            nonresponse = nonresponse_chances(nonresponse, prepared, census)
         trigger = None
         if design.trigger in prepared.batches.columns and design.trigger != source.column:
             trigger_source = plain_source("trigger", design.trigger)
-            _census_values(trigger_source, prepared, census)
+            census_values(trigger_source, prepared, census)
             trigger = read_column(prepared, design.trigger)
         fieldwork = Fieldwork(source.on(prepared), error, nonresponse, trigger)
         return cls(setup, census, fieldwork, truth)
@@ -85,7 +85,8 @@ def _whole_population(setup: Setup) -> Prepared:
     return prepare(setup.prepared.batches, Design(1, discrete=design.discrete, units=design.units))
 
 
-def _census_values(source: Source, prepared: Prepared, census: Census) -> Floats:
+def census_values(source: Source, prepared: Prepared, census: Census) -> Floats:
+    """Return a response at the points of a census, if it is fit to simulate."""
     surface = source.on(prepared)
     values = surface(census.xy, census.row)
     check_filled(source, prepared, census.row, np.isnan(values))
@@ -104,9 +105,10 @@ def _census_values(source: Source, prepared: Prepared, census: Census) -> Floats
     return values
 
 
-def _nonresponse_chances(given: Any, prepared: Prepared, census: Census) -> Surface:
+def nonresponse_chances(given: Any, prepared: Prepared, census: Census) -> Surface:
+    """Read a column or a function of chances."""
     source = plain_source("nonresponse", given)
-    values = _census_values(source, prepared, census)
+    values = census_values(source, prepared, census)
     if values.min() < 0 or values.max() > 1:
         raise DesignError(
             f"{setting('nonresponse')} is {source.about}, which runs from {values.min():g} to "

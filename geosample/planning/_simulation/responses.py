@@ -78,14 +78,14 @@ def plain_source(name: str, given: Any) -> Source:
 
 def read_column(prepared: Prepared, name: object) -> Floats:
     """Return a column's number in each row of the frame, or NaN."""
-    table = _attributes(prepared)
+    table = attributes(prepared)
     return numbers(table, find_column(table, name))
 
 
 def check_filled(source: Source, prepared: Prepared, rows: Ints, missing: Mask) -> None:
     """Refuse a column that is empty in some of the population."""
     if missing.any():
-        table = _attributes(prepared)
+        table = attributes(prepared)
         empty = np.isin(np.arange(len(table)), rows[missing])
         raise TableError(
             f"{source.column!r} is empty at {name_rows(table, empty)}. A simulation needs its "
@@ -93,7 +93,8 @@ def check_filled(source: Source, prepared: Prepared, rows: Ints, missing: Mask) 
         )
 
 
-def _attributes(prepared: Prepared) -> pd.DataFrame:
+def attributes(prepared: Prepared) -> pd.DataFrame:
+    """Return the frame's columns."""
     return prepared.batches.take(np.arange(sum(map(len, prepared.batches))))
 
 

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -125,10 +125,16 @@ class _Tally:
 
 def _run_chunk(chunk: _Chunk, jobs: Sequence[Job]) -> list[tuple[Any, list[str]]]:
     job, first, seeds = chunk
+    with unwatched(), _ONE_AT_A_TIME:
+        return [_run_one(jobs[job], *each) for each in enumerate(seeds, first)]
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """Show no progress of the steps within."""
     token = progress.display.set(None)
     try:
-        with _ONE_AT_A_TIME:
-            return [_run_one(jobs[job], *each) for each in enumerate(seeds, first)]
+        yield
     finally:
         progress.display.reset(token)
 

@@ -20,12 +20,20 @@ from geosample.design.spec.design import Design
 from geosample.errors import DesignError, gathered, not_among, plain, raise_any, setting, warn
 from geosample.estimation.table.groups import Names, as_list
 from geosample.geostats import VariogramModel
+from geosample.planning._simulation.advice import compare
 from geosample.planning._simulation.estimates import STATISTICS, Analysis
 from geosample.planning._simulation.population import Population
 from geosample.planning._simulation.responses import plain_source, source_of
 from geosample.planning._simulation.runner import Runner
 from geosample.planning._simulation.study import Study
-from geosample.planning._simulation.variants import designs_by_name, set_up
+from geosample.planning._simulation.variants import designs_by_name, scaled, set_up
+
+
+class _Unstated(float):
+    """A default that advice can tell from the same number when it is given."""
+
+
+_ZERO = _Unstated(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +47,8 @@ class Simulation:
         number of ``sites`` measured, ``bias``, ``rmse``, ``design_effect``, ``balance``, the
         interval's mean ``width`` and its ``coverage``, and ``true_margin``, the error that is not
         exceeded at the confidence level. A column ending in ``_se`` is a Monte Carlo error.
+        With advice, ``true_saving`` and ``interval_saving`` are the further sites that GRTS needs
+        for the same error and the same width, and ``saving`` is the lesser.
     needed
         The smallest ``n`` that meets the wanted margin, by design and estimator; or None.
     estimates
@@ -60,6 +70,13 @@ class Simulation:
     confidence: float
     description: str
     notes: tuple[str, ...]
+    _advice: str = ""  # with its settings marked, as is the next
+    _description: str = ""
+
+    @property
+    def advice(self) -> str | None:
+        """Which method to use and how many sites it saves, if the methods were compared."""
+        return plain(self._advice) or None
 
     def _shown(self) -> list[pd.DataFrame]:
         brief = self.table[[name for name in self.table if not name.endswith("_se")]]
@@ -70,25 +87,26 @@ class Simulation:
 
     def __repr__(self) -> str:
         texts = (t.to_string(index=False, float_format="{:,.4g}".format) for t in self._shown())
-        return "\n\n".join([self.description, *texts])
+        return "\n\n".join(filter(None, [self.advice, self.description, *texts]))
 
     def _repr_html_(self) -> str:
         tables = (t.to_html(index=False, float_format="{:,.4g}".format) for t in self._shown())
-        return f"<p>{escape(self.description)}</p>{''.join(tables)}"
+        words = (f"<p>{escape(text)}</p>" for text in (self.advice, self.description) if text)
+        return "".join([*words, *tables])
 
 
 def simulate(
     frame: gpd.GeoDataFrame,
     designs: Design | int | Sequence[Design | int] | Mapping[str, Design | int],
     *,
-    response: str | Callable[..., Any] | VariogramModel,
+    response: str | Callable[..., Any] | VariogramModel | None = None,
     replicates: int = 1000,
     seed: int | None = None,
     n: int | Sequence[int] | None = None,
     margin: float | None = None,
     pilot: gpd.GeoDataFrame | Sample | None = None,
-    nonresponse: float | str | Callable[..., Any] = 0.0,
-    measurement_error: float = 0.0,
+    nonresponse: float | str | Callable[..., Any] = _ZERO,
+    measurement_error: float = _ZERO,
     statistic: str = "mean",
     at: float | None = None,
     auxiliary: Names | None = None,
@@ -98,12 +116,17 @@ def simulate(
     access: gpd.GeoDataFrame | None = None,
     workers: int | None = None,
     client: Any = None,
+    advise: bool = False,
 ) -> Simulation:
     """Draw, survey and estimate many times, and compare the estimates with the truth.
 
     Each replicate is the sample that `draw` gives for its seed, analyzed as `Survey` would. The
     design effect is the variance of the estimates over ``S**2 (1 - n/N) / n``, that
     of a simple random sample with as many measured sites.
+
+    With no `response`, or with `advise`, one design is drawn by each method that suits it, and the
+    result's ``advice`` says which to use. Unless they are given, `nonresponse` is then 0.2, and
+    `measurement_error` makes a quarter of the variance of a synthetic response or a column.
 
     Parameters
     ----------
@@ -135,6 +158,8 @@ def simulate(
         Processes to use; by default one for each core, if the work is long enough.
     client
         A ``distributed.Client``, on whose cluster the replicates run.
+    advise
+        Whether to compare the methods on the `response` that is given.
 
     Examples
     --------
@@ -147,6 +172,7 @@ def simulate(
     >>> bool(effect["grts"] < effect["random"] / 2)
     True
     """
+    unstated = [isinstance(each, _Unstated) for each in (nonresponse, measurement_error)]
     with gathered(DesignError) as attempt:
         runner = attempt(Runner.of, replicates, seed, workers, client)
         chosen = attempt(designs_by_name, designs)
@@ -162,34 +188,82 @@ def simulate(
                 partial(option_checks.share, zero=True), "nonresponse", nonresponse
             )
     _check_designs(chosen, analysis, nonresponse=bool(nonresponse), notes=runner.notes)
-    setups = {name: set_up(frame, design, legacy, access) for name, design in chosen.items()}
+    ready = partial(set_up, frame, legacy=legacy, access=access)
+    if advise or response is None:
+        question = compare.Question(
+            response=response,
+            pilot=pilot,
+            nonresponse=None if unstated[0] else nonresponse,
+            error=None if unstated[1] else error,
+            has_access=access is not None,
+        )
+        design = _one_design(chosen, sizes, margin, analysis, question)
+        answer = compare.advise(design, question, ready, analysis=analysis, runner=runner)
+        return _result(runner, analysis, needed=None, **vars(answer))
+    setups = {name: ready(design) for name, design in chosen.items()}
+    runner.notes[:0] = [note for setup in setups.values() for note in setup.notes]
     announce("Finding the true value")
-    prepared = next(iter(setups.values())).prepared
-    source = source_of(response, pilot, prepared, runner.seed)
+    source = source_of(response, pilot, next(iter(setups.values())).prepared, runner.seed)
     populations = {
         name: Population.of(setup, source, nonresponse=nonresponse, error=error, analysis=analysis)
         for name, setup in setups.items()
     }
     study = Study(populations, analysis, runner)
     study.add([(name, size) for name in chosen for size in sizes])
-    needed = None if margin is None else study.sizes_for_margin(margin)
-    notes = [note for setup in setups.values() for note in setup.notes] + runner.notes
-    notes = list(dict.fromkeys(notes))
-    for note in notes:
-        warn(note)
-    return Simulation(
+    return _result(
+        runner,
+        analysis,
+        needed=None if margin is None else study.sizes_for_margin(margin),
         table=study.table(),
-        needed=needed,
         estimates=study.replicates(),
         designs=chosen,
-        replicates=runner.replicates,
-        seed=runner.seed,
-        confidence=analysis.confidence,
         description=_description(
             runner, analysis, source.about, nonresponse=nonresponse, error=error
         ),
-        notes=tuple(map(plain, notes)),
     )
+
+
+def _result(
+    runner: Runner, analysis: Analysis, *, description: str, advice: str = "", **parts: Any
+) -> Simulation:
+    notes = list(dict.fromkeys(runner.notes))
+    for note in notes:
+        warn(note)
+    return Simulation(
+        replicates=runner.replicates,
+        seed=runner.seed,
+        confidence=analysis.confidence,
+        description=plain(description),
+        notes=tuple(map(plain, notes)),
+        _advice=advice,
+        _description=description,
+        **parts,
+    )
+
+
+def _one_design(
+    designs: dict[str, Design],
+    sizes: Sequence[int | None],
+    margin: float | None,
+    analysis: Analysis,
+    question: compare.Question,
+) -> Design:
+    """Return the design on which to advise, or refuse what advice has no use for."""
+    problems = []
+    otherwise = f"give a {setting('response')} to simulate, without {setting('advise')}"
+    if len(designs) > 1 or len(sizes) > 1:
+        problems.append(
+            "Advice is for one design of one size, and tries each method on it. Give one "
+            f"{setting('n')} and no {setting('method')}, or {otherwise}."
+        )
+    if margin is not None or analysis.statistic != "mean":
+        name = setting("statistic" if margin is None else "margin")
+        problems.append(f"Advice is for a mean at one size. Leave out {name}, or {otherwise}.")
+    if question.pilot is not None and question.response is None:
+        problems.append(f"With {setting('pilot')}, name its column as {setting('response')}.")
+    raise_any(DesignError, problems)
+    design = next(iter(designs.values()))
+    return design if sizes[0] is None else scaled(design, sizes[0])
 
 
 def _sizes(n: object) -> list[int]:

@@ -28,26 +28,27 @@ def summarize(rows: pd.DataFrame, truth: Truth, confidence: float) -> dict[str, 
     )
     slack, count = _ROUNDING * abs(truth.value), len(rows)
     errors = np.where(np.abs(estimate - truth.value) > slack, estimate - truth.value, 0)
-    (bias, bias_se), (squared, squared_se) = _mean(errors), _mean(errors**2)
-    variance, variance_se = _mean((errors - bias) ** 2 * (count / max(count - 1, 1)))
-    of_random = _mean(truth.random_variance(sites))[0] or np.nan
+    (bias, bias_se), (squared, squared_se) = mean_and_error(errors), mean_and_error(errors**2)
+    variance, variance_se = mean_and_error((errors - bias) ** 2 * (count / max(count - 1, 1)))
+    of_random = mean_and_error(truth.random_variance(sites))[0] or np.nan
     covered = (lower - slack <= truth.value) & (truth.value <= upper + slack)
     figures = {
         "bias": (bias, np.hypot(bias_se, truth.se)),
         "rmse": (np.sqrt(squared), squared_se / (2 * np.sqrt(squared)) if squared else 0.0),
         "design_effect": (variance / of_random, variance_se / of_random),
-        "balance": _mean(balance),
-        "width": _mean(upper - lower),
-        "coverage": _mean(np.where(np.isnan(upper - lower), np.nan, covered)),
+        "balance": mean_and_error(balance),
+        "width": mean_and_error(upper - lower),
+        "coverage": mean_and_error(np.where(np.isnan(upper - lower), np.nan, covered)),
         "true_margin": _quantile(np.abs(errors), confidence),
     }
-    row = {"replicates": count, "sites": _mean(sites)[0], "truth": truth.value}
+    row = {"replicates": count, "sites": mean_and_error(sites)[0], "truth": truth.value}
     for name, (value, se) in figures.items():
         row |= {name: float(value), f"{name}_se": float(se)}
     return row
 
 
-def _mean(values: Floats) -> tuple[float, float]:
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Return the mean of the values that are there, and its Monte Carlo error."""
     values = values[~np.isnan(values)]
     if len(values) < 2:
         return np.nan, np.nan

@@ -61,9 +61,7 @@ class Trial:
         selected = select_sites(request)
         pass_on_notes(selected)
         places, ruler = selected.places[is_base(selected)], prepared.reading.ruler
-        balance = np.nan
-        if number < BALANCED:
-            balance = balance_on_points(ruler.to_space(places.xy), self.points, self.mass)
+        balance = self.balance(selected) if number < BALANCED else np.nan
         if not self._needs_no_table:
             table = self.fieldwork.visit(setup.sample(request, selected), selected)
             numbers = self.analysis.of_table(table, design, prepared)
@@ -77,6 +75,11 @@ class Trial:
         places = replace(places, xy=xy, density=density)
         numbers = self.analysis.of_arrays(values, design, prepared, places=places)
         return Outcome(len(xy), balance, numbers)
+
+    def balance(self, selected: Selected) -> float:
+        """Return the Voronoi variance of the base sites."""
+        space = self.setup.prepared.reading.ruler.to_space(selected.places.xy[is_base(selected)])
+        return balance_on_points(space, self.points, self.mass)
 
     @property
     def _needs_no_table(self) -> bool:

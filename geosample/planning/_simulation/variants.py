@@ -62,14 +62,15 @@ def resized(setup: Setup, n: int) -> Setup:
         return setup
     draw_inputs, prepared = setup.draw_inputs, setup.prepared
     draw_inputs = replace(
-        draw_inputs, design=_scaled(draw_inputs.design, n), asked=_scaled(draw_inputs.asked, n)
+        draw_inputs, design=scaled(draw_inputs.design, n), asked=scaled(draw_inputs.asked, n)
     )
     if prepared.reading.discrete and prepared.reading.size:  # it keeps the n largest sizes
         prepared = prepare(prepared.batches, draw_inputs.design)
-    return replace(setup, asked=_scaled(setup.asked, n), draw_inputs=draw_inputs, prepared=prepared)
+    return replace(setup, asked=scaled(setup.asked, n), draw_inputs=draw_inputs, prepared=prepared)
 
 
-def _scaled(design: Design, n: int) -> Design:
+def scaled(design: Design, n: int) -> Design:
+    """Return a design with another `n`, and its other counts in proportion."""
     if design.n is None:
         if isinstance(design.hexagon_area, Mapping):
             raise DesignError(

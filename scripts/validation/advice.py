@@ -1,0 +1,34 @@
+"""The sites that each method saves against GRTS, with noise and replacements."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+import geosample as gs
+from validation.populations import SHARED, markdown
+
+#: With an error of 100, the pattern has under a ten-thousandth of the variance.
+_CASES: dict[str, dict[str, Any]] = {
+    "Default": {},
+    "No noise or loss": {"measurement_error": 0, "nonresponse": 0},
+    "Half are lost": {"nonresponse": 0.5},
+    "No pattern": {"measurement_error": 100},
+}
+
+
+def report(frames: Mapping[str, gpd.GeoDataFrame], replicates: int) -> None:
+    """Print the savings at n = 50 in the true error and in the interval, as `simulate` advises."""
+    if (delta := SHARED / "sf_bay_delta_water.shp").exists():
+        frames = {**frames, delta.name: gs.read_frame(delta)}
+    rows: dict[tuple[str, str], dict[str, str]] = {}
+    for name, frame in frames.items():
+        for case, options in _CASES.items():
+            table = gs.planning.simulate(frame, 50, replicates=replicates, seed=1, **options).table
+            for row in table.iloc[1:].itertuples():
+                rows.setdefault((name, row.design), {})[case] = (
+                    f"{row.true_saving:.1f} ± {row.true_saving_se:.1f}, "
+                    f"{row.interval_saving:.1f} ± {row.interval_saving_se:.1f}"
+                )
+    print(markdown(pd.DataFrame(rows).T.rename_axis(["Frame", "Method"])))
