@@ -9,7 +9,7 @@ import argparse
 import warnings
 from pathlib import Path
 
-from validation import comparisons, coverage, designs, fieldwork, intervals, spread, trends
+from validation import advice, comparisons, coverage, designs, fieldwork, intervals, spread, trends
 from validation.populations import SHARED, frames
 
 STUDIES = {
@@ -19,6 +19,7 @@ STUDIES = {
     "comparisons": comparisons.report,
     "designs": designs.report,
     "spread": spread.report,
+    "advice": advice.report,
     "nearly-exact": spread.report_nearly_exact,
     "fieldwork": fieldwork.report,
     "trends": trends.report,

@@ -139,6 +139,7 @@ LABELS = {
     "overlay.by": "Column that names the zones",
     "overlay.summary": "Use of a raster",
     "pool.tolerance": "Tolerance",
+    "simulate.advise": "Advise a method for this response",
     "simulate.nonresponse": "Chance of non-response",
     "simulate.sites": "Sample to audit",
     "subsample.by": "Column whose values have shares",

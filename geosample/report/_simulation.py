@@ -22,6 +22,16 @@ _COMPARED = (
     "margin is the error that was not exceeded at the confidence level. All of these hold for "
     "this response, and may not for one with another pattern."
 )
+_ADVISED = (
+    "Each method drew from the frame many times, and its weights were adjusted for the sites that "
+    "gave no result. GRTS was also drawn at a second size, which shows how its variance falls as "
+    "sites are added. A saving is the number of further sites that GRTS needs to match a method. "
+    "It is found for the true error and for the width of the interval, and the lesser counts, if "
+    "it is beyond chance. The design effect is the mean squared error over that of a simple random "
+    "sample with as many measured sites: below 1 is better. Balance is the Voronoi variance, of "
+    "which 0 is perfect. Coverage is the share of intervals that held the true value. A response "
+    "with more pattern gains more from an even spread, and one with none gains nothing."
+)
 _AUDITED = (
     "The design was drawn many times, and its sites were counted in each discrete unit, or else in "
     "small regions that expect equal numbers of them. Legacy sites count with the base. "
@@ -42,6 +52,9 @@ def about_simulation(result: Simulation | Audit) -> Document:
             section("Estimates", [_estimates(result)]),
             section("Intervals", [_intervals(result)]),
         ]
+        if result.advice:
+            parts.insert(0, section("Advice", [result.advice, _savings(result)]))
+            method = _ADVISED
         if result.needed is not None:
             parts.insert(0, section("Sample size", [_needed(result, result.needed)]))
     stated = Facts({name: str(design) for name, design in designs.items()})
@@ -68,6 +81,16 @@ def _chart(result: Simulation, measure: str) -> Image:
     return as_image(
         ax, f"{SIMULATION_MEASURES[measure]}. Bars span two Monte Carlo errors either way."
     )
+
+
+def _savings(result: Simulation) -> Table:
+    rows = result.table
+    figures = {
+        "In the true error": _with_errors(rows, "true_saving"),
+        "In the interval": _with_errors(rows, "interval_saving"),
+    }
+    table = Table.of({"Method": rows["design"].tolist()}, figures, note=_ERRORS)
+    return table.titled("The sites that each method saves against GRTS.")
 
 
 def _estimates(result: Simulation) -> Section:

@@ -77,9 +77,9 @@ SAMPLE_SIZE = Command(
 
 SIMULATE = Command(
     "simulate",
-    "Compare designs by simulation, or audit one.",
+    "Advise a method, compare designs by simulation, or audit one.",
     module="simulate",
-    example="streams.shp -n 25,50 --method grts,random --response elevation",
+    example="streams.shp -n 50",
     rows=(
         shared.FRAME,
         Setting(
@@ -96,7 +96,14 @@ SIMULATE = Command(
             "response",
             "column",
             "The true values: a column of the frame, or of the pilot.",
+            default_rule="synthetic ones, on which to advise a method",
             columns_of="frame",
+        ),
+        Setting(
+            "advise",
+            "switch",
+            "Try each method on the response that is given, and say which to use.",
+            default=False,
         ),
         _of_response("pilot", "input", "Sites from which to krige the response.", content="sites"),
         _of_response(
@@ -111,11 +118,14 @@ SIMULATE = Command(
             "nonresponse",
             "text",
             "The chance that a site gives no result: 0.2, or a column of the frame.",
-            default=0,
+            default_rule="0, or 0.2 for advice",
             placeholder="CHANCE",
         ),
         _of_response(
-            "measurement_error", "number", "The standard deviation of that error.", default=0.0
+            "measurement_error",
+            "number",
+            "The standard deviation of that error.",
+            default_rule="0, or a quarter of the variance for advice",
         ),
         _of_estimate(
             "statistic",
