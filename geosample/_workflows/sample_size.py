@@ -71,11 +71,16 @@ def _sizes(texts: list[str]) -> list[Any]:
 
     >>> _sizes(["2:4,10", "20:40:10"]), _sizes(["North=3", "South=2"])
     ([2, 3, 4, 10, 20, 30, 40], [{'North': 3, 'South': 2}])
+    >>> _sizes(["1,050"])  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    geosample.errors.DesignError: ... Commas part the counts: write 1000.
     """
     if any("=" in text for text in texts):
         return [parse_counts("n", texts)]
     ranges = []
     for word in filter(str.strip, ",".join(texts).split(",")):
+        if re.fullmatch("0[0-9]{2}", word.strip()):
+            raise DesignError(f"{setting('n')} has {word!r}. Commas part the counts: write 1000.")
         found = re.fullmatch(r"([0-9]{1,7})(?::([0-9]{1,7})(?::([1-9][0-9]{0,6}))?)?", word.strip())
         if not found or not 0 < int(found[1]) <= int(found[2] or found[1]) <= MOST_SITES:
             raise DesignError(

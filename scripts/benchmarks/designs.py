@@ -1,4 +1,6 @@
-"""The speed of hexagons, the pivotal method and panels, and the balance of the last two."""
+"""The speed of some designs, and the balance of the pivotal method and of panels."""
+
+import time
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +13,10 @@ from benchmarks.harness import Bench, limit, seconds
 
 
 def speed(bench: Bench) -> None:
-    """Time three draws, and average the balance of two."""
+    """Time some draws, and average the balance of two."""
+    for name in (STREAMS, "lake_ontario.shp", "ne_lakes_6121.gpkg"):
+        if (frame := bench.frame(name)) is not None:
+            limit(f"Hilbert over GRTS in CPU time, n = 50, {name}", _over_grts(frame), 1.5, "times")
     if (bay := bench.frame("florida_bay.shp")) is not None:
         _time("100,000 hexagons over Florida Bay", bay, gs.Design(100_000, method="hex"), 2)
     xy = np.random.default_rng(1).uniform([450e3, 4900e3], [550e3, 5000e3], (100_000, 2))
@@ -30,6 +35,19 @@ def speed(bench: Bench) -> None:
         panels = pd.concat(draws, keys=range(5), names=["seed", None]).groupby(["seed", "panel"])
         mean = np.mean([gs.planning.balance(sites, streams) for _, sites in panels])
         limit("Balance of a panel of 41 on the Luckiamute, 200 panels", float(mean), 0.2, "")
+
+
+def _over_grts(frame: gpd.GeoDataFrame) -> float:
+    """Return the ratio of the median times of whole draws, which take turns."""
+
+    def cpu_time(method: str, seed: int) -> float:
+        start = time.process_time()
+        gs.draw(frame, gs.Design(50, method=method), seed=seed)
+        return time.process_time() - start
+
+    times = [(cpu_time("hilbert", seed), cpu_time("grts", seed)) for seed in range(40)]
+    hilbert, grts = np.median(times, axis=0)
+    return float(hilbert / grts)
 
 
 def _time(job: str, frame: gpd.GeoDataFrame, design: gs.Design, most: float) -> None:

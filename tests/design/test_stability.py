@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import geosample as gs
 from geosample.frame import batches
 from tests.catalog import KINDS, ORIGIN, assert_on_frame, example, measures, place, xy
+from tests.rasters import NORTH, WEST, by_windows, patches, write_raster
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**70)
@@ -146,6 +147,31 @@ def test_crossing_lines_with_one_box_and_one_length_keep_their_order():
 
 
 PINNED = {
+    ("lines", "pivotal"): [
+        [20.388, 1291.223],
+        [815.853, 1019.309],
+        [3259.241, 2627.623],
+        [3761.147, 2544.587],
+    ],
+    ("polygons", "pivotal"): [
+        [311.867, 744.094],
+        [850.795, 229.635],
+        [3584.255, 2359.354],
+        [1355.277, 186.111],
+    ],
+    ("points", "cube"): [[3320.0, 2780.0], [3280.0, 2540.0], [3240.0, 2620.0], [3160.0, 2820.0]],
+    ("lines", "cube"): [
+        [14.008, 887.19],
+        [29.686, 1880.142],
+        [3832.078, 2634.67],
+        [771.087, 1011.848],
+    ],
+    ("polygons", "bas"): [
+        [173.356, 492.963],
+        [110.388, 1117.161],
+        [3228.309, 2953.396],
+        [1117.888, 414.939],
+    ],
     ("points", "hilbert"): [[1760.0, 2660.0], [3240.0, 2620.0], [3120.0, 2940.0], [3840.0, 2460.0]],
     ("lines", "hilbert"): [
         [4.569, 289.361],
@@ -191,8 +217,33 @@ PINNED = {
 @pytest.mark.parametrize(("kind", "method"), PINNED)
 def test_pinned_draws(kind, method):
     """If this fails, sites have moved for a given seed, and old records cannot be extended."""
-    sample = gs.draw(example(kind), gs.Design(3, over=1, stratum="zone", method=method), seed=2026)
+    balance = "amount" if method == "cube" else ()
+    design = gs.Design(3, over=1, stratum="zone", method=method, balance=balance)
+    sample = gs.draw(example(kind), design, seed=2026)
     np.testing.assert_allclose(xy(sample) - ORIGIN, PINNED[kind, method], rtol=0, atol=1e-3)
+
+
+def test_a_pinned_master_sample():
+    """If this fails, new surveys no longer share the sites of old ones."""
+    box = np.tile(ORIGIN, 2) + np.array([-1000, -1000, 9000, 9000])
+    with pytest.warns(gs.GeosampleWarning, match="master sample"):
+        sample = gs.draw(example("polygons"), gs.Design(4, method="bas", box=box), seed=2026)
+    pinned = [[1324.441, 221.071], [767.801, 403.97], [64.676, 568.579], [592.019, 74.751]]
+    np.testing.assert_allclose(xy(sample) - ORIGIN, pinned, rtol=0, atol=1e-3)
+
+
+PINNED_BY_WINDOWS = {
+    "grts": [[205.207, -847.076], [638.907, -449.779], [1162.651, -347.95], [1360.49, -407.37]],
+    "hilbert": [[338.907, -449.779], [905.207, -747.076], [662.651, -47.95], [460.49, -907.37]],
+}
+
+
+@pytest.mark.parametrize("method", PINNED_BY_WINDOWS)
+def test_pinned_draws_from_a_raster_by_windows(method, tmp_path, monkeypatch):
+    by_windows(monkeypatch)
+    raster = write_raster(tmp_path / "classes.tif", patches(), nodata=0)
+    sites = xy(gs.draw(raster, gs.Design(3, over=1, method=method), seed=2026))
+    np.testing.assert_allclose(sites - [WEST, NORTH], PINNED_BY_WINDOWS[method], rtol=0, atol=1e-3)
 
 
 def test_a_seed_is_made_and_recorded():

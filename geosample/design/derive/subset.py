@@ -75,7 +75,7 @@ def warn_of_thin_strata(sample: Sample) -> None:
     wanted = np.bincount(of_row, sample.extent["n"], len(names)) > 0
     for count, subject, outcome in (
         (0, "No base site", "will not cover that"),
-        (1, "Only one base site", "will have no standard error"),
+        (1, "Only one base site", "for that alone will have no standard error"),
     ):
         if len(thin := np.array(names)[wanted & (counts == count)]):
             warn(

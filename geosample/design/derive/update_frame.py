@@ -52,6 +52,7 @@ from geosample.design.derive.subset import (
     warn_of_thin_strata,
     with_count_factor,
 )
+from geosample.design.methods import method_of
 from geosample.design.prepare.stream_inputs import with_computed
 from geosample.design.sample import Sample
 from geosample.design.site_table import appended
@@ -86,9 +87,10 @@ def update_frame(
     """Keep the sites that the new edition has, retire the others, and sample what it adds."""
     start = checked_start(sample, from_period, "update_frame")
     if options := fixed_options(sample.design):
+        by = "" if method_of(sample.design).takes_legacy else "by the method hilbert or grts, "
         raise DesignError(
             f"A design with {options[0]} cannot move to a new edition of its frame. Draw anew from "
-            f"that, with {setting('legacy', ...)} and {setting('revisit', 1)}."
+            f"that, {by}with {setting('legacy', ...)} and {setting('revisit', 1)}."
         )
     frame = _as_the_design_reads(sample, frame)
     old, ruler = edition_in_service(sample, _as_the_design_reads(sample, old_frame, is_new=False))

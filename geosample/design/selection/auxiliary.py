@@ -12,6 +12,8 @@ from pandas.api.types import is_string_dtype
 from geosample._core.arrays import Floats, Ints
 from geosample._core.columns import name_rows, numbers
 from geosample.design.prepare.totals import Prepared
+from geosample.design.selection.request import Request
+from geosample.design.selection.whole_frame import drawable_elements
 from geosample.errors import (
     DesignError,
     FrameError,
@@ -55,6 +57,20 @@ def auxiliary_values(
         ],
     )
     return np.hstack(values)
+
+
+def check_auxiliary(request: Request, *, classes: bool = False) -> None:
+    """Check the columns wherever a site could fall on lines or polygons.
+
+    Only some features compete in one draw, so a fault would otherwise stop some seeds alone.
+    """
+    prepared, names = request.prepared, request.design.balance
+    if not names or request.allocation.discrete:
+        return
+    elements, group, _ = drawable_elements(request.plan())
+    stratum = prepared.stratum_of[group]
+    for code in np.unique(stratum):
+        auxiliary_values(prepared, names, np.unique(elements.row[stratum == code]), classes=classes)
 
 
 def _as_numbers(table: pd.DataFrame, name: str, classes: bool) -> Floats:

@@ -78,3 +78,21 @@ def test_the_cube_needs_columns_that_it_can_balance():
     frame = example("points").assign(name=[f"lake {i}" for i in range(25)])
     with pytest.raises(gs.GeosampleError, match="25 different values"):
         gs.draw(frame, gs.Design(4, method="cube", balance="name"), seed=1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_blank_is_refused_wherever_a_site_could_fall_and_only_there(method):
+    frame = place(
+        ["LINESTRING (0 0, 9000 0)", "LINESTRING (0 5, 0.001 5)"], amount=[1, None], zone=["a", "b"]
+    )
+    options = {"method": method, "balance": "amount"}
+    with pytest.raises(gs.FrameError, match="'amount' is missing"):
+        gs.draw(frame, gs.Design(2, **options), seed=1)
+    assert len(gs.draw(frame, gs.Design({"a": 2, "b": 0}, stratum="zone", **options)).sites) == 2
+
+
+def test_the_way_to_a_new_edition_names_a_method_that_takes_legacy_sites():
+    design = gs.Design(8, method="pivotal", panels=gs.Schedule("[1-1]", start=2025))
+    sample = gs.draw(example("lines"), design, seed=1)
+    with pytest.raises(gs.DesignError, match="by the method hilbert or grts, with legacy"):
+        gs.update_frame(sample, example("lines"), from_period=2027)

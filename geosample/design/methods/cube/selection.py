@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._core.arrays import Floats, Ints
 from geosample.design.selection.along_line import select_in_passes
-from geosample.design.selection.auxiliary import auxiliary_values
+from geosample.design.selection.auxiliary import auxiliary_values, check_auxiliary
 from geosample.design.selection.competing import competing_passes
 from geosample.design.selection.line import Places
 from geosample.design.selection.request import Request
@@ -16,6 +16,7 @@ from geosample.grts.cube import local_cube
 
 def select_cube(request: Request) -> Selected:
     """Spread each stratum's sites, so that they nearly give its totals of `balance`."""
+    check_auxiliary(request, classes=True)
     prepared = request.prepared
 
     def choose(places: Places, chance: Floats, key: np.uint64) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from geosample._core.arrays import Floats, Ints
 from geosample.design.selection.along_line import select_in_passes
-from geosample.design.selection.auxiliary import auxiliary_values
+from geosample.design.selection.auxiliary import auxiliary_values, check_auxiliary
 from geosample.design.selection.competing import competing_passes
 from geosample.design.selection.line import Line, Places
 from geosample.design.selection.passes import Passes
@@ -18,6 +18,7 @@ from geosample.grts.pivotal import local_pivotal
 
 def select_pivotal(request: Request) -> Selected:
     """Let the places of each stratum compete with their neighbors, in space and in `balance`."""
+    check_auxiliary(request)
     prepared = request.prepared
 
     def choose(places: Places, chance: Floats, key: np.uint64) -> Ints:
