@@ -25,6 +25,7 @@ from geosample._workflows.where import narrowed
 from geosample._workflows.writers import ending_in, plan_files
 from geosample.design.sample import Sample
 from geosample.errors import TableError
+from geosample.estimation.estimators.small_areas import ABOUT_MODEL
 from geosample.estimation.results.quality import rules_applied
 from geosample.estimation.survey import Survey
 from geosample.estimation.table.lost_strata import LEFT_OUT
@@ -68,6 +69,8 @@ def run_estimate(given: Given) -> Outcome:
     said: list[str | Shown] = [Shown(estimates), *dropped]
     if isinstance(sites, Sample) and given.weight in (col.WEIGHT, col.EVAL_WT) and not given.size:
         said += _about_units(estimates, sites.units)
+    if given.small_area or given.covariates:
+        said.append(ABOUT_MODEL)
     said += rules_applied(table_of(sites)) if given.results else []
     sheets = ending_in(paths, SHEETS)
     jobs = plan_files("table", with_left_out(with_condition(estimates), survey), sheets)

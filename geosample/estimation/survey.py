@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -164,6 +165,7 @@ class Survey(Dispatch):
         if self._units == "count" and not fpc:
             note_certain_units(self._sites.table, self._sites.inverse_density)
         self._variance, self._missing = variance, missing
+        self._sample = sites if is_sample else None
         self._variances = variances_for(self._sites, variance)
         note_uneven_weights(self._variances.sites)
         self._intervals = intervals_for(variance, confidence, interval)
@@ -232,6 +234,8 @@ class Survey(Dispatch):
         by: Names | None = None,
         auxiliary: Names | None = None,
         estimator: str | None = None,
+        small_area: bool = False,
+        covariates: Names | None = None,
     ) -> pd.DataFrame:
         """Estimate the mean, ``sum(w y) / sum(w)`` (Hájek 1971).
 
@@ -243,10 +247,17 @@ class Survey(Dispatch):
         estimator
             With `auxiliary`, ``"regression"`` (the default) or ``"ratio"``. For an adaptive
             sample, ``"horvitz-thompson"`` (the default) or ``"hansen-hurwitz"``.
+        small_area
+            Whether to add a row ``mean_model_based`` for each value of the one column `by`, which
+            borrows from the other areas by the Fay-Herriot model.
+        covariates
+            Columns of a `Sample`'s frame, whose means in each area that model is to use. They
+            imply `small_area`.
         """
-        return self._linear(
-            statistics.MEAN, variable, by=by, auxiliary=auxiliary, estimator=estimator
+        direct = partial(
+            self._linear, statistics.MEAN, by=by, auxiliary=auxiliary, estimator=estimator
         )
+        return self._beside_model(direct, numeric, variable, by, small_area, covariates)
 
     def lakes(
         self,
@@ -310,9 +321,20 @@ class Survey(Dispatch):
             partner=denominator,
         )
 
-    def proportion(self, variable: Names, *, by: Names | None = None) -> pd.DataFrame:
-        """Estimate the share of the population in each category, from 0 to 1."""
-        return self._estimate(statistics.PROPORTION, categorical, variable, by)
+    def proportion(
+        self,
+        variable: Names,
+        *,
+        by: Names | None = None,
+        small_area: bool = False,
+        covariates: Names | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the share of the population in each category, from 0 to 1.
+
+        `small_area` and `covariates` are those of `mean`.
+        """
+        direct = partial(self._estimate, statistics.PROPORTION, categorical, by=by)
+        return self._beside_model(direct, categorical, variable, by, small_area, covariates)
 
     def extent(self, variable: Names | None = None, *, by: Names | None = None) -> pd.DataFrame:
         """Estimate the length, area or number of units in each category.
