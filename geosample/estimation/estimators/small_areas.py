@@ -13,7 +13,8 @@ from geosample._core import table_history
 from geosample._core.arrays import Floats
 from geosample._core.columns import find_column, optional_column
 from geosample.errors import TableError, listing, setting, warn
-from geosample.estimation.estimators.fay_herriot import fay_herriot
+from geosample.estimation.estimators.covering import wilson
+from geosample.estimation.estimators.fay_herriot import Fitted, fay_herriot
 from geosample.estimation.estimators.intervals import Intervals
 from geosample.estimation.estimators.pipeline import COLUMNS
 from geosample.estimation.estimators.statistics import PROPORTION
@@ -128,7 +129,7 @@ def with_small_areas(
     )
     y[count == 0] = np.nan
     fits = [_fit(y[:, k], se[:, k], areas.x, count=count, size=size) for k in range(levels)]
-    estimate, error = np.transpose(fits, (1, 2, 0))
+    estimate, error, for_limits = np.transpose(fits, (1, 2, 0))
     if np.isnan(error).any():
         warn(
             f"{response.name!r}, or a class of it, does not vary within the areas, so there is no "
@@ -138,11 +139,11 @@ def with_small_areas(
     is_share = statistic == PROPORTION.name or np.isin(values, [0, 1]).all()
     df = np.count_nonzero(count) - areas.x.shape[1]
     t = float(special.stdtrit(df, intervals.probability))
-    numbers = (
-        _as_shares(estimate, np.sqrt(error), t)
-        if is_share
-        else _as_means(estimate, np.sqrt(error), t, least=0 if values.min() >= 0 else -np.inf)
-    )
+    if is_share:
+        estimate, lower, upper = _as_shares(estimate, np.sqrt(for_limits), t)
+    else:
+        estimate, lower, upper = _as_means(estimate, np.sqrt(for_limits), t, values=values)
+    numbers = {"estimate": estimate, "se": np.sqrt(error), "lower": lower, "upper": upper}
     by = next(name for name in direct if name not in COLUMNS)
     rows = pd.DataFrame(
         {
@@ -182,7 +183,7 @@ def _check_enough(areas: Areas, count: Floats, name: str) -> None:
         )
 
 
-def _fit(y: Floats, se: Floats, x: Floats, *, count: Floats, size: Floats) -> tuple[Floats, Floats]:
+def _fit(y: Floats, se: Floats, x: Floats, *, count: Floats, size: Floats) -> Fitted:
     """Fit the model, with sampling variances that are smoothed as is derived here.
 
     An area of ``n`` sites and Kish's size ``m`` shows the variance ``s = m se**2`` of one site, on
@@ -192,22 +193,34 @@ def _fit(y: Floats, se: Floats, x: Floats, *, count: Floats, size: Floats) -> tu
     degrees = np.where(np.isfinite(se), np.maximum(count - 1, 0), 0)
     squares = degrees * size * np.nan_to_num(se) ** 2
     if not np.sqrt(squares.sum()) > 1e-10 * np.nanmax(np.abs(y)):
-        return np.full(len(y), np.nan), np.full(len(y), np.nan)
+        return Fitted(*np.full((3, len(y)), np.nan))
     smoothed = (_PRIOR * squares.sum() / degrees.sum() + squares) / (_PRIOR + degrees)
     return fay_herriot(y, smoothed / np.maximum(size, 1), x)
 
 
-def _as_means(estimate: Floats, se: Floats, t: float, *, least: float) -> dict[str, Floats]:
-    """Return ``estimate +- t se``, none of it under the least possible value."""
-    estimate = np.maximum(estimate, least)
-    lower, upper = np.maximum(estimate - t * se, least), estimate + t * se
-    return {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+def _as_means(estimate: Floats, se: Floats, t: float, *, values: Floats) -> Floats:
+    """Return the estimates and their limits, ``estimate +- t se``.
+
+    A variable that is never negative stays so, and has its upper limit on the scale of logarithms:
+    ``estimate exp(t se / estimate)``, or at most ``1.72 t se`` above the estimate.
+    """
+    if values.min() < 0:
+        return np.array([estimate, estimate - t * se, estimate + t * se])
+    estimate = np.maximum(estimate, 0)
+    margin = t * se
+    bend = special.exprel(margin / np.maximum(estimate, margin))
+    return np.array([estimate, np.maximum(estimate - margin, 0), estimate + margin * bend])
 
 
-def _as_shares(estimate: Floats, se: Floats, t: float) -> dict[str, Floats]:
-    """Keep shares and their limits within 0 and 1, and make those of an area's classes add to 1."""
+def _as_shares(estimate: Floats, se: Floats, t: float) -> Floats:
+    """Return shares within 0 and 1, which add to 1 in an area, and their limits.
+
+    Each limit is the farther of Wilson's, which reaches toward a half, and ``share +- t se``, which
+    can reach an area that has none of a class.
+    """
     share = np.clip(estimate, 0, 1)
     if share.shape[1] > 1 and not np.isnan(share).any():
         share = share / share.sum(axis=1, keepdims=True)
-    numbers = _as_means(share, se, t, least=0)
-    return numbers | {"upper": np.minimum(numbers["upper"], 1)}
+    lower, upper = wilson(share.ravel(), se.ravel(), size=np.inf, t=t).reshape(2, *share.shape)
+    lower, upper = np.minimum(lower, share - t * se), np.maximum(upper, share + t * se)
+    return np.clip([share, lower, upper], 0, 1)

@@ -20,7 +20,7 @@ def test_equal_variances_have_a_closed_form():
     """REML then gives ``A = s**2 - D``, and each term of the error is simple."""
     y, sampling = np.array([1.0, 4, 2, 8, 5, 9, 3]), 2.0
     whole, m = y.var(ddof=1), len(y)
-    estimate, error = fay_herriot(y, np.full(m, sampling), np.ones((m, 1)))
+    estimate, error, _ = fay_herriot(y, np.full(m, sampling), np.ones((m, 1)))
     shrink = sampling / whole
     assert estimate == pytest.approx(y - shrink * (y - y.mean()), rel=1e-6)
     assert error == pytest.approx(np.full(m, sampling * (1 - shrink + 5 * shrink / m)), rel=1e-6)
@@ -39,7 +39,9 @@ def test_it_agrees_with_the_likelihood_of_contrasts_and_the_mixed_model_equation
     both = np.c_[x, np.eye(m)]
     inverse = np.linalg.inv((both.T / sampling) @ both + np.diag([0, 0, *[1 / between] * m]))
     whole = between + sampling
-    estimate, error = fay_herriot(np.append(y, np.nan), np.append(sampling, 1), np.r_[x, [[1, 2]]])
+    estimate, error, _ = fay_herriot(
+        np.append(y, np.nan), np.append(sampling, 1), np.r_[x, [[1, 2]]]
+    )
     effects = inverse @ both.T @ (y / sampling)
     assert estimate == pytest.approx([*(both @ effects), effects[:2] @ [1, 2]], rel=1e-6)
     assert error[:m] == pytest.approx(
