@@ -221,6 +221,8 @@ def _as_shares(estimate: Floats, se: Floats, t: float) -> Floats:
     share = np.clip(estimate, 0, 1)
     if share.shape[1] > 1 and not np.isnan(share).any():
         share = share / share.sum(axis=1, keepdims=True)
-    lower, upper = wilson(share.ravel(), se.ravel(), size=np.inf, t=t).reshape(2, *share.shape)
+    with np.errstate(divide="ignore", invalid="ignore"):  # at 0 and 1
+        lower, upper = wilson(share.ravel(), se.ravel(), size=np.inf, t=t).reshape(2, *share.shape)
     lower, upper = np.minimum(lower, share - t * se), np.maximum(upper, share + t * se)
-    return np.clip([share, lower, upper], 0, 1)
+    found: Floats = np.clip([share, lower, upper], 0, 1)
+    return found
