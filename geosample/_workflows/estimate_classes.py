@@ -13,7 +13,7 @@ from geosample._core.columns import find_columns, fold, optional_column
 from geosample._workflows.assessment_file import read_indicators_alone
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import table_of
-from geosample._workflows.named_statistics import OPTIONS
+from geosample._workflows.named_statistics import OPTIONS, SMALL_AREA
 from geosample.assessment.classify import classified, sampled_rows
 from geosample.assessment.indicator import UNDECIDED
 from geosample.assessment.tables import side_by_side
@@ -70,7 +70,7 @@ def as_asked(
     `estimate` takes variables, and the keywords ``statistics``, ``by`` and ``options``.
     """
     statistics = set(given.statistic)
-    if statistics <= _OF_CLASSES and options.keys() & set(OPTIONS) <= _OF_RISKS:
+    if statistics <= _OF_CLASSES and options.keys() & set(OPTIONS) <= {*_OF_RISKS, *SMALL_AREA}:
         variables = [classes.get(fold(name), name) for name in variables]
         if "stressor" in options:
             stressors = [classes.get(fold(name), name) for name in options["stressor"]]
@@ -80,7 +80,9 @@ def as_asked(
     crossed, each = given.words("by", whole=table), given.words("by_each", whole=table)
 
     def within(by: list[str]) -> pd.DataFrame:
-        return estimate(variables, statistics=given.statistic, by=[*crossed, *by], options=options)
+        # The whole that stands beside the areas of ``by_each`` has no model.
+        own = {key: options[key] for key in options if by or not each or key not in SMALL_AREA}
+        return estimate(variables, statistics=given.statistic, by=[*crossed, *by], options=own)
 
     if not each:
         return within([])

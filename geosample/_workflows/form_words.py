@@ -53,6 +53,7 @@ LABELS = {
     "candidates": "Candidates in each hexagon",
     "bounds": "Bounds of calibration",
     "calibrate": "Calibrate to the frame's columns",
+    "small_area": "Model-based estimates for small areas",
     "catch": "Count a missing species as none caught",
     "classes": "Non-response classes",
     "cleared": "Statuses that mean cleared",

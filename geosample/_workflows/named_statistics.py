@@ -25,11 +25,14 @@ class _Options(NamedTuple):
     needed: str | None = None
 
 
+#: The settings that add model-based rows to means and proportions.
+SMALL_AREA = ("small_area", "covariates")
+
 #: Each of these is a method of `Survey`.
 STATISTICS = {
-    "mean": _Options(("auxiliary", "estimator")),
+    "mean": _Options(("auxiliary", "estimator", *SMALL_AREA)),
     "total": _Options(("auxiliary", "estimator")),
-    "proportion": _Options(),
+    "proportion": _Options(SMALL_AREA),
     "extent": _Options(),
     "variance_components": _Options(),
     "lakes": _Options(("area", "depth", "volume", "discrete")),
@@ -139,7 +142,7 @@ def estimate_by_name(
 
 def _check_options(statistics: Sequence[str], options: Sequence[str]) -> None:
     problems = []
-    taken = {"by"}
+    taken = {"by"} if statistics else {"by", *SMALL_AREA}
     for name in statistics:
         taken.update(STATISTICS[name].taken)
         if (needed := STATISTICS[name].needed) and needed not in options:

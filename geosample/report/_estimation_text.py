@@ -13,6 +13,12 @@ from geosample.design.methods import method_of
 from geosample.design.sample import Sample
 from geosample.design.wording import quoted, series
 from geosample.errors import counted
+from geosample.estimation.estimators.small_areas import (
+    ABOUT_MODEL,
+    FAY_HERRIOT,
+    MODEL_BASED,
+    SYNTHETIC,
+)
 from geosample.estimation.table.known_totals import about_calibration
 from geosample.estimation.table.nondetects import RULES
 from geosample.estimation.variance.base import CORRECTED, IRS, LOCAL, YATES_GRUNDY
@@ -25,6 +31,8 @@ _VARIANCES = {
     YATES_GRUNDY: "the Yates-Grundy estimator",
     "hexagon": "a local estimator that allows for hexagons that are partly land",
     "two-stage": "the estimator for two stages, between and within primary units",
+    FAY_HERRIOT: "the mean squared error of a model of the areas",
+    SYNTHETIC: "the error of that model in an area with no site",
     "horvitz-thompson": "Thompson's modified Horvitz-Thompson estimator",
     "hansen-hurwitz": "Thompson's modified Hansen-Hurwitz estimator",
 }
@@ -66,6 +74,8 @@ def usual_sentences(
         # Where means and totals have estimators of their own, no sentence may speak for them.
         if usual & kinds and (usual == statistics or not kinds & {"mean", "total"}):
             yield sentence
+    if any(name.endswith(MODEL_BASED) for name in statistics):
+        yield ABOUT_MODEL
     yield from _variances(estimates, double_sample=double_sample)
     settings = table_history.estimation(estimates)
     yield from _settings(settings, proportions=bool(statistics & {"proportion", "cdf"}))

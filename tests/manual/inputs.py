@@ -48,6 +48,12 @@ def _weighted(sample, seed=1):
     return gs.adjust_weights(gs.join_results(sample, results(sample.sites, seed)))
 
 
+def _in_watersheds():
+    frame = gs.datasets.streams()
+    frame["watershed"] = np.arange(len(frame)) // 40
+    return _weighted(gs.draw(frame, 50, seed=1))
+
+
 def _roads():
     streams = gs.datasets.streams()
     west, south, east, north = streams.total_bounds
@@ -158,6 +164,7 @@ _WRITTEN = {
     "long_term.csv": lambda: pd.DataFrame({"name": ["Old Mill"], "lon": [-122.5], "lat": [43.8]}),
     "lab.csv": lambda: results(_drawn().sites)[["site_id"]].assign(phosphorus=12.5),
     "weighted.gpkg": lambda: _weighted(_drawn()),
+    "watersheds.gpkg": _in_watersheds,
     "first.gpkg": lambda: _weighted(_drawn()),
     "weighted_2025.gpkg": lambda: _weighted(_drawn()),
     "weighted_2026.gpkg": lambda: _weighted(_drawn(), 2),

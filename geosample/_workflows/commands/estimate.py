@@ -109,6 +109,18 @@ ESTIMATE = Command(
             choices=("regression", "ratio", "horvitz-thompson", "hansen-hurwitz"),
             default_rule="regression, or horvitz-thompson",
         ),
+        _particular(
+            "small_area",
+            "switch",
+            "For means and proportions in areas with few sites: add a model-based estimate, "
+            "which borrows from the other areas.",
+            default=False,
+        ),
+        _particular_column(
+            "covariates",
+            help="Columns of the frame whose means in each area that model is to use.",
+            many=True,
+        ),
         _particular_column("area", help="For lakes: the area of each."),
         _particular_column("depth", help="For lakes: the depth at each site."),
         _particular_column("volume", help="For lakes: the volume of each."),

@@ -17,11 +17,13 @@ import pandas as pd
 
 from geosample._core import table_history
 from geosample._core.columns import find_columns, fold
+from geosample._core.option_checks import switch
 from geosample.errors import TableError, gathered, setting
 from geosample.estimation.estimators import routing, statistics
 from geosample.estimation.estimators.double_sampling import REGRESSION
 from geosample.estimation.estimators.intervals import Intervals
 from geosample.estimation.estimators.pipeline import estimate
+from geosample.estimation.estimators.small_areas import Areas, with_small_areas
 from geosample.estimation.estimators.statistics import BY_CATEGORY, Statistic
 from geosample.estimation.table.double_counting import DoubleCounting
 from geosample.estimation.table.extreme_weights import note_extreme_in_subpopulations
@@ -53,6 +55,7 @@ class Dispatch:
     _variances: Variances
     _intervals: Intervals
     _missing: str
+    _sample: Any  # that which the sites came from, or None
 
     @functools.cached_property
     def _evaluated(self) -> Variances:
@@ -179,6 +182,32 @@ class Dispatch:
             for name, variances in zip(names, routes, strict=True)
         ]
         return pd.concat(tables, ignore_index=True)
+
+    def _beside_model(
+        self,
+        direct: Callable[[Any], pd.DataFrame],
+        reader: Callable[[Sites, Any], Response],
+        variable: Names,
+        by: Names | None,
+        small_area: bool,
+        covariates: Names | None,
+    ) -> pd.DataFrame:
+        """Return the `direct` estimates of each variable, with any model-based ones."""
+        if not (switch("small_area", small_area) or as_list(covariates)) or not as_list(variable):
+            return direct(variable)
+        areas, tables = Areas.of(self._sites, self._sample, by, covariates), []
+        for name in as_list(variable):
+            table = direct(name)
+            if self._parted(by) is not self:
+                raise TableError(
+                    f"{setting('by')} marks periods, and {setting('small_area')} is for areas."
+                )
+            sites = self._having([name], by, as_classes=reader is not numeric)._sites
+            response = reader(sites, name)
+            tables.append(
+                with_small_areas(table, response, areas, sites=sites, intervals=self._intervals)
+            )
+        return self._stacked(tables)
 
     def _cumulative(
         self, statistic: Statistic, variable: Names, at: object, by: Names | None
