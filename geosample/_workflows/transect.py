@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +21,17 @@ from geosample._workflows.writers import ending_in, plan_files
 from geosample.errors import DesignError, GeosampleWarning, counted, listing, setting, warn
 from geosample.io.atomic import Job
 from geosample.pilot import Transect, TransectStrata
-from geosample.pilot.internal import first_n_to_meet, profiles_of, true_standard_error
+from geosample.pilot.internal import (
+    first_n_to_meet,
+    planned_standard_errors,
+    profiles_of,
+    variances_of_stations,
+)
 
 #: The most variables in the figure, and the most stations at which designs are compared.
 _MOST_PANELS, _MOST_COMPARED = 8, 1000
+#: The most stations that are placed unasked, on the evidence of a few fixed ones.
+_MOST_FROM_STATIONS = 10_000
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,13 @@ class _Plan:
     n: int
     relative_se: float | None  # None if some target is in its own units
     most: int  # of the stations that the pilot data can judge
+    cost: Any
+    by_recipe: bool  # of the paper, for fixed stations
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the records are a crew's few stations."""
+        return self.line.records == "stations"
 
     @property
     def judged(self) -> int:
@@ -54,9 +67,14 @@ def run_transect(given: Given) -> Outcome:
         records,
         variables=given.words("variable", whole=records) or None,
         time=given.words("time", whole=records) or None,
-        **given.only("campaign", "resolution", "tolerance"),
+        **given.only("campaign", "resolution", "tolerance", "records"),
     )
-    plan = _plan(line, seed=seed, **given.only("relative_se", "se", "n", "strata"))
+    plan = _plan(
+        line,
+        seed=seed,
+        breaks=given.breaks or None,
+        **given.only("relative_se", "se", "n", "strata", "cost", "estimator", "power"),
+    )
     said: list[str | Shown] = [*_advice(plan), Shown(_table(plan, given.table))]
     jobs = pilots.plan_stations(
         plan.stations,
@@ -77,11 +95,18 @@ def _plan(
     se: Any = None,
     n: int | None = None,
     strata: int | None = None,
+    breaks: list[float] | None = None,
+    cost: Any = None,
+    **recipe: Any,
 ) -> _Plan:
-    needed = pilot.stations_needed(line, relative_se=relative_se, se=se)
-    profiles = profiles_of(line)
-    enough = first_n_to_meet(profiles, needed["target_se"].tolist(), int(needed["n"].max()))
-    if n is None and enough > min(option_checks.MOST_SITES, 10 * line.length / line.resolution):
+    needed = pilot.stations_needed(line, relative_se=relative_se, se=se, **recipe)
+    profiles, enough = profiles_of(line), int(needed["n"].max())
+    if line.records == "underway":
+        enough = first_n_to_meet(profiles, needed["target_se"].tolist(), enough)
+        limit = min(option_checks.MOST_SITES, 10 * line.length / line.resolution)
+    else:
+        limit = _MOST_FROM_STATIONS
+    if n is None and enough > limit:
         raise DesignError(
             f"The target for {needed['variable'][needed['n'].idxmax()]!r} needs about {enough:,} "
             f"stations, far more than there are records. Loosen it with {setting('relative_se')} "
@@ -90,13 +115,15 @@ def _plan(
         )
     return _Plan(
         line=line,
-        strata=pilot.transect_strata(line, strata=strata),
+        strata=pilot.transect_strata(line, strata=strata, breaks=breaks),
         stations=pilot.transect_stations(line, n or enough, seed=seed),
         needed=needed,
         enough=enough,
         n=n or enough,
         relative_se=relative_se if se is None else None,
         most=min(profile.most for profile in profiles),
+        cost=cost,
+        by_recipe=bool(recipe),
     )
 
 
@@ -116,9 +143,13 @@ def _advice(plan: _Plan) -> list[str]:
     hardest = needed["variable"][needed["n"].idxmax()]
     several = len(line.variables) > 1 and needed["n"].nunique() > 1
     apart = _km(line.length / plan.enough)
-    effect = "They keep" if plan.enough <= plan.most else "By extrapolation, they should keep"
+    seen = plan.enough <= plan.most and not plan.fixed
+    effect = "They keep" if seen else "By extrapolation, they should keep"
+    values = f"a value every {_km(line.resolution)}"
+    if plan.fixed:
+        values = f"{needed['stations'].max():,} fixed stations"
     advice = [
-        f"The transect is {_km(line.length)} long, with a value every {_km(line.resolution)} for "
+        f"The transect is {_km(line.length)} long, with {values} for "
         f"{listing(line.variables)}{campaigns}.",
         f"Recommendation: {plan.enough:,} equally spaced stations, {apart} apart. {effect} the "
         f"standard error within {target}"
@@ -127,9 +158,44 @@ def _advice(plan: _Plan) -> list[str]:
     ]
     if plan.n != plan.enough:
         advice.append(f"As asked, {plan.n:,} are placed, {_km(line.length / plan.n)} apart.")
+    if plan.cost is not None:
+        advice.append(_cost_advice(plan))
+    if plan.fixed:
+        return [*advice, *_fixed_advice(plan)]
     # Their notes are about rows of tables that are not shown.
     with warnings.catch_warnings(action="ignore", category=GeosampleWarning):
         return [*advice, _design_advice(plan), _estimator_advice(plan)]
+
+
+def _fixed_advice(plan: _Plan) -> list[str]:
+    warn(
+        "The records are taken as fixed stations, which cannot show a patch that lies between "
+        "them, so the errors can be too low where the water is patchy. Run this again on the new "
+        "stations' results, or on the dense records of a ship under way."
+    )
+    own = "In the table, stations_se is the standard error of the mean of the present stations."
+    if plan.by_recipe:
+        return [own, "This is the recipe of Jassby and others, which often gives too few stations."]
+    return [
+        own,
+        "The recommendation has a margin for how little they show. The recipe of Jassby and "
+        f"others (chev_se and chev_n) gives {plan.needed['chev_n'].max():,} stations, which is "
+        "often too few.",
+    ]
+
+
+def _cost_advice(plan: _Plan) -> str:
+    shares = _shares(plan)
+    if not shares:
+        raise DesignError(
+            f"{setting('cost')} shares stations among the {len(plan.strata.frame)} strata, but "
+            f"there are only {plan.n}. Raise {setting('n')}, or lower {setting('strata')}."
+        )
+    counts = ", ".join(map(str, [*shares.values()][-1]))
+    return (
+        f"At these costs, a stratified design would put {counts} stations in the strata, in order. "
+        "The stations that are placed here are equally spaced, whatever they cost."
+    )
 
 
 def _design_advice(plan: _Plan) -> str:
@@ -170,7 +236,9 @@ def _table(plan: _Plan, name: str) -> pd.DataFrame:
     if name == "stations":
         return pilots.with_coordinates(plan.stations).drop(columns=col.GEOMETRY)
     if name == "designs":
-        return pilot.transect_variances(plan.strata, plan.judged)
+        return pilot.transect_variances(plan.strata, plan.judged, cost=plan.cost)
+    if name == "estimators" and plan.fixed:
+        return variances_of_stations(plan.line)
     if name == "estimators":
         return pilot.rank_estimators(plan.line, plan.judged)
     if name == "strata":
@@ -179,21 +247,27 @@ def _table(plan: _Plan, name: str) -> pd.DataFrame:
 
 
 def _precision_table(plan: _Plan) -> pd.DataFrame:
-    table = plan.needed.drop(columns=["coefficient", "spacing_m", "se"]).rename(
-        columns={"n": "n_needed"}
-    )
-    se = [true_standard_error(profile, plan.n) for profile in profiles_of(plan.line)]
+    table = plan.needed.drop(columns=["coefficient", "ends", "spacing_m", "se"], errors="ignore")
+    table = table.rename(columns={"n": "n_needed"})
+    se = planned_standard_errors(plan.line, plan.needed, plan.n)
     return table.assign(n=plan.n, se=se, relative_se=se / table["mean"].abs())
 
 
 def _allocated(plan: _Plan) -> pd.DataFrame:
     """Return the strata, with how a stratified design would share the stations."""
-    frame = plan.strata.frame
-    if not (minimum := min(2, plan.n // len(frame))):
-        return frame
-    share = partial(pilot.transect_allocation, plan.strata, plan.n, minimum=minimum)
-    kinds = ("proportional", "compromise" if len(plan.line.variables) > 1 else "optimal")
-    return frame.assign(**{kind: share(allocation=kind).to_numpy() for kind in kinds})
+    return plan.strata.frame.assign(**_shares(plan))
+
+
+def _shares(plan: _Plan) -> dict[str, list[int]]:
+    if not (minimum := min(2, plan.n // len(plan.strata.frame))):
+        return {}
+    best = "compromise" if len(plan.line.variables) > 1 else "optimal"
+    return {
+        kind: pilot.transect_allocation(
+            plan.strata, plan.n, allocation=kind, minimum=minimum, cost=cost
+        ).tolist()
+        for kind, cost in {"proportional": None, best: plan.cost}.items()
+    }
 
 
 def _plan_figures(plan: _Plan, paths: list[Path]) -> list[Job]:

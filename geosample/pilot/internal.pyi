@@ -1,7 +1,8 @@
 from ._stations.comparison import check_selection
 from ._stations.correlogram import FEWEST_CORRELOGRAM_SITES
 from ._stations.selection import NO_WEIGHTS_NOTE
-from ._transects.precision import first_n_to_meet, true_standard_error
+from ._transects.estimators import variances_of_stations
+from ._transects.precision import first_n_to_meet, planned_standard_errors
 from ._transects.profiles import profiles_of
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "NO_WEIGHTS_NOTE",
     "check_selection",
     "first_n_to_meet",
+    "planned_standard_errors",
     "profiles_of",
-    "true_standard_error",
+    "variances_of_stations",
 ]

@@ -23,7 +23,12 @@ from geosample.errors import (
     warn,
 )
 from geosample.estimation.table.groups import Names, as_list
-from geosample.pilot._transects.strata import StratumStatistics, TransectStrata, stratum_statistics
+from geosample.pilot._transects.strata import (
+    Cost,
+    StratumStatistics,
+    TransectStrata,
+    stratum_statistics,
+)
 
 ALLOCATIONS = ("proportional", "optimal", "compromise")
 
@@ -35,14 +40,16 @@ def transect_allocation(
     allocation: str = "proportional",
     variables: Names | None = None,
     minimum: int = 2,
+    cost: Cost = None,
 ) -> pd.Series:
     """Share `n` stations among strata. The result can be passed to ``Design(n=...)``.
 
-    With ``W`` a stratum's share of the length and ``S`` its standard deviation, its share ``a`` of
-    the stations goes as ``W`` (proportional), as ``W S`` (optimal), or as the root of the sum over
-    variables of the squared optimal shares (compromise): Jassby, Cole and Cloern (1997), equations
-    2 and 3. Shares are averaged over campaigns. The whole numbers are those that minimize
-    ``sum(a^2 / n_h)``, and so the variance, with none under `minimum`.
+    With ``W`` a stratum's share of the length, ``S`` its standard deviation and ``c`` the cost of a
+    station there, its share ``a`` of the stations goes as ``W`` (proportional), as
+    ``W S / sqrt(c)`` (optimal), or as the root of the sum over variables of the squared optimal
+    shares (compromise): Jassby, Cole and Cloern (1997), equations 2 and 3. Shares are averaged over
+    campaigns. The whole numbers are those that minimize ``sum(a^2 / n_h)``, which at equal costs is
+    the variance, with none under `minimum`.
 
     Parameters
     ----------
@@ -57,6 +64,8 @@ def transect_allocation(
         Those to allocate for; all by default.
     minimum
         The fewest in a stratum. Two allow its variance to be estimated.
+    cost
+        The cost of a station, by stratum. By default the table's column ``cost``, or all equal.
 
     Examples
     --------
@@ -67,7 +76,11 @@ def transect_allocation(
     with gathered(DesignError) as attempt:
         n, minimum = attempt(count, "n", n), attempt(count, "minimum", minimum)
         allocation = attempt(choice, "allocation", allocation, ALLOCATIONS)
-    names, found = stratum_statistics(strata, for_variance=False)
+    if cost is not None and allocation == "proportional":
+        raise DesignError(
+            f"{setting('cost')} needs {setting('allocation', 'optimal')} or 'compromise'. Add it."
+        )
+    names, found = stratum_statistics(strata, for_variance=False, cost=cost)
     found = _of_variables(found, as_list(variables), one=allocation == "optimal")
     if n < minimum * len(names):
         raise DesignError(
@@ -118,12 +131,13 @@ def _with_missing_sd_filled(
 
 
 def optimal_shares(summary: StratumStatistics) -> Floats:
-    """Return the optimal shares, ``W S / sum(W S)``; the proportional ones, if no stratum varies.
+    """Return shares in proportion to ``W S / sqrt(c)``, with all ``S`` equal if no stratum varies.
 
-    This is equation 2 of Jassby, Cole and Cloern (1997), with equal costs.
+    This is equation 2 of Jassby, Cole and Cloern (1997), the least variance for a total cost.
     """
-    product: Floats = summary.weight * np.nan_to_num(summary.sd)
-    return product / float(product.sum()) if product.any() else summary.weight
+    sd = np.nan_to_num(summary.sd)
+    product: Floats = summary.weight * (sd if sd.any() else 1) / np.sqrt(summary.cost)
+    return product / float(product.sum())
 
 
 def compromise_shares(found: list[StratumStatistics]) -> dict[Any, Floats]:

@@ -24,7 +24,7 @@ from geosample.frame.crs import Earth
 from geosample.frame.points import coordinates, ruler_for
 from geosample.pilot._transects import tracing
 from geosample.pilot._transects.course import Course
-from geosample.pilot._transects.profiles import FEWEST_MARKERS
+from geosample.pilot._transects.profiles import FEWEST, FEWEST_UNDERWAY
 from geosample.pilot._transects.tracing import Trace, lengths
 
 #: Meters within which GPS error alone can move a fix.
@@ -66,9 +66,13 @@ def round_up(meters: float) -> float:
 
 
 def ordered_rows(
-    track: gpd.GeoDataFrame, codes: Ints, names: list[Any], times: dict[Any, Floats]
-) -> dict[Any, Ints]:
-    """Return each campaign's usable rows in order of time, and report the rest."""
+    track: gpd.GeoDataFrame,
+    codes: Ints,
+    names: list[Any],
+    times: dict[Any, Floats],
+    records: str | None,
+) -> tuple[dict[Any, Ints], str]:
+    """Return each campaign's usable rows in order of time, and their kind. Report the rest."""
     xy, keys = coordinates(track), list(times.values())
     unplaced = np.isnan(xy[:, 0])
     if track.crs is not None and track.crs.is_geographic:
@@ -81,7 +85,9 @@ def ordered_rows(
     campaigns = {name: order[codes[order] == code] for code, name in enumerate(names)}
     if any((np.diff(rows) < 0).any() for rows in campaigns.values()):
         warn(f"The rows were not in order of time, and have been sorted by {listing(times)}.")
-    campaigns = _long_enough(campaigns)
+    dense = any(len(rows) >= FEWEST_UNDERWAY for rows in campaigns.values())
+    records = records or ("underway" if dense else "stations")
+    campaigns = _long_enough(campaigns, records)
     try:
         if track.crs is not None:
             Earth.under(track.crs).check_range(xy[usable])
@@ -92,7 +98,7 @@ def ordered_rows(
         places = xy[rows] if track.crs is None else Earth.under(track.crs).to_space(xy[rows])
         stray[rows] = tracing.strays(places)
     _without(track, usable, stray, "a position far from those before and after")
-    return {name: rows[~stray[rows]] for name, rows in campaigns.items()}
+    return {name: rows[~stray[rows]] for name, rows in campaigns.items()}, records
 
 
 def _without(track: gpd.GeoDataFrame, usable: Mask, bad: Mask, fault: str) -> Mask:
@@ -101,20 +107,24 @@ def _without(track: gpd.GeoDataFrame, usable: Mask, bad: Mask, fault: str) -> Ma
     return usable & ~bad
 
 
-def _long_enough(campaigns: dict[Any, Ints]) -> dict[Any, Ints]:
-    short = [name for name, rows in campaigns.items() if len(rows) < FEWEST_MARKERS]
+def _long_enough(campaigns: dict[Any, Ints], records: str) -> dict[Any, Ints]:
+    fewest = FEWEST[records]
+    short = [name for name, rows in campaigns.items() if len(rows) < fewest]
     if len(short) == len(campaigns):
         most = counted(max(map(len, campaigns.values()), default=0), "usable record")
         raise TableError(
             f"The {'track' if len(campaigns) < 2 else 'longest campaign'} has {most}, and a "
-            f"transect needs {FEWEST_MARKERS}. Give the dense records of an underway survey."
+            f"transect needs {FEWEST['stations']} fixed stations, or {FEWEST['underway']} records "
+            "of a ship under way. Give more."
         )
     if short:
-        warn(f"Campaigns with under {FEWEST_MARKERS} records are left out: {listing(short)}.")
+        warn(f"Campaigns with under {fewest} records are left out: {listing(short)}.")
     return {name: rows for name, rows in campaigns.items() if name not in short}
 
 
-def lay_out(track: gpd.GeoDataFrame, campaigns: dict[Any, Ints], tolerance: float | None) -> Layout:
+def lay_out(
+    track: gpd.GeoDataFrame, campaigns: dict[Any, Ints], tolerance: float | None, records: str
+) -> Layout:
     """Trace every campaign, take the longest as the course, and lay the others along it."""
     xy = coordinates(track)
     ruler = ruler_for(xy[np.concatenate(list(campaigns.values()))], track.crs)
@@ -127,7 +137,9 @@ def lay_out(track: gpd.GeoDataFrame, campaigns: dict[Any, Ints], tolerance: floa
     step = float(
         np.median(np.concatenate([_steps(places, least_tolerance) for places in flat.values()]))
     )
-    tolerance = tolerance or round_up(max(min(step, extent / 20), least_tolerance))
+    wide = tolerance or round_up(max(min(step, extent / 20), least_tolerance))
+    # The course must pass through every fixed station, however sharply it turns there.
+    tolerance = tolerance or (max(step / 20, least_tolerance) if records == "stations" else wide)
     traces = {name: tracing.trace(places, tolerance) for name, places in flat.items()}
     courses = {
         name: Course.of(xy[campaigns[name][trace.legs]], track.crs, ruler)
@@ -136,14 +148,14 @@ def lay_out(track: gpd.GeoDataFrame, campaigns: dict[Any, Ints], tolerance: floa
     longest = max(course.length for course in courses.values())
     reference = next(name for name, course in courses.items() if course.length >= 0.98 * longest)
     course, placed = courses[reference], []
-    _note_near_returns(flat[reference], traces[reference], tolerance)
+    _note_near_returns(flat[reference], traces[reference], wide)
     for name, trace in traces.items():
         events = [("stop", *run) for run in trace.stops]
         events += [("doubling back", *run) for run in trace.returns]
         if name == reference:
             distance = course.marks[trace.leg] + trace.share * np.diff(course.marks)[trace.leg]
         else:
-            distance = course.locate(flat[name], _OFF_COURSE * tolerance)
+            distance = course.locate(flat[name], _OFF_COURSE * wide)
             events += [("off course", *run) for run in tracing.runs(np.isnan(distance))]
             distance[np.isnan(trace.share)] = np.nan
         placed.append(Campaign(name, campaigns[name], distance, events))

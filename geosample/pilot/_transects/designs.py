@@ -10,9 +10,10 @@ import pandas as pd
 from geosample._core.arrays import Floats
 from geosample._core.option_checks import count, several
 from geosample.errors import warn
-from geosample.pilot._transects.allocation import compromise_shares, whole_stations
+from geosample.pilot._transects.allocation import compromise_shares, optimal_shares, whole_stations
 from geosample.pilot._transects.profiles import check_enough_markers, profiles_of
 from geosample.pilot._transects.strata import (
+    Cost,
     StratumStatistics,
     TransectStrata,
     stratum_statistics,
@@ -22,7 +23,10 @@ from geosample.pilot._transects.systematic import true_variance
 
 
 def transect_variances(
-    strata: TransectStrata | pd.DataFrame, n: int | Iterable[int] = (10, 20, 40)
+    strata: TransectStrata | pd.DataFrame,
+    n: int | Iterable[int] = (10, 20, 40),
+    *,
+    cost: Cost = None,
 ) -> pd.DataFrame:
     """Return the variance of the mean under the designs of Jassby, Cole and Cloern (1997).
 
@@ -38,6 +42,8 @@ def transect_variances(
         perhaps ``campaign`` and ``variable``, gives the four random designs.
     n
         One or more numbers of stations.
+    cost
+        As for `transect_allocation`. It changes the optimal and compromise shares.
 
     Returns
     -------
@@ -51,11 +57,11 @@ def transect_variances(
     [2.5, 0.9, 0.9, 0.9]
     """
     sizes = sorted(several(count, "n", n))
-    names, found = stratum_statistics(strata, for_variance=True)
+    names, found = stratum_statistics(strata, for_variance=True, cost=cost)
     parts: list[list[Floats]] = [[] for _ in found]
     if isinstance(strata, TransectStrata):
         profiles = profiles_of(strata.transect)
-        check_enough_markers(profiles, sizes[-1])
+        check_enough_markers(strata.transect, sizes[-1])
         parts = [values_by_stratum(profile, strata.frame) for profile in profiles]
         if sizes[0] < len(names):
             warn(
@@ -82,19 +88,19 @@ def _random_designs(summary: StratumStatistics, compromise: Floats) -> dict[str,
     """Return n times the variance of the mean, by equations 4 to 7 of Jassby, Cole and Cloern.
 
     A stratum has the share ``W`` of the transect, the mean ``m`` and the standard deviation ``S``,
-    and ``a`` is its compromise share. As in the paper, there is no finite population correction.
+    and ``a`` is its share of the stations. There is no finite population correction.
 
     - Random: ``sum(W S**2) + sum(W (m - sum(W m))**2)``, the variance of the whole transect.
     - Proportional: ``sum(W S**2)``.
-    - Optimal: ``sum(W S)**2``. The paper misprints it as ``sum(W**2 S**2)``.
-    - Compromise: ``sum(W**2 S**2 / a)``.
+    - Optimal and compromise: ``sum(W**2 S**2 / a)``. At equal costs the first is ``sum(W S)**2``,
+      which the paper misprints as ``sum(W**2 S**2)``.
     """
     weight, mean, sd = summary.weight, np.nan_to_num(summary.mean), np.nan_to_num(summary.sd)
     within, varied = float(weight @ sd**2), sd > 0
     return {
         "random": within + float(weight @ (mean - weight @ mean) ** 2),
         "proportional": within,
-        "optimal": float(weight @ sd) ** 2,
+        "optimal": float(((weight * sd)[varied] ** 2 / optimal_shares(summary)[varied]).sum()),
         "compromise": float(((weight * sd)[varied] ** 2 / compromise[varied]).sum()),
     }
 

@@ -20,7 +20,12 @@ from geosample._core.columns import name_rows, numbers
 from geosample._core.option_checks import choice, count, several
 from geosample._core.progress import track
 from geosample.errors import TableError, counted, listing, warn
-from geosample.pilot._transects.profiles import Transect, check_enough_markers, profiles_of
+from geosample.pilot._transects.profiles import (
+    Transect,
+    check_enough_markers,
+    measured_profiles,
+    profiles_of,
+)
 from geosample.pilot._transects.systematic import errors_of_means, systematic_samples, true_variance
 
 
@@ -145,6 +150,23 @@ def systematic_variance(values: ArrayLike, *, estimator: str = "chev") -> float:
     return float(function(y[None, :])[0])
 
 
+def variances_of_stations(transect: Transect) -> pd.DataFrame:
+    """Return the variance of the mean of fixed stations, by each estimator that can take them."""
+    table = pd.DataFrame(
+        {
+            **profile.keys,
+            "stations": len(profile.values),
+            "mean": profile.values.mean(),
+            "estimator": name,
+            "variance": systematic_variance(profile.values, estimator=name),
+        }
+        for profile in measured_profiles(transect)
+        for name, (_, fewest) in ESTIMATORS.items()
+        if fewest <= len(profile.values)
+    )
+    return table.assign(se=np.sqrt(table["variance"]))
+
+
 def rank_estimators(transect: Transect, n: int | Iterable[int] = (10, 20, 40)) -> pd.DataFrame:
     """Rank the 11 estimators of `systematic_variance` on a transect, by mean squared error.
 
@@ -167,7 +189,7 @@ def rank_estimators(transect: Transect, n: int | Iterable[int] = (10, 20, 40)) -
     'srs'
     """
     profiles, sizes = profiles_of(transect), sorted(several(count, "n", n, 2))
-    check_enough_markers(profiles, sizes[-1])
+    check_enough_markers(transect, sizes[-1])
     if unfit := [name for name, (_, fewest) in ESTIMATORS.items() if fewest > sizes[0]]:
         warn(f"{sizes[0]} stations are too few for {listing(unfit)}, so there is no rank for that.")
     rows = [

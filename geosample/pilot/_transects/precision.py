@@ -11,10 +11,11 @@ import pandas as pd
 from scipy import optimize, special
 
 from geosample._core.columns import find_columns
-from geosample._core.option_checks import meters, positive, share
+from geosample._core.option_checks import meters, number, positive, share
 from geosample.errors import DesignError, TableError, listing, raise_any, setting, warn
 from geosample.estimation.table.groups import as_list
-from geosample.pilot._transects.profiles import Profile, Transect, profiles_of
+from geosample.pilot._transects.fixed_stations import VarianceLaw, papers_law, variogram_law
+from geosample.pilot._transects.profiles import Profile, Transect, measured_profiles
 from geosample.pilot._transects.systematic import true_variance
 
 #: The numbers of stations to which the paper fits its law.
@@ -48,6 +49,8 @@ def stations_needed(
     *,
     relative_se: float = 0.05,
     se: float | Mapping[Any, float] | None = None,
+    estimator: str | None = None,
+    power: float | None = None,
 ) -> pd.DataFrame:
     """Return the number of equally spaced stations that gives the mean a target standard error.
 
@@ -55,6 +58,9 @@ def stations_needed(
     stations. It is equation 11 of Jassby, Cole and Cloern (1997), who found a power near 2; noise
     gives 1. The law is solved for `n`. The true variance scatters about it, so `n` is then raised
     until the pilot data themselves meet the target. It is at least 5.
+
+    Fixed stations give no true variances. Their law comes from their variogram, with a margin for
+    its error, and has a further term ``ends / n^2`` for the difference between the two ends.
 
     Parameters
     ----------
@@ -64,12 +70,17 @@ def stations_needed(
         The target, as a share of the mean. A 95% interval reaches about twice as far each way.
     se
         The target in the variable's own units, in place of that: a number, or one by variable.
+    estimator, power
+        For fixed stations, either gives the paper's recipe: the variance by an estimator of
+        `systematic_variance` (``"chev"``), which falls as this power of n (2), from 1 to 3.
 
     Returns
     -------
     A row for each ``variable`` and ``campaign``, with the ``mean``, the ``target_se``, the law's
     ``coefficient`` and ``power``, ``n``, its ``spacing_m``, and the ``se`` that it truly gives.
-    That is empty where `n` is over half the markers, and rests on the law alone.
+    That is empty where `n` is over half the markers, and rests on the law alone. For fixed stations
+    ``se`` is that of the law. ``stations`` is their number, ``stations_se`` the standard error of
+    their own mean, and ``chev_se`` and ``chev_n`` are the results of the paper's recipe.
 
     Examples
     --------
@@ -79,8 +90,19 @@ def stations_needed(
     >>> stations_needed(gs.pilot.transect(track), relative_se=0.05)["n"].item()
     12
     """
-    profiles = profiles_of(transect)
+    profiles = measured_profiles(transect)
     targets, rows = _targets(transect, profiles, share("relative_se", relative_se), se), []
+    if transect.records == "stations":
+        return pd.DataFrame(
+            _from_stations(profile, target, transect.length, estimator, power)
+            for profile, target in zip(profiles, targets, strict=True)
+        )
+    if estimator is not None or power is not None:
+        raise DesignError(
+            f"{setting('estimator')} and {setting('power')} are for fixed stations, and dense "
+            f"records give the true variance. Leave them out, or give "
+            f"{setting('records', 'stations')}."
+        )
     for profile, target in zip(profiles, targets, strict=True):
         law = _fit_power_law(profile)
         by_law = _n_by_power_law(profile, target, law["coefficient"], law["power"])
@@ -97,6 +119,39 @@ def stations_needed(
             "number is an extrapolation."
         )
     return pd.DataFrame(rows)
+
+
+def _from_stations(
+    profile: Profile, target: float, length: float, estimator: str | None, power: float | None
+) -> dict[str, Any]:
+    values, stations = profile.values, len(profile.values)
+    if estimator is None and power is None:
+        law, own = (variogram_law(values, cautious=cautious) for cautious in (True, False))
+    else:
+        if power is not None:
+            power = number("power", power, lambda value: 1 <= value <= 3, "a number from 1 to 3")
+        law = own = papers_law(values, estimator, power)
+    n, chev = law.stations_for(target, FEWEST_STATIONS), papers_law(values, "chev", 2)
+    return {
+        **profile.keys,
+        "mean": values.mean(),
+        "target_se": target,
+        **vars(law),
+        "n": n,
+        "spacing_m": length / n,
+        "se": law.se(n),
+        "stations": stations,
+        "stations_se": own.se(stations),
+        "chev_se": chev.se(stations),
+        "chev_n": chev.stations_for(target, FEWEST_STATIONS),
+    }
+
+
+def planned_standard_errors(transect: Transect, needed: pd.DataFrame, n: int) -> list[float]:
+    """Return the standard error of n stations, for each row of `stations_needed`."""
+    if transect.records == "underway":
+        return [true_standard_error(profile, n) for profile in measured_profiles(transect)]
+    return [VarianceLaw(*law).se(n) for law in needed[["coefficient", "power", "ends"]].to_numpy()]
 
 
 def _targets(
@@ -153,7 +208,8 @@ def error_by_spacing(transect: Transect, spacings: Iterable[float] | None = None
 
     This is Figure 8 of Jassby, Cole and Cloern (1997). Each of `spacings`, in meters, is moved to
     the nearest that divides the transect into a whole number of stations. The default runs from
-    half the transect to two markers.
+    half the transect to two markers. For fixed stations the errors are those of the law in
+    `stations_needed`, down to a tenth of their spacing.
 
     Returns
     -------
@@ -168,8 +224,9 @@ def error_by_spacing(transect: Transect, spacings: Iterable[float] | None = None
     >>> error_by_spacing(gs.pilot.transect(track), [100])["relative_se"].round(3).item()
     0.058
     """
-    profiles, rows = profiles_of(transect), []
-    most = min(profile.most for profile in profiles)
+    profiles, rows = measured_profiles(transect), []
+    fixed = transect.records == "stations"
+    most = min(10 * len(profile.values) if fixed else profile.most for profile in profiles)
     if spacings is None:
         sizes = np.rint(np.geomspace(2, most, 60))
     else:
@@ -181,8 +238,9 @@ def error_by_spacing(transect: Transect, spacings: Iterable[float] | None = None
                 f"{transect.length / most:,.5g} to {transect.length:,.7g} m."
             )
     for profile in profiles:
+        law = variogram_law(profile.values, cautious=True) if fixed else None
         for n in np.unique(sizes).astype(int)[::-1].tolist():
-            se = true_standard_error(profile, n)
+            se = law.se(n) if law else true_standard_error(profile, n)
             result = {"spacing_m": transect.length / n, "n": n, "se": se}
             rows.append(profile.keys | result | {"relative_se": profile.relative(se)})
     return pd.DataFrame(rows)

@@ -11,11 +11,14 @@ import pandas as pd
 
 from geosample._core.arrays import Floats
 from geosample._core.columns import find_columns
-from geosample.errors import DesignError, TableError, setting
+from geosample.errors import DesignError, TableError, setting, warn
 from geosample.estimation.table.groups import Names, as_list
 from geosample.pilot._transects.course import Course
 
-FEWEST_MARKERS = 20
+#: The fewest records and markers, for each kind of records.
+FEWEST = {"stations": 5, "underway": 20}
+#: From this many records in a campaign, they are taken for those of a ship under way.
+FEWEST_UNDERWAY = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,9 @@ class Transect:
         The names of the measurements.
     length, resolution, tolerance
         In meters; in the units of the coordinates, if those have no CRS.
+    records
+        ``"underway"`` if the records are dense, and stand for the water; ``"stations"`` if they
+        are a sample of it.
     """
 
     values: gpd.GeoDataFrame = field(repr=False)
@@ -43,6 +49,9 @@ class Transect:
     resolution: float
     tolerance: float
     _course: Course = field(repr=False)
+    records: str = "underway"
+    #: The values at fixed stations, as they were measured, and not at markers.
+    _stations: tuple[Profile, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -92,8 +101,20 @@ def profiles_of(transect: Transect, variables: Names | None = None) -> list[Prof
     return profiles
 
 
-def check_enough_markers(profiles: list[Profile], n: int) -> None:
+def measured_profiles(transect: Transect) -> list[Profile]:
+    """Return the profiles of the fixed stations if the records are such, or else of the markers."""
+    profiles = profiles_of(transect)
+    return list(transect._stations) or profiles
+
+
+def check_enough_markers(transect: Transect, n: int) -> None:
     """Refuse more stations than the pilot data can stand for."""
+    if transect.records == "stations":
+        warn(
+            "This takes the few stations for the whole of the water, so its variances are too "
+            "low. Use it on the dense records of a ship under way."
+        )
+    profiles = profiles_of(transect)
     shortest = min(profiles, key=lambda profile: profile.most)
     if n > shortest.most:
         raise DesignError(

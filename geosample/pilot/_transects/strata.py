@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,9 +13,10 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core.arrays import Floats
 from geosample._core.columns import find_columns, name_rows, numbers, optional_column
-from geosample._core.option_checks import count, meters, share
-from geosample.errors import DesignError, TableError, listing, raise_any
+from geosample._core.option_checks import count, meters, positive, share
+from geosample.errors import DesignError, TableError, listing, raise_any, setting
 from geosample.estimation.table.groups import Names, as_list
+from geosample.frame.labels import find_label, label
 from geosample.pilot._transects import regression_tree
 from geosample.pilot._transects.profiles import Profile, Transect, profiles_of
 
@@ -169,10 +170,14 @@ class StratumStatistics:
     weight: Floats  # each stratum's share of the whole
     mean: Floats
     sd: Floats  # NaN where nothing was measured
+    cost: Floats  # of a station
+
+
+Cost = float | Mapping[Any, float] | None
 
 
 def stratum_statistics(
-    strata: TransectStrata | pd.DataFrame, *, for_variance: bool
+    strata: TransectStrata | pd.DataFrame, *, for_variance: bool, cost: Cost = None
 ) -> tuple[pd.Index, list[StratumStatistics]]:
     """Return the names of the strata, and a summary for each variable and campaign.
 
@@ -185,6 +190,8 @@ def stratum_statistics(
         table = _checked_table(strata, with_mean=for_variance)
         size = "length_km"
     names = pd.Index(table["stratum"].unique(), name="stratum")
+    if cost is not None or "cost" not in table:
+        table = table.assign(cost=table["stratum"].map(_costs(cost, names)))
     keys = [key for key in ("variable", "campaign") if key in table]
     found = []
     profiles = table.groupby(keys, sort=False) if keys else [((), table)]
@@ -200,10 +207,24 @@ def stratum_statistics(
                 f"There are {len(rows)} rows{where} for the {len(names)} strata. Give each stratum "
                 "once for each variable and campaign."
             )
-        rows = rows.set_index("stratum").reindex(index=names, columns=[size, "mean", "sd"])
-        extent, mean, sd = rows.to_numpy(float).T
-        found.append(StratumStatistics(profile_keys, extent / extent.sum(), mean, sd))
+        rows = rows.set_index("stratum").reindex(index=names, columns=[size, "mean", "sd", "cost"])
+        extent, mean, sd, costs = rows.to_numpy(float).T
+        found.append(StratumStatistics(profile_keys, extent / extent.sum(), mean, sd, costs))
     return names, found
+
+
+def _costs(cost: Any, names: pd.Index) -> dict[Any, float]:
+    """Return the cost of a station in each stratum, from one number or one for each."""
+    if not hasattr(cost, "items"):
+        return dict.fromkeys(names, 1.0 if cost is None else positive("cost", cost))
+    strata = {label(name): name for name in names}
+    given = {find_label(key, strata): positive("cost", value) for key, value in cost.items()}
+    if set(given) != set(strata) or len(cost) != len(strata):
+        raise DesignError(
+            f"{setting('cost')} is given for {listing([key for key, _ in cost.items()], most=20)}, "
+            f"but the strata are {listing(names, most=20)}. Give one cost for each."
+        )
+    return {name: given[text] for text, name in strata.items()}
 
 
 def _checked_table(table: pd.DataFrame, *, with_mean: bool) -> pd.DataFrame:
@@ -213,6 +234,8 @@ def _checked_table(table: pd.DataFrame, *, with_mean: bool) -> pd.DataFrame:
             "a table with the columns stratum, length_km, mean and sd."
         )
     measures = ["length_km", "sd", "mean"] if with_mean else ["length_km", "sd"]
+    if optional_column(table, "cost") is not None:
+        measures.append("cost")
     spelling = dict(
         zip(["stratum", *measures], find_columns(table, ["stratum", *measures]), strict=True)
     )
@@ -226,7 +249,8 @@ def _checked_table(table: pd.DataFrame, *, with_mean: bool) -> pd.DataFrame:
         }
     )
     faults = {key: ("a value", result[key].isna()) for key in spelling}
-    faults["length_km"] = ("a number above 0", ~(result["length_km"] > 0))
+    for key in {"length_km", "cost"} & set(measures):
+        faults[key] = ("a number above 0", ~(result[key] > 0))
     faults["sd"] = ("a number of 0 or more", ~(result["sd"] >= 0))
     raise_any(
         TableError,

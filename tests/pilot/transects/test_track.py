@@ -198,7 +198,8 @@ def test_a_variable_that_is_constant_on_one_campaign():
 @pytest.mark.parametrize(
     ("given", "options", "message"),
     [
-        (track(OUT[:5]), {}, "5 usable records"),
+        (track(OUT[:4]), {}, "4 usable records"),
+        (track(OUT[:19]), {"records": "underway"}, "19 usable records"),
         (track(OUT[:0]), {}, "no records"),
         (track(0 * OUT, chla=OUT), {}, "stays within 0 m"),
         (track(OUT, salinity=1.0), {}, "No measurement"),

@@ -35,7 +35,9 @@ def transect(**variables):
     """A synthetic transect with a marker every 100 m, on each of these values."""
     table = pd.DataFrame(variables).astype(float)
     x = 100.0 * np.arange(len(table))
-    return gs.pilot.transect(gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, 0 * x)))
+    return gs.pilot.transect(
+        gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(x, 0 * x)), records="underway"
+    )
 
 
 def walk(size, seed=1):
