@@ -144,6 +144,10 @@ LABELS = {
     "simulate.nonresponse": "Chance of non-response",
     "simulate.sites": "Sample to audit",
     "subsample.by": "Column whose values have shares",
+    "transect.breaks": "Boundaries of the strata",
+    "transect.estimator": "Estimator of the variance",
+    "transect.power": "Exponent of the variance law",
+    "transect.records": "Kind of records",
 }
 #: Columns whose label is their name and the word "column".
 _PLAIN_COLUMNS = (

@@ -179,6 +179,7 @@ _WRITTEN = {
     "tows.csv": _tows,
     "pilot.csv": _pilot,
     "track.csv": _track,
+    "crew_stations.csv": lambda: _track().iloc[::130],
     "stations.csv": _stations,
     **{
         f"{name}.csv": lambda seed=seed: gs.Survey(_weighted(_drawn(), seed)).mean("chla")

@@ -203,13 +203,13 @@ _pilot_column = partial(Setting, kind="column", columns_of="pilot", group=_PILOT
 
 TRANSECT = Command(
     "transect",
-    "Plan a transect's stations from a ship's track.",
+    "Plan a transect's stations from a ship's track, or from a crew's fixed stations.",
     module="transect",
     example="track.csv --var salinity --relative-se 0.05",
     rows=(
         shared.RECORD.but(
             name="track",
-            help="A table or layer with a row for each underway record.",
+            help="A table or layer with a row for each underway record, or each station in order.",
             content="table",
         ),
         _VARIABLES.but(columns_of="track"),
@@ -265,6 +265,47 @@ TRANSECT = Command(
             default_rule="as many as the regression tree finds",
             minimum=1,
             maximum=MOST_SITES,
+            group=_TRACK,
+        ),
+        Setting(
+            "breaks",
+            "number",
+            "Or the boundaries of the strata, as distances from the start: 6900,30200.",
+            unit="meters",
+            many=True,
+            group=_TRACK,
+        ),
+        Setting(
+            "cost",
+            "amounts",
+            "The cost of a station in each stratum, for the optimal allocation: 1=1,2=9.",
+            placeholder="COST",
+            group=_TRACK,
+        ),
+        Setting(
+            "records",
+            "choice",
+            "Whether the rows are dense underway records, or a few fixed stations.",
+            choices=("underway", "stations"),
+            default_rule="stations, under 100 rows a campaign",
+            group=_TRACK,
+        ),
+        Setting(
+            "estimator",
+            "choice",
+            "For fixed stations, follow Jassby and others with this variance. They advise chev.",
+            choices=(
+                *("srs", "murt1", "murt2", "wolt1", "wolt2", "wolt3"),
+                *("koop", "coch", "chev", "gund", "maha"),
+            ),
+            default_rule="the stations' variogram, with a margin",
+            group=_TRACK,
+        ),
+        Setting(
+            "power",
+            "number",
+            "In that recipe, the variance falls as this power of the number of stations, 1 to 3.",
+            default_rule="2",
             group=_TRACK,
         ),
         Setting(
