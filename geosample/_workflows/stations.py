@@ -14,11 +14,20 @@ from geosample._workflows.commands.shared import FIGURES
 from geosample._workflows.given import Given
 from geosample._workflows.result import Outcome, Shown
 from geosample._workflows.writers import ending_in, plan_files
-from geosample.errors import GeosampleWarning, TableError, counted, listing, template_of, warn
+from geosample.errors import (
+    DesignError,
+    GeosampleWarning,
+    TableError,
+    counted,
+    listing,
+    setting,
+    template_of,
+    warn,
+)
 from geosample.io.tables.frames import read_frame
 from geosample.io.tables.read import read_table
 from geosample.pilot import StationSelection
-from geosample.pilot.internal import FEWEST_CORRELOGRAM_SITES, NO_WEIGHTS_NOTE
+from geosample.pilot.internal import FEWEST_CORRELOGRAM_SITES, NO_WEIGHTS_NOTE, values_by_station
 
 #: The most variables whose correlograms can be read in one chart.
 _MOST_CHARTED = 12
@@ -38,6 +47,9 @@ def run_stations(given: Given) -> Outcome:
     paths = pilots.station_outputs(given, given.pilot, points)
     columns = given.only("station", "campaign", "depth")
     columns["variables"] = given.words("variable", whole=points) or None
+    for name, table in {"scale": "variation", "days": "days"}.items():
+        if name in given and given.table != table:
+            raise DesignError(f"{setting(name)} needs {setting('table', table)}. Add it.")
     selection = pilot.select_stations(
         points,
         given.keep,
@@ -52,10 +64,15 @@ def run_stations(given: Given) -> Outcome:
         "maps": pilot.map_agreement(selection),
     }
     if given.table == "correlogram":
-        names = list(selection.values.select_dtypes(float))
-        tables["correlogram"] = pilot.correlogram(selection.values, names, seed=selection.seed)
+        values = values_by_station(selection)
+        names = list(values.select_dtypes(float))
+        tables["correlogram"] = pilot.correlogram(values, names, seed=selection.seed)
     if given.table == "variation":
-        tables["variation"] = pilot.variation_by_scale(points, **columns)
+        tables["variation"] = pilot.variation_by_scale(points, scale=given.scale, **columns)
+    if given.table == "depths":
+        tables["depths"] = pilot.compare_depths(points, **columns)
+    if given.table == "days":
+        tables["days"] = pilot.compare_days(points, **given.only("days"), **columns)
 
     origin = f"Chosen from a pilot by {selection.method}, with seed {selection.seed}."
     kept = selection.kept.assign(note="Not a probability sample: no design weight")
@@ -69,7 +86,7 @@ def run_stations(given: Given) -> Outcome:
 
 def _charted(selection: StationSelection) -> pd.DataFrame | None:
     """Return the correlograms that the figure shows, if there can be any."""
-    values = selection.values
+    values = values_by_station(selection)
     counts = values.select_dtypes(float).count()
     names = list(counts.index[counts >= FEWEST_CORRELOGRAM_SITES])
     if names and len(few := counts.index[counts < FEWEST_CORRELOGRAM_SITES]):
@@ -104,15 +121,45 @@ def _advice(selection: StationSelection, tables: dict[str, Any], replicates: int
         False: " This is the best that a search found, and a better choice may exist.",
         None: "",
     }
+    unit = "sample" if "depth" in kept else "station"
     return [
-        f"Keep {len(kept):,} of the {len(selection.stations):,} stations: {ids}.",
+        f"Keep {len(kept):,} of the {len(selection.stations):,} {unit}s: {ids}.",
         f"The pilot falls into {zoned}, of neighbors that are alike in "
         f"{counted(len(names), 'variable')} ({listing(names, most=12)}), and every zone keeps a "
-        f"station. {_HOW[selection.method]}.{proof[selection.exact]}",
+        f"{unit}. {_HOW[selection.method]}.{proof[selection.exact]}",
         _variation(tables["comparison"], replicates),
         *_maps(tables["maps"].dropna(subset="tau")),
         NO_WEIGHTS_NOTE,
+        *(_depths(tables["depths"]) if "depths" in tables else ()),
+        *(_days(tables["days"]) if "days" in tables else ()),
     ]
+
+
+def _depths(table: pd.DataFrame) -> list[str]:
+    p_values = table["p_value"][table["test"] == "within stations"].dropna()
+    if p_values.empty:
+        return []
+    differ = int((p_values < 0.05).sum())
+    advice = "Do not average them" if differ else "That does not prove that the water is mixed"
+    return [
+        f"Within stations, the depths differ at the 5% level in {differ} of "
+        f"{counted(len(p_values), 'campaign')}. {advice}."
+    ]
+
+
+def _days(table: pd.DataFrame) -> list[str]:
+    """Say how often the other means lie outside the interval of each length."""
+    lengths, said = sorted(table["days"].unique()), []
+    for length, rows in table[table["days"] > 1].groupby("days"):
+        others = {other: rows[f"differs_{other}"].dropna() for other in lengths if other != length}
+        shares = [
+            f"{counted(int(other), 'day')} in {int(differs.sum())} of {len(differs)} series"
+            for other, differs in others.items()
+            if len(differs)
+        ]
+        if shares:
+            said.append(f"The mean of {length} days differs from that of {', '.join(shares)}.")
+    return said
 
 
 def _variation(comparison: pd.DataFrame, replicates: int) -> str:

@@ -1,9 +1,11 @@
 from ._stations.comparison import compare_selections
 from ._stations.correlogram import correlogram
+from ._stations.days import compare_days
 from ._stations.gower import gower_similarity
 from ._stations.maps import map_agreement
 from ._stations.selection import StationSelection, select_stations
 from ._stations.variation import variation_by_scale
+from ._stations.wilks import compare_depths
 from ._transects.allocation import transect_allocation
 from ._transects.designs import transect_variances
 from ._transects.estimators import rank_estimators, systematic_variance
@@ -17,6 +19,8 @@ __all__ = [
     "StationSelection",
     "Transect",
     "TransectStrata",
+    "compare_days",
+    "compare_depths",
     "compare_selections",
     "correlogram",
     "error_by_spacing",

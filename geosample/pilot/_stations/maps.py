@@ -18,6 +18,7 @@ from geosample.geostats.internal import ClassedPairs, box_diagonal, distance_edg
 from geosample.pilot._stations.comparison import check_selection
 from geosample.pilot._stations.neighbors import water_on_map
 from geosample.pilot._stations.selection import StationSelection
+from geosample.pilot._stations.table import by_station
 
 _POINTS, _FEWEST_TO_FIT = 441, 10
 
@@ -32,7 +33,7 @@ def map_agreement(selection: StationSelection) -> pd.DataFrame:
     (Legendre and others 1989, Table 4): 1 if the maps rank all places alike, 0 if they are
     unrelated. The grid fills the convex hull of the stations, less any land. Both maps use the
     exponential variogram fitted to all the stations. Where that is flat, or cannot be fitted,
-    they are interpolated with a linear variogram.
+    they are interpolated with a linear variogram. Each depth of a variable has its own maps.
 
     Returns
     -------
@@ -48,8 +49,8 @@ def map_agreement(selection: StationSelection) -> pd.DataFrame:
     True
     """
     check_selection(selection)
-    pilot, kept = selection._pilot, selection.stations["kept"].to_numpy()
-    mapper = _Mapper(pilot.xy, _grid(selection), kept)
+    pilot, kept = by_station(selection._pilot, selection.stations["kept"].to_numpy())
+    mapper = _Mapper(pilot.xy, _grid(selection))
     numeric = pilot.values.select_dtypes(float)
     if len(others := pilot.values.columns.difference(numeric.columns)):
         warn(f"Categories cannot be kriged, so these have no map: {listing(others)}.")
@@ -57,7 +58,7 @@ def map_agreement(selection: StationSelection) -> pd.DataFrame:
         # A sill out of sight does no harm to a map.
         warnings.simplefilter("ignore", GeosampleWarning)
         rows = [
-            {"variable": name, **mapper.agreement(numeric[name].to_numpy())}
+            {"variable": name, **mapper.agreement(numeric[name].to_numpy(), kept[name].to_numpy())}
             for name in track(numeric.columns, "Kriging")
         ]
     table = pd.DataFrame(rows, columns=["variable", "tau", "model", "nugget", "sill", "range"])
@@ -97,18 +98,18 @@ def _grid(selection: StationSelection) -> Floats:
 class _Mapper:
     """The distances among the stations and to the grid, which all variables share."""
 
-    def __init__(self, xy: Floats, grid: Floats, kept: Mask) -> None:
-        self.between, self.toward, self.kept = cdist(xy, xy), cdist(grid, xy), kept
+    def __init__(self, xy: Floats, grid: Floats) -> None:
+        self.between, self.toward = cdist(xy, xy), cdist(grid, xy)
         self.pairs = ClassedPairs.of(xy, distance_edges(xy)) if box_diagonal(xy) else None
         # So far short of its range, a spherical model is a straight line.
         self.linear = VariogramModel("spherical", 1, 100 * (box_diagonal(xy) or 1))
 
-    def agreement(self, values: Floats) -> dict[str, Any]:
+    def agreement(self, values: Floats, kept: Mask) -> dict[str, Any]:
         known, fit = ~np.isnan(values), self._fit(values)
         row: dict[str, Any] = {"model": "linear"} if fit is None else vars(fit).copy()
-        if self.pairs is not None and len(np.unique(values[known & self.kept])) > 1:
+        if self.pairs is not None and len(np.unique(values[kept])) > 1:
             scaled = (values - np.nanmin(values)) / np.ptp(values[known])
-            maps = [self._map(fit or self.linear, scaled, s) for s in (known, known & self.kept)]
+            maps = [self._map(fit or self.linear, scaled, s) for s in (known, kept)]
             row["tau"] = _kendall_tau(*maps)
         return row
 

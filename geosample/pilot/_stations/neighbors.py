@@ -16,7 +16,8 @@ from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import FrameError, TableError, counted, listing, setting, warn
 from geosample.frame.labels import find_label
 from geosample.geostats.internal import box_diagonal
-from geosample.pilot._stations.table import Pilot
+from geosample.pilot._stations.depths import sample_links
+from geosample.pilot._stations.table import Pilot, by_station
 
 #: A link is no link if a third station sees its ends at a wider angle: it runs past that station.
 #: Such links line the outer edge of a triangulation, and would let a zone leap over another.
@@ -26,7 +27,19 @@ _STRAIGHT = np.radians(150)
 _NEAREST = 30
 
 
-def find_links(pilot: Pilot, neighbors: Any, water: gpd.GeoSeries | None) -> Ints:
+def find_links(pilot: Pilot, neighbors: Any, water: gpd.GeoSeries | None, depths: str) -> Ints:
+    """Return the links between stations, or between their samples at each depth."""
+    if pilot.samples is None:
+        return _station_links(pilot, neighbors, water)
+    return sample_links(
+        _station_links(by_station(pilot)[0], neighbors, water),
+        pd.factorize(pilot.samples["station"])[0],
+        pilot.samples["level"].to_numpy(),
+        vertical=depths == "volume",
+    )
+
+
+def _station_links(pilot: Pilot, neighbors: Any, water: gpd.GeoSeries | None) -> Ints:
     """Return the user's links or else Delaunay's, without those that cross land."""
     links = delaunay(pilot.xy) if neighbors is None else _given_links(neighbors, pilot.points.index)
     if water is None:

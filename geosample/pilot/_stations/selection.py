@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -15,7 +15,7 @@ from geosample._core.arrays import Floats, Ints
 from geosample._core.keyed_random import derive_key, settle_seed, shuffled
 from geosample._core.option_checks import choice, count
 from geosample._core.progress import announce, track
-from geosample.errors import DesignError, counted, gathered, listing, setting, warn
+from geosample.errors import DesignError, counted, gathered, listing, setting, template_of, warn
 from geosample.pilot._stations.consensus import cover_zones
 from geosample.pilot._stations.neighbors import connected_parts, find_links, read_water
 from geosample.pilot._stations.sum_of_squares import (
@@ -23,11 +23,11 @@ from geosample.pilot._stations.sum_of_squares import (
     standardized,
     total_sum_of_squares,
 )
-from geosample.pilot._stations.table import MOST_STATIONS, Pilot, read_pilot
+from geosample.pilot._stations.table import MOST_STATIONS, Pilot, by_station, read_pilot
 from geosample.pilot._stations.zones import Dendrogram, squared_distances
 
 METHODS = ("consensus", "random", "centroid", "variance")
-DEPTHS = ("variables", "average", "together")
+DEPTHS = ("variables", "average", "together", "integrate", "volume", "separate")
 NO_WEIGHTS_NOTE = (
     "These stations are not a probability sample and carry no design weight: they cannot give "
     "design-based means, totals or intervals for the water body."
@@ -45,7 +45,8 @@ class StationSelection:
     ----------
     stations
         Every pilot station: ``site_id``, whether it is ``kept``, and its point. Where there is
-        one map of zones, also its ``zone`` and ``zone_size``.
+        one map of zones, also its ``zone`` and ``zone_size``. With `depths` of ``"volume"`` or
+        ``"separate"``, every row here and below is a sample, with its ``station`` and ``depth``.
     values
         The points, indexed by ``site_id``, with a column for each variable, campaign and depth.
     zones
@@ -78,8 +79,9 @@ class StationSelection:
 
     def __repr__(self) -> str:
         how = {True: " (exact)", False: " (by search)", None: ""}[self.exact]
+        unit = "samples" if "depth" in self.stations else "stations"
         return (
-            f"<StationSelection: {len(self.kept):,} of {len(self.stations):,} stations by "
+            f"<StationSelection: {len(self.kept):,} of {len(self.stations):,} {unit} by "
             f"{self.method}{how}, TSS ratio {self.tss_ratio:.3f}, seed {self.seed}; not a "
             "probability sample, no design weights>"
         )
@@ -122,7 +124,10 @@ def select_stations(
         Columns. Those with the usual names are found, the last two only where stations repeat.
     depths
         As further ``"variables"``; their ``"average"``; or ``"together"``, in which each depth
-        has its own zones and a station is kept with all its depths.
+        has its own zones and a station is kept with all its depths. ``"integrate"`` sums each
+        variable from the surface to the deepest sample. The last two keep samples, each one depth
+        of a station: `keep` in all from zones in a ``"volume"``, or `keep` at each ``"separate"``
+        depth.
     zones
         How many each variable or depth has, where each has its own. By default, as many as
         `keep` stations are found to cover, and at most 9 for a variable.
@@ -147,12 +152,11 @@ def select_stations(
         pilot, variables=variables, station=station, campaign=campaign, depth=depth, depths=depths
     )
     water = None if water is None else read_water(water, data.points.crs)
-    links = find_links(data, neighbors, water)
-    _check_keep(data, links, keep)
-    order = shuffled(derive_key(seed, "stations", "order"), len(data.xy))
-    maps = _zone_maps(data, links, order, keep=keep, method=method, depths=depths, zones=zones)
-    z = standardized(data.values)
-    rows, exact = _choose(data, z, maps.to_numpy(), order, keep=keep, method=method, seed=seed)
+    links = find_links(data, neighbors, water, depths)
+    select = _select_by_depth if depths == "separate" else _select
+    maps, rows, exact = select(
+        data, links, keep=keep, method=method, depths=depths, zones=zones, seed=seed
+    )
     ids = data.points.index
     return StationSelection(
         stations=_station_table(data, maps, rows),
@@ -160,12 +164,64 @@ def select_stations(
         zones=(maps + 1).astype("Int64").mask(maps < 0),
         links=pd.DataFrame({col.SITE_ID: ids[links[:, 0]], "neighbor": ids[links[:, 1]]}),
         method=method,
-        tss_ratio=total_sum_of_squares(z, rows),
+        tss_ratio=total_sum_of_squares(standardized(data.values), rows),
         exact=exact,
         seed=seed,
         _water=water,
         _pilot=data,
     )
+
+
+def _select(
+    data: Pilot, links: Ints, *, keep: int, method: str, depths: str, zones: int | None, seed: int
+) -> tuple[pd.DataFrame, Ints, bool | None]:
+    """Return the maps of zones, the rows to keep, and whether they are surely the best."""
+    _check_keep(data, links, keep)
+    order = shuffled(derive_key(seed, "stations", "order"), len(data.xy))
+    maps = _zone_maps(data, links, order, keep=keep, method=method, depths=depths, zones=zones)
+    z = standardized(data.values)
+    return maps, *_choose(data, z, maps.to_numpy(), order, keep=keep, method=method, seed=seed)
+
+
+def _select_by_depth(
+    data: Pilot, links: Ints, **options: Any
+) -> tuple[pd.DataFrame, Ints, bool | None]:
+    """Select at each depth as in a pilot of its own, and number the zones on from the last."""
+    assert data.samples is not None
+    maps, chosen, proofs, first = [], [], set(), 0
+    for depth in data.samples.sort_values("level")["depth"].unique():
+        here = (data.samples["depth"] == depth).to_numpy()
+        values = data.values.loc[here, data.values[here].nunique() > 1]
+        here = here & data.values[values.columns].notna().any(axis=1).to_numpy()
+        sets = {k: [c for c in names if c in values] for k, names in data.by_variable.items()}
+        layer = replace(
+            data,
+            points=data.points[here],
+            xy=data.xy[here],
+            values=data.values.loc[here, values.columns],
+            by_variable={name: columns for name, columns in sets.items() if columns},
+            samples=None,
+        )
+        if values.empty:
+            raise DesignError(f"No variable differs among stations at depth {depth}. Remove it.")
+        try:
+            zones, rows, exact = _select(
+                layer, (np.cumsum(here) - 1)[links[here[links].all(axis=1)]], **options
+            )
+        except DesignError as error:
+            raise DesignError(f"At depth {depth}: {template_of(error)}") from error
+        maps.append(zones.mask(zones < 0) + first)
+        first += int(zones.max(axis=None)) + 1
+        chosen.append(np.flatnonzero(here)[rows])
+        proofs.add(exact)
+    table = pd.concat(maps).reindex(data.values.index).fillna(-1).astype(np.int64)
+    return table, np.concatenate(chosen), None if None in proofs else all(proofs)
+
+
+def values_by_station(selection: StationSelection) -> gpd.GeoDataFrame:
+    """Return the values with a row for each station, even where its depths were chosen apart."""
+    wide = by_station(selection._pilot)[0]
+    return gpd.GeoDataFrame(wide.values, geometry=wide.points)
 
 
 def _options(keep: Any, method: Any, depths: Any, zones: Any) -> tuple[int, str, str, int | None]:
@@ -198,7 +254,8 @@ def _check_keep(data: Pilot, links: Ints, keep: int) -> None:
     if keep > len(data.xy):
         raise DesignError(
             f"{setting('keep')} is {keep:,}, but the pilot has only "
-            f"{counted(len(data.xy), 'station')} with values. Keep fewer."
+            f"{counted(len(data.xy), 'station' if data.samples is None else 'sample')} "
+            "with values. Keep fewer."
         )
     part = connected_parts(links, len(data.xy))
     if part.any():
@@ -299,6 +356,8 @@ def _nearest_centroids(squares: Floats, zone: Ints, order: Ints) -> Ints:
 
 def _station_table(data: Pilot, maps: pd.DataFrame, rows: Ints) -> gpd.GeoDataFrame:
     table = {col.SITE_ID: data.points.index, "kept": np.isin(np.arange(len(maps)), rows)}
+    if data.samples is not None:
+        table |= {name: data.samples[name].to_numpy() for name in ("station", "depth")}
     if maps.shape[1] == 1 and (zone := maps.to_numpy()[:, 0]).min() >= 0:
         table |= {"zone": zone + 1, "zone_size": np.bincount(zone)[zone]}
     return gpd.GeoDataFrame(table, geometry=data.points.array)

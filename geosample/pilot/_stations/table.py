@@ -22,6 +22,7 @@ from geosample.pilot._stations.columns import (
     station_grouping,
     visit_groupings,
 )
+from geosample.pilot._stations.depths import BY_SAMPLE, integrated, samples_of
 
 MOST_STATIONS, MOST_COLUMNS = 5_000, 2_000
 
@@ -36,6 +37,8 @@ class Pilot:
     values: pd.DataFrame  # a column for each variable, campaign and depth
     by_variable: dict[str, list[str]]  # the columns of each variable at each depth
     by_depth: dict[str, list[str]]
+    #: Where each row is one depth of a station: its ``station``, ``depth`` and ``level``.
+    samples: pd.DataFrame | None = None
 
 
 def read_pilot(
@@ -57,21 +60,30 @@ def read_pilot(
     campaigns, layers = visit_groupings(table, [stations], campaign, depth)
     long = read_variables(table, variables, [stations, campaigns, layers], raw)
     _note_repeats(stations, campaigns, layers)
-    if depths == "together" and layers.column is None:
+    if depths not in ("variables", "average") and layers.column is None:
         raise TableError(
-            f"{setting('depths')} is 'together', but no column gives them. Add "
+            f"{setting('depths')} is {depths!r}, but no column gives them. Add "
             f"{setting('depth', ...)}."
         )
-    if depths == "average":
+    row, xy, ruler = _positions(table, raw, stations)
+    samples = None
+    if depths in BY_SAMPLE:
+        stations, samples = samples_of(stations, layers, depths)
+        check_count(len(samples))
+        row, xy = row[samples["owner"]], xy[samples["owner"]]
+    elif depths == "integrate":
+        long = integrated(long, stations, campaigns, layers)
+    if depths not in ("variables", "together"):
         layers = Grouping.of(table, column=None)
     values, origin = _wide_table(long, stations, campaigns, layers, guessed=campaign is None)
-    row, xy, ruler = _positions(table, raw, stations)
     values = _informative(values)
     order = np.lexsort(raw[row].T[::-1])
     order = order[_measured(values)[order]]
     values, origin = values.iloc[order], origin.loc[values.columns]
     points = gpd.GeoSeries.from_xy(*raw[row[order]].T, index=values.index, crs=table.crs)
-    _note_flaws(points, values)
+    if samples is not None:
+        samples = samples.drop(columns="owner").iloc[order].set_axis(values.index)
+    _note_flaws(points if samples is None else _station_points(points, samples), values)
     by_variable, by_depth = (
         {str(name): list(part.index) for name, part in origin.groupby(role, sort=False)}
         for role in ("variable", "depth")
@@ -83,7 +95,33 @@ def read_pilot(
         values=values,
         by_variable=by_variable,
         by_depth=by_depth,
+        samples=samples,
     )
+
+
+def _station_points(points: gpd.GeoSeries, samples: pd.DataFrame) -> gpd.GeoSeries:
+    first = ~samples["station"].duplicated()
+    return points[first].set_axis(pd.Index(samples["station"][first], name=col.SITE_ID))
+
+
+def by_station(pilot: Pilot, kept: Mask | None = None) -> tuple[Pilot, pd.DataFrame]:
+    """Return a row for each station, with a column for each depth, and which values are kept."""
+    flags = pilot.values.notna() & (True if kept is None else kept[:, None])
+    if (samples := pilot.samples) is None:
+        return pilot, flags
+    points = _station_points(pilot.points, samples)
+
+    def spread(table: pd.DataFrame) -> pd.DataFrame:
+        layers = table.set_axis(samples["station"]).groupby(samples["level"].to_numpy())
+        depth = dict(zip(samples["level"], samples["depth"], strict=True))
+        parts = [part.add_suffix(f" at {depth[level]}") for level, part in layers]
+        return pd.concat(parts, axis=1).reindex(points.index)
+
+    values = spread(pilot.values)
+    values = values.loc[:, values.nunique() > 1]
+    xy = pilot.xy[~samples["station"].duplicated()]
+    wide = Pilot(points, xy, pilot.ruler, values, by_variable={}, by_depth={})
+    return wide, spread(flags.astype(float))[values.columns] == 1
 
 
 def check_count(stations: int) -> None:

@@ -60,9 +60,15 @@ def variation_by_scale(
     time     14.1
     Name: cv, dtype: float64
     """
-    values = _read(
+    values = read_visits(
         pilot, variables=variables, station=station, campaign=campaign, depth=depth, scale=scale
     )
+    if values.index.get_level_values("campaign").nunique() < 2:
+        raise TableError(
+            "Variation in time needs at least two campaigns. Name the column of their dates with "
+            f"{setting('campaign', ...)}."
+        )
+    values = values.groupby(level=["scale", col.SITE_ID, "campaign"], sort=False).mean()
     over = {"time": ["scale", col.SITE_ID], "space": ["scale", "campaign"]}
     tables = [_coefficients(values, keys).assign(over=name) for name, keys in over.items()]
     table = pd.concat(tables, ignore_index=True)[_COLUMNS]
@@ -79,16 +85,16 @@ def variation_by_scale(
     return table if scale else table.drop(columns=["scale", "lowest", "highest"])
 
 
-def _read(
+def read_visits(
     pilot: pd.DataFrame,
     *,
     variables: str | Sequence[str] | None,
     station: str | None,
     campaign: str | None,
     depth: str | None,
-    scale: str | None,
+    scale: str | None = None,
 ) -> pd.DataFrame:
-    """Return the mean of each variable at each scale, station and time."""
+    """Return the mean of each variable at each scale, station, campaign and depth."""
     if not isinstance(pilot, pd.DataFrame):
         raise TableError(
             f"The pilot is a {type(pilot).__name__}. Give a table, as from read_table."
@@ -97,19 +103,14 @@ def _read(
     stations = station_grouping(pilot, station, xy)
     scales = Grouping.of(pilot, find_column(pilot, scale) if scale else None)
     times, layers = visit_groupings(pilot, [stations, scales], campaign, depth)
-    if len(times.labels) < 2:
-        raise TableError(
-            "Variation in time needs at least two campaigns. Name the column of their dates with "
-            f"{setting('campaign', ...)}."
-        )
     values = read_variables(pilot, variables, [stations, scales, times, layers], xy)
     numeric = values.select_dtypes(float)
     if len(others := values.columns.difference(numeric.columns)):
-        words = f"Categories have no coefficient of variation: {listing(others)}."
+        words = f"Categories have no mean or coefficient of variation: {listing(others)}."
         if numeric.empty:
             raise TableError(f"{words} Name columns of numbers.")
         warn(words)
-    keys = {"scale": scales, col.SITE_ID: stations, "campaign": times}
+    keys = {"scale": scales, col.SITE_ID: stations, "campaign": times, "depth": layers}
     numeric.index = pd.MultiIndex(
         [key.labels for key in keys.values()],
         [key.codes for key in keys.values()],
