@@ -143,6 +143,8 @@ LABELS = {
     "simulate.advise": "Advise a method for this response",
     "simulate.nonresponse": "Chance of non-response",
     "simulate.sites": "Sample to audit",
+    "stations.days": "Numbers of days to compare",
+    "stations.scale": "Time scale column",
     "subsample.by": "Column whose values have shares",
     "transect.breaks": "Boundaries of the strata",
     "transect.estimator": "Estimator of the variance",

@@ -38,7 +38,7 @@ def checked(row: Setting, value: Any) -> Any:
     several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     is_table = getattr(value, "ndim", 1) != 1
     values = list(value) if several and not is_table else [value]
-    if row.kind in ("choice", "number"):  # other text may hold commas, as a column's name may
+    if row.kind in ("choice", "number", "whole"):  # other text, as a column's name, may hold commas
         values = words(map(str, values))
     return [_one(row, each) for each in values]
 

@@ -49,7 +49,8 @@ MOST_LINES = len(_LINES)
 def zones(selection: StationSelection, of: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Map the zones of a pilot survey, and the stations that are kept.
 
-    Each place is tinted as its nearest station. Lines join the neighbors within a zone.
+    Each place is tinted as its nearest station. Lines join the neighbors within a zone. Where
+    samples were chosen, the zones are those of each station's first depth.
 
     Parameters
     ----------
@@ -79,6 +80,8 @@ def zones(selection: StationSelection, of: str | None = None, *, ax: Axes | None
         [selection.zones.index.get_indexer(c) for _, c in selection.links.items()]
     )
     links = links[(zone[links[:, 0]] == zone[links[:, 1]]) & (zone[links[:, 0]] > 0)]
+    if "depth" in stations:
+        links = links[~stations["station"].duplicated().to_numpy()[links].any(axis=1)]
     ax.add_collection(LineCollection(list(scene.xy[links]), colors=GRAY, lw=0.4, gid="links"))
     kept = stations["kept"].to_numpy()
     size = min(3.5, 60 / np.sqrt(len(kept)))
@@ -199,9 +202,8 @@ def write_stations_figure(
 ) -> None:
     """Save the map of zones, above the correlogram if there is one."""
     ax = zones(selection, ax=blank_axes(7, 7))
-    title = (
-        f"{len(selection.kept):,} of {len(selection.stations):,} stations, by {selection.method}"
-    )
+    unit = "samples, on the first depth's zones" if "depth" in selection.stations else "stations"
+    title = f"{len(selection.kept):,} of {len(selection.stations):,} {unit}, by {selection.method}"
     ax.set_title(title, loc="left", **LITERAL_TEXT)
     if table is not None:
         ax.apply_aspect()

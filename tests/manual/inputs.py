@@ -115,6 +115,11 @@ def _pilot():
     )
 
 
+def _repeated(pilot, column, values):
+    table = pd.concat([pilot.drop(columns="depth").assign(**{column: value}) for value in values])
+    return table.assign(chla=table["chla"] + np.random.default_rng(1).normal(3, 0.3, len(table)))
+
+
 def _national(part):
     """Return a third of some flowlines with the columns of NHD."""
     streams = gs.datasets.streams()[["geometry"]].assign(FTYPE=460, FCODE=46006)
@@ -178,6 +183,8 @@ _WRITTEN = {
     "visits.csv": _visits,
     "tows.csv": _tows,
     "pilot.csv": _pilot,
+    "casts.csv": lambda: _repeated(_pilot(), "depth", [1, 5, 10]),
+    "daily.csv": lambda: _repeated(_pilot()[:3], "date", pd.date_range("2024-05-01", periods=15)),
     "track.csv": _track,
     "crew_stations.csv": lambda: _track().iloc[::130],
     "stations.csv": _stations,
