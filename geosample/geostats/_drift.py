@@ -6,8 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import lsmr
 
-from geosample._core.arrays import Floats
+from geosample._core.arrays import Floats, Ints
 from geosample._core.columns import find_columns, name_rows, numbers
 from geosample.errors import TableError, near_spelling, raise_any, template_of
 from geosample.geostats._sites import Observations, box_diagonal
@@ -50,6 +52,25 @@ def least_squares_residuals(values: Floats, drift: Floats) -> Floats:
     centered = values - values.mean()
     left: Floats = centered - basis @ (basis.T @ centered)
     return left if np.abs(left).max() > 1e-12 * np.abs(values).max() else np.zeros(len(left))
+
+
+def residuals_from_effects(values: Floats, factors: list[Ints], drift: Floats | None) -> Floats:
+    """Return the least-squares residuals from an effect for each class of each factor, and drift.
+
+    >>> rows, columns = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
+    >>> residuals_from_effects(np.array([1.0, 2, 3, 8]), [rows, columns], None).round(6)
+    array([ 1., -1., -1.,  1.])
+    """
+    row = np.arange(len(values))
+    blocks = [sparse.csr_array((np.bincount(each)[each] ** -0.5, (row, each))) for each in factors]
+    if drift is not None and drift.size:
+        drift = drift - drift.mean(axis=0)
+        length = np.linalg.norm(drift, axis=0)
+        blocks.append(sparse.csr_array(drift / np.where(length > 0, length, 1)))
+    design, centered = sparse.hstack(blocks, format="csr"), values - values.mean()
+    effects = lsmr(design, centered, atol=1e-13, btol=1e-13, maxiter=20 * design.shape[1])[0]
+    left: Floats = centered - design @ effects
+    return left if np.abs(left).max() > 1e-9 * np.abs(centered).max() else np.zeros(len(left))
 
 
 def _polynomial_terms(xy: Floats, trend: str) -> Floats:

@@ -47,7 +47,8 @@ def fit_variogram(
     ----------
     table
         With the columns ``distance``, ``pairs`` and ``semivariance``. If it has ``lag`` too, a
-        ``time_range`` is fitted with the rest (Rathbun, section 6.1).
+        ``time_range`` is fitted with the rest (Rathbun, section 6.1). If it has ``lag`` in place
+        of ``distance``, the model is of time alone, and its ``range`` is a time.
     model
         ``"exponential"``, ``"spherical"`` or ``"gaussian"``. `VariogramModel` gives the formulas,
         and the meaning of sill and range.
@@ -65,8 +66,12 @@ def fit_variogram(
     >>> round(fit.sill, 3), round(fit.range, 3), round(fit.nugget, 3)
     (5.0, 100.0, 1.0)
     """
-    _check_options(model, nugget, weights)
-    distance, pairs, semivariance, *lag = _read(table, nugget=nugget)
+    raise_any(TableError, option_problems(model, nugget, weights))
+    in_time = isinstance(table, pd.DataFrame) and "lag" in table and "distance" not in table
+    if in_time:
+        table = table.rename(columns={"lag": "distance"})
+    gap = "lag" if in_time else "distance"
+    distance, pairs, semivariance, *lag = _read(table, nugget=nugget, gap=gap)
     gaps = np.array([distance, *lag])
     if not semivariance.any():
         warn("Every semivariance is 0, as of a constant response, so the model's sill is 0.")
@@ -81,10 +86,10 @@ def fit_variogram(
     ).minimize()
     if (reached := fit(distance.max()) / fit.sill) < _IN_SIGHT:
         warn(
-            f"The variogram has no sill in sight: at the greatest distance, {distance.max():g}, "
-            f"the model has reached {reached:.0%} of it. It describes shorter distances, but its "
+            f"The variogram has no sill in sight: at the greatest {gap}, {distance.max():g}, "
+            f"the model has reached {reached:.0%} of it. It describes shorter {gap}s, but its "
             "sill and range mean little. Allow for a trend, or fit with a greater "
-            f"{setting('max_distance')}."
+            f"{setting(f'max_{gap}')}."
         )
     if lag and (reached := fit(0, lag[0].max()) / fit.sill) < _IN_SIGHT:
         warn(
@@ -100,7 +105,8 @@ def _model(model: str, sill: float, ranges: Floats, nugget: float) -> VariogramM
     return VariogramModel(model, sill, float(ranges[0]), nugget, time_range=time_range)
 
 
-def _check_options(model: str, nugget: object, weights: str) -> None:
+def option_problems(model: str, nugget: object, weights: str = _WEIGHTS[0]) -> list[str]:
+    """Say what is wrong with the options of a fit."""
     problems = []
     if model not in list(SHAPES):
         problems.append(not_among("variogram model", model, SHAPES))
@@ -110,10 +116,10 @@ def _check_options(model: str, nugget: object, weights: str) -> None:
         )
     if weights not in _WEIGHTS:
         problems.append(not_among("kind of weights", weights, _WEIGHTS))
-    raise_any(TableError, problems)
+    return problems
 
 
-def _read(table: pd.DataFrame, *, nugget: bool) -> Floats:
+def _read(table: pd.DataFrame, *, nugget: bool, gap: str) -> Floats:
     """Return the three columns and any lag, as rows, of the classes that bear on the fit."""
     if not isinstance(table, pd.DataFrame):
         raise TableError(f"The table is a {type(table).__name__}. Give the result of variogram.")
@@ -137,10 +143,11 @@ def _read(table: pd.DataFrame, *, nugget: bool) -> Floats:
     used = (pairs > 0) & ((distance > 0) | nugget)
     parameters = 3 if nugget else 2
     if (classes := len(np.unique(distance[used]))) < parameters:
+        width = setting("lag_width" if gap == "lag" else "width")
         raise TableError(
-            f"The variogram has {counted(classes, 'distance class', 'distance classes')}, too few "
-            f"to fit {parameters} parameters. Make one with a smaller {setting('width')} or a "
-            f"greater {setting('max_distance')}, or state a VariogramModel."
+            f"The variogram has {counted(classes, f'{gap} class', f'{gap} classes')}, too few "
+            f"to fit {parameters} parameters. Make one with a smaller {width} or a "
+            f"greater {setting(f'max_{gap}')}, or state a VariogramModel."
         )
     return columns[:3, used]
 

@@ -29,7 +29,7 @@ from geosample.geostats._variogram import distance_edges, lag_edges, variogram_t
 
 MOST_PLACES = 10_000
 
-_FEWEST_TO_FIT, _ENOUGH_TO_FIT = 10, 30
+FEWEST_TO_FIT, ENOUGH_TO_FIT = 10, 30
 _PAIRS_AT_ONCE = 1_000_000
 
 #: A point this near a site, as a share of the sites' extent, is that site after a change of CRS.
@@ -202,7 +202,7 @@ def check_places(places: Places, trend: Trend) -> None:
 
 def fit_default_model(observed: Observations, drift: Floats, variable: str) -> VariogramModel:
     """Fit an exponential model with a nugget to the least-squares residuals."""
-    count, needed = len(observed.xy), _FEWEST_TO_FIT + drift.shape[1]
+    count, needed = len(observed.xy), FEWEST_TO_FIT + drift.shape[1]
     if count < needed:
         raise TableError(
             f"{variable!r} has a value at {counted(count, 'site')}, and fitting a variogram takes "
@@ -219,7 +219,7 @@ def fit_default_model(observed: Observations, drift: Floats, variable: str) -> V
             float(edges[-1]),
             time_range=None if lags is None else float(lags[-1]),
         )
-    if count < _ENOUGH_TO_FIT:
+    if count < ENOUGH_TO_FIT:
         warn(f"The variogram of {variable!r} rests on only {count} sites, so it is a rough guess.")
     return fit_variogram(variogram_table(observed.points, residuals, edges, lags))
 

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geosample._core.arrays import Floats
+from geosample._core.arrays import Floats, Ints
 from geosample._core.columns import find_column, name_rows, numbers
 from geosample.errors import FrameError, TableError, counted, setting, template_of, warn
 from geosample.frame.crs import Earth, reproject
@@ -103,6 +103,17 @@ def read_times(table: pd.DataFrame, time: str) -> Floats:
             "those rows."
         )
     return times
+
+
+def read_classes(table: pd.DataFrame, name: str) -> Ints:
+    """Number the classes of a column, such as months, from 0."""
+    column = find_column(table, name)
+    if (empty := table[column].isna().to_numpy()).any():
+        raise TableError(
+            f"{column!r} is empty at {name_rows(table, empty)}. Fill it in, or remove those rows."
+        )
+    classes: Ints = pd.factorize(table[column].astype(str).str.strip().str.casefold())[0]
+    return classes
 
 
 def point_table(points: object, name: str) -> gpd.GeoDataFrame:

@@ -13,8 +13,13 @@ from scipy.spatial.distance import cdist, pdist
 from geosample._core.arrays import Floats, Ints
 from geosample._core.option_checks import is_finite
 from geosample.errors import TableError, counted, not_among, raise_any, setting
-from geosample.geostats._drift import Trend, drift_columns, least_squares_residuals
-from geosample.geostats._sites import box_diagonal, read_observations
+from geosample.geostats._drift import (
+    Trend,
+    drift_columns,
+    least_squares_residuals,
+    residuals_from_effects,
+)
+from geosample.geostats._sites import box_diagonal, read_classes, read_observations
 
 MOST_CLASSES = 100_000
 
@@ -24,6 +29,9 @@ _PAIRS_AT_ONCE = 250_000
 
 #: Rounding must not push the pairs of an evenly spaced transect over the edge of their class.
 _SLACK = 1 + 1e-9
+
+#: The edges of a class that holds only the pairs with the same number, of a place or a time.
+_SAME = np.array([0, 0.5])
 
 
 def variogram(
@@ -37,6 +45,7 @@ def variogram(
     time: str | None = None,
     lag_width: float | None = None,
     max_lag: float | None = None,
+    season: str | None = None,
 ) -> pd.DataFrame:
     """Estimate the semivariance, gamma, of a variable in classes of distance, and of time lag.
 
@@ -56,6 +65,7 @@ def variogram(
         Of each class. By default a fifteenth of `max_distance`.
     max_distance
         Of the pairs that are used. By default half the diagonal of the box around the sites.
+        With `time`, 0 gives the variogram in time alone, pooled over the sites.
     trend
         As in `krige`. The variogram is then that of the least-squares residuals.
     time
@@ -65,14 +75,19 @@ def variogram(
         Of each class of lag. By default the least multiple of the shortest step in time that
         makes at most 25 classes.
     max_lag
-        Of the pairs that are used. By default half the span of the times.
+        Of the pairs that are used. By default half the span of the times. 0 gives the variogram
+        in space alone, pooled over the times.
+    season
+        For the variogram in time alone, a column of classes such as months. Their effects are
+        fitted together with those of the sites, and taken out (Rathbun's Clean Lakes example).
 
     Returns
     -------
     A row for each class that holds a pair, with the mean ``distance`` of its pairs, the number
     of ``pairs`` and the ``semivariance``. The index gives the classes as intervals. Each includes
     its upper edge, and the first also includes pairs at one place. With `time` the rows are
-    numbered and have a mean ``lag``, and pairs at one place or one time are classed apart.
+    numbered and have a mean ``lag``, and pairs at one place or one time are classed apart. In time
+    alone there is no ``distance``, and in space alone no ``lag``.
 
     Examples
     --------
@@ -80,29 +95,81 @@ def variogram(
     >>> variogram(sites, "z", width=1, max_distance=2).to_dict("list")
     {'distance': [1.0, 2.0], 'pairs': [2, 1], 'semivariance': [5.0, 18.0]}
     """
-    problems = [
-        f"{setting(name)} is {value!r}. Give a distance above 0, in meters if the sites have a CRS."
-        for name, value in {"width": width, "max_distance": max_distance}.items()
-        if value is not None and not (is_finite(value) and value > 0)
-    ]
-    problems += _lag_problems(time, lag_width=lag_width, max_lag=max_lag)
+    distances = {"width": width, "max_distance": max_distance}
+    lagged = {"lag_width": lag_width, "max_lag": max_lag}
+    one_place = time is not None and is_finite(max_distance) and max_distance == 0
+    one_time = time is not None and is_finite(max_lag) and max_lag == 0 and not one_place
+    if one_place:
+        del distances["max_distance"]
+    if one_time:
+        del lagged["max_lag"]
+    problems = _distance_problems(**distances) + _lag_problems(time, **lagged)
+    if season is not None and not one_place:
+        problems.append(
+            f"{setting('season')} is for the variogram in time alone. Give {setting('time')} and "
+            f"{setting('max_distance', 0)}, or leave it out."
+        )
     if estimator not in _ESTIMATORS:
         problems.append(not_among("estimator", estimator, _ESTIMATORS))
     raise_any(TableError, problems)
-    observed = read_observations(sites, variable, time)
+    observed, robust = read_observations(sites, variable, time), estimator == "robust"
+    points, values = observed.points, observed.values
+    drift, _ = drift_columns(trend, observed, observed.rows, observed.xy)
+    if one_place:
+        seasons = None if season is None else read_classes(observed.rows, season)
+        lags = lag_edges(points[:, 2], lag_width, max_lag)
+        return temporal_table(points, values, lags, seasons=seasons, drift=drift, robust=robust)
     edges = distance_edges(observed.xy, width, max_distance)
-    lags = None if observed.times is None else lag_edges(observed.times, lag_width, max_lag)
-    values = observed.values
     if trend is not None:
-        drift, _ = drift_columns(trend, observed, observed.rows, observed.xy)
         values = least_squares_residuals(values, drift)
-    table = variogram_table(observed.points, values, edges, lags, robust=estimator == "robust")
+    if one_time:
+        points = np.column_stack([observed.xy, np.unique(points[:, 2], return_inverse=True)[1]])
+        table = variogram_table(points, values, edges, _SAME, robust=robust).drop(columns="lag")
+    else:
+        in_time = None if time is None else lag_edges(points[:, 2], lag_width, max_lag)
+        table = variogram_table(points, values, edges, in_time, robust=robust)
     if table.empty:
         raise TableError(
             f"No two sites lie within {edges[-1]:g} of each other. Raise "
             f"{setting('max_distance')}, which is in meters if the sites have a CRS."
         )
     return table
+
+
+def temporal_table(
+    points: Floats,
+    values: Floats,
+    lags: Floats,
+    *,
+    seasons: Ints | None = None,
+    drift: Floats | None = None,
+    robust: bool = False,
+) -> pd.DataFrame:
+    """Return the variogram of the pairs of visits to one place. Points are x, y and time.
+
+    It is ``sum(N_i(r) gamma_i(r)) / sum(N_i(r))`` over the sites i, of the least-squares residuals
+    from the effects of site and season, and any drift (Rathbun's Clean Lakes example).
+    """
+    site = np.unique(points[:, :2], axis=0, return_inverse=True)[1].ravel()
+    residuals = residuals_from_effects(
+        values, [site] if seasons is None else [site, seasons], drift
+    )
+    numbered = np.column_stack([site, np.zeros(len(site)), points[:, 2]])
+    table = variogram_table(numbered, residuals, _SAME, lags, robust=robust)
+    if table.empty:
+        raise TableError(
+            f"No site was visited twice within a lag of {lags[-1]:g}. A site is known by its "
+            f"coordinates, so give it the same ones at each visit, or raise {setting('max_lag')}."
+        )
+    return table.drop(columns="distance")
+
+
+def _distance_problems(**options: float | None) -> list[str]:
+    return [
+        f"{setting(name)} is {value!r}. Give a distance above 0, in meters if the sites have a CRS."
+        for name, value in options.items()
+        if value is not None and not (is_finite(value) and value > 0)
+    ]
 
 
 def _lag_problems(time: str | None, **options: float | None) -> list[str]:

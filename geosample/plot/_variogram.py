@@ -42,6 +42,9 @@ def variogram(
     >>> gs.plot.variogram(table, model, ax=Figure().subplots()).get_ylabel()
     'Semivariance'
     """
+    in_time = isinstance(table, pd.DataFrame) and "lag" in table and "distance" not in table
+    if in_time:
+        table = table.rename(columns={"lag": "distance"})
     _check(table, model)
     distance, semivariance, pairs = (numbers(table, name) for name in _COLUMNS)
     ax = axes_or_new(ax)
@@ -65,7 +68,7 @@ def variogram(
             ax.plot(along, model(along, lag), color=color if timed else COLORS[5], linewidth=1.8)
     if model is not None:
         entries += _model_legend(model, GRAY if timed else COLORS[5])
-    label_axes(ax, "Distance (m, or planar units)", "Semivariance")
+    label_axes(ax, "Time lag" if in_time else "Distance (m, or planar units)", "Semivariance")
     ax.set(xlim=(0, None), ylim=(0, None))
     ax.xaxis.set_major_formatter(tick_formatter())
     ax.yaxis.set_major_formatter(tick_formatter())

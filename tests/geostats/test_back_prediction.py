@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import geosample as gs
 from geosample.geostats import VariogramModel, back_predict, simulate_history
-from geosample.geostats._back_prediction import bias_at, bias_line, least_squares_means
+from geosample.geostats._back_bias import bias_at, bias_line, least_squares_means
 from tests.montecarlo import FALSE_ALARM
 
 TABLE_7 = [
