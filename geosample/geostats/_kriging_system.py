@@ -88,6 +88,17 @@ class KrigingSystem:
         variance = np.einsum("ij,ij->j", solution, right) * self._scale - within
         return solution[:n], np.maximum(variance, 0.0)
 
+    def left_out(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the error of predicting each observation from the others, and its variance.
+
+        With ``A`` the inverse of the equations' matrix, they are ``(A z)_i / A_ii`` and
+        ``-1 / A_ii``, by the inverse of a partitioned matrix. So no equations are solved again.
+        """
+        n = len(values)
+        inverse = linalg.lapack.dgetri(*self._factors)[0][:n, :n]
+        diagonal = inverse.diagonal()
+        return inverse @ (values - values.mean()) / diagonal, -self._scale / diagonal
+
 
 def is_estimable(drift: Floats) -> bool:
     """Tell whether drift columns are independent of each other and of a constant."""
