@@ -35,6 +35,11 @@ _MOST_UNTESTED = 0.25
 
 def run_krige(given: Given) -> Outcome:
     """Make a map; or with a time, the variogram in time; or with judgment sites, their past."""
+    with krige_over_time.expecting_revisits(given):
+        return _run(given)
+
+
+def _run(given: Given) -> Outcome:
     sites, _ = read_with_results(given, given.sites)
     points = krige_input.located(sites, given.sites, **given.only("x", "y", "crs"))
     rows, column = krige_input.measured(points, given, given.sites)
@@ -148,9 +153,10 @@ def _summary(surface: Surface, column: str, validation: dict[str, float]) -> pd.
 def _about_model(surface: Surface, *, chosen: bool) -> list[str]:
     model, how = surface.model, "REML" if surface.fit == "reml" else "least squares"
     reach = krige_over_time.REACH[model.model] * model.range
-    if model.nugget == model.sill:
-        found = "is flat: near sites are no more alike than far ones"
-    elif reach > np.linalg.norm(np.ptp(surface.observed.xy, axis=0)):
+    across = float(np.linalg.norm(np.ptp(surface.observed.xy, axis=0)))
+    if model.nugget >= (1 - _SOME) * model(across):
+        found = "is about flat: near sites are hardly more alike than far ones"
+    elif reach > across:
         found = "keeps rising across the sites, so its sill and range mean little"
     else:
         unit = " m" if surface.observed.ruler else ""

@@ -14,9 +14,9 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Floats, Mask
 from geosample._core.columns import find_column, name_rows
 from geosample._core.detection_limits import bounds
+from geosample._workflows.conditions import rows_meeting
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import as_points
-from geosample._workflows.where import rows_meeting
 from geosample.design.sample import Sample
 from geosample.errors import TableError, counted, listing, setting, warn
 from geosample.estimation.table.checks import words_in

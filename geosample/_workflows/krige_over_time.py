@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -24,6 +27,16 @@ _OF_MAPS = ("frame", "cell_size", "table", "transform", "fit")
 REACH = {"exponential": 3.0, "gaussian": 1.73, "spherical": 0.81}
 
 
+@contextmanager
+def expecting_revisits(given: Given) -> Iterator[None]:
+    """In work over time, do not note that sites have several rows, or keep their differences."""
+    with warnings.catch_warnings():
+        if given.time or given.judgment:
+            for words in ("has more than one row for", "has no sill in sight"):
+                warnings.filterwarnings("ignore", f".* {words}")
+        yield
+
+
 def temporal_variogram(given: Given, visits: gpd.GeoDataFrame, column: str) -> Outcome:
     """Give the variogram of the visits to each site, pooled, and fit a model if one can be."""
     idle = [*_OF_MAPS, "trend", "weight", "confidence"]
@@ -41,17 +54,22 @@ def temporal_variogram(given: Given, visits: gpd.GeoDataFrame, column: str) -> O
     except TableError:
         model = None
         warn("There are too few lags to fit a model. It takes three.")
-    if model is not None and model.nugget == model.sill:
-        said.append("It is flat: at these lags, visits are as good as independent.")
-    elif model is not None:
-        said.append(
-            f"The {model.model} model has a nugget of {model.nugget:.4g}, a sill of "
-            f"{model.sill:.4g} and a range of {model.range:.4g}. By that model, visits are nearly "
-            f"independent beyond a lag of {REACH[model.model] * model.range:.3g}."
-        )
+    said += [] if model is None else [_in_words(model, table["lag"].max())]
     jobs = _plan_table(table, paths)
     jobs += plan_files("variogram", table, ending_in(paths, FIGURES), model=model, variable=column)
     return Outcome(table, [*said, Shown(table)], jobs)
+
+
+def _in_words(model: geostats.VariogramModel, longest: float) -> str:
+    if model.nugget == model.sill:
+        return "It is flat: at these lags, visits are as good as independent."
+    fitted = (
+        f"The {model.model} model has a nugget of {model.nugget:.4g}, a sill of {model.sill:.4g} "
+        f"and a range of {model.range:.4g}."
+    )
+    if (reach := REACH[model.model] * model.range) > longest:
+        return f"{fitted} It is still rising at the longest lag, so its sill and range mean little."
+    return f"{fitted} By it, visits are nearly independent beyond a lag of {reach:.3g}."
 
 
 def back_prediction(given: Given, visits: gpd.GeoDataFrame, column: str) -> Outcome:

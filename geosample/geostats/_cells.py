@@ -31,13 +31,12 @@ def map_cells(
         meters = ruler.earth.meters
     elif ruler:
         crs = ruler.flat_map
-    if frame is None:
-        parts = np.array([_hull(observed.xy / meters)])
-    else:
-        parts = _parts(frame, crs)
+    parts = np.array([_hull(observed.xy / meters)]) if frame is None else _parts(frame, crs)
     dimension = int(shapely.get_dimensions(parts[0]))
     if frame is not None and dimension == 0:
         return gpd.GeoDataFrame(geometry=parts, crs=crs), None
+    if size == 0:
+        raise TableError(f"{setting('cell_size')} is 0. Give a distance above 0, in meters.")
     size = size or float(f"{_side_for(parts, USUAL_CELLS) * meters:.2g}")
     if size < (least := _side_for(parts, MOST_CELLS) * meters):
         raise TableError(

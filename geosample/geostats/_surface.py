@@ -58,6 +58,10 @@ class Surface:
         confidence: float = 0.95,
     ) -> Surface:
         """Choose the scale, fit the variogram, and cross-validate."""
+        if not 0 < confidence < 1:
+            raise TableError(
+                f"{setting('confidence')} is {confidence:g}. Give a level such as 0.95."
+            )
         observed = _by_place(read_observations(sites, variable))
         drift, _ = drift_columns(trend, observed, observed.rows, observed.xy)
         _check_values(observed, variable, drift.shape[1])

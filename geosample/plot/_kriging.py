@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from geosample.geostats import VariogramModel
 from geosample.geostats.internal import Surface
@@ -125,5 +125,9 @@ def _cross_validation(ax: Axes, surface: Surface) -> None:
     ax.scatter(sites["estimate"], sites["observed"], s=12, color=COLORS[0], alpha=0.7, lw=0)
     if surface.scale.name == "log":
         ax.set(xscale="log", yscale="log")
+        steps = (1, 3) if ends[1] < 1000 * ends[0] else (1,)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set(major_locator=LogLocator(subs=steps), major_formatter=tick_formatter())
+        ax.minorticks_off()
     label_axes(ax, "Predicted from the other sites", "Observed")
     _title(ax, "Cross-validation")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 
-from geosample._core.arrays import Floats
 from geosample.io.geopackage import storable
 from geosample.io.qgis import symbols
 from geosample.io.qgis.contents import SITES
@@ -24,18 +24,24 @@ ESTIMATE, STANDARD_ERROR = "estimate", "standard_error"
 def write_kriged_layers(
     cells: gpd.GeoDataFrame, path: Path, *, sites: gpd.GeoDataFrame, description: str
 ) -> None:
-    """Write the layers, each with its style. The sites take the colors of the map."""
+    """Write the layers, each with its style.
+
+    The classes come from the sites' values, and those of the errors run from 0. Classes of the
+    map's own values would make a vivid pattern of a map that is nearly flat.
+    """
     dimension = dimension_of(np.asarray(cells.geometry.array))
-    classes = open_classes(_shown(cells["estimate"].to_numpy()))
-    markers = [symbols.thinned(symbols.result(color), len(sites)) for color in symbols.SITE_RAMP]
+    values = sites["observed"].to_numpy()
+    if len(np.unique(values)) <= len(symbols.SITE_RAMP):  # such as presence and absence
+        values = np.linspace(values.min(), values.max(), 101)
+    classes = open_classes(values)
+    of_errors = open_classes(np.linspace(0, cells["se"].quantile(0.99), 101))
+    marker = symbols.thinned(symbols.Symbol(symbols.POINT, symbols.DARK, 3.0), len(sites))
     styles = {
-        SITES: graduated("observed", classes, markers),
-        ESTIMATE: graduated("estimate", classes, _fills(dimension, symbols.SITE_RAMP)),
-        STANDARD_ERROR: graduated(
-            "se",
-            open_classes(_shown(cells["se"].to_numpy())),
-            _fills(dimension, symbols.STRATUM_RAMP),
+        SITES: graduated(
+            "observed", classes, [replace(marker, color=c) for c in symbols.SITE_RAMP]
         ),
+        ESTIMATE: graduated("estimate", classes, _fills(dimension, symbols.SITE_RAMP)),
+        STANDARD_ERROR: graduated("se", of_errors, _fills(dimension, symbols.STRATUM_RAMP)),
     }
     tables = {SITES: sites, ESTIMATE: cells, STANDARD_ERROR: cells[["se", "geometry"]]}
     with warnings.catch_warnings():
@@ -46,10 +52,5 @@ def write_kriged_layers(
     storable(styles_of(layers, layers)).write(path, STYLES)
 
 
-def _shown(values: Floats) -> Floats:
-    """Round to three figures, so that no legend makes a pattern of a map that is nearly flat."""
-    return np.array([float(f"{value:.3g}") for value in values])
-
-
 def _fills(dimension: int, ramp: tuple[str, ...]) -> list[symbols.Symbol]:
-    return [symbols.Symbol(dimension, c, (1.6, 0.7, 0.1)[dimension], outline=c) for c in ramp]
+    return [symbols.Symbol(dimension, c, (1.6, 0.7, 0.2)[dimension], outline=c) for c in ramp]
