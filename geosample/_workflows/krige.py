@@ -5,6 +5,7 @@ from __future__ import annotations
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import stats
 
 from geosample._core import site_schema as col
@@ -103,7 +104,7 @@ def _predicted_cells(
 ) -> tuple[gpd.GeoDataFrame, str]:
     """Return the map, in a CRS that is true to distance, and words for what it covers."""
     cells, size = map_cells(surface.observed, frame, size)
-    points = gpd.GeoDataFrame(geometry=cells.representative_point())
+    points = gpd.GeoDataFrame(geometry=_middles(cells))
     if (untested := surface.share_untested(points)) > _MOST_UNTESTED:
         warn(
             f"{untested:.0%} of the map is farther from a site than the sites are from each other. "
@@ -119,6 +120,15 @@ def _predicted_cells(
             else f" that fill the area among the sites. To clip them, give {setting('frame')}"
         )
     return gpd.GeoDataFrame(surface.at(points), geometry=cells.geometry), extent
+
+
+def _middles(layer: gpd.GeoDataFrame) -> gpd.GeoSeries:
+    """Return each shape's centroid, or another point of it where the centroid lies outside."""
+    shapes = np.asarray(layer.geometry.array)
+    centroids = shapely.centroid(shapes)
+    inside = shapely.intersects(shapes, centroids)
+    points = np.where(inside, centroids, shapely.point_on_surface(shapes))
+    return gpd.GeoSeries(points, index=layer.index, crs=layer.crs)
 
 
 def _in_crs_of(cells: gpd.GeoDataFrame, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -139,7 +149,7 @@ def _checked_sites(surface: Surface) -> gpd.GeoDataFrame:
 
 
 def _as_sheet(layer: gpd.GeoDataFrame) -> pd.DataFrame:
-    points = with_coordinates(layer.set_geometry(layer.representative_point()))
+    points = with_coordinates(layer.set_geometry(_middles(layer)))
     return pd.DataFrame(points.drop(columns=col.GEOMETRY))
 
 

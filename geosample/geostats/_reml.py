@@ -145,7 +145,7 @@ class _Likelihood:
         np.fill_diagonal(matrix, 1 - share + share * self.noise)
         lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         whitened = linalg.solve_triangular(lower, self.columns, lower=True, check_finite=False)
-        *of_drift, of_values = np.abs(np.linalg.qr(whitened, mode="r").diagonal())
+        *of_drift, of_values = np.abs(np.diag(np.linalg.qr(whitened, mode="r")))
         freedom = len(lower) - len(of_drift)
         sill = float(of_values**2 / freedom)
         determinants = 2 * np.log(lower.diagonal()).sum() + 2 * np.log(of_drift).sum()

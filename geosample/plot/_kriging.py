@@ -46,11 +46,12 @@ def write_kriging_figure(
     low, high = np.quantile(values, [0.025, 0.975])
     power = 1.0 if surface.scale.name == "none" else 0.5
     norm = PowerNorm(power, min(low, estimate.min()), max(high, estimate.max()))
+    x, y = scene.xy.T
     size = float(np.clip(2500 / len(values), 3, 24))
     _paint(left, scene, cells["estimate"], "viridis_r", norm)
-    left.scatter(*scene.xy.T, size, values, cmap="viridis_r", norm=norm, ec=INK, lw=0.5, zorder=3)
+    left.scatter(x, y, size, values, cmap="viridis_r", norm=norm, ec=INK, lw=0.5, zorder=3)
     _paint(right, scene, cells["se"], "Oranges", Normalize(0, se.max() or 1))
-    right.scatter(*scene.xy.T, size / 5, INK, lw=0, zorder=3)
+    right.scatter(x, y, size / 5, INK, lw=0, zorder=3)
     _title(left, f"{variable}, predicted by a model")
     _title(right, "Standard error")
     bottom = left.get_position().y0 - 0.78
@@ -103,7 +104,9 @@ def _paint(ax: Axes, scene: Scene, values: pd.Series, colors: str, norm: Normali
     dimension = int(shapely.get_dimensions(scene.parts[0]))
     layer: PathCollection | LineCollection
     if dimension == 0:
-        layer = ax.scatter(*shapely.get_coordinates(scene.parts).T, s=7, linewidths=0)
+        layer = ax.scatter(
+            shapely.get_x(scene.parts), shapely.get_y(scene.parts), s=7, linewidths=0
+        )
     else:
         if dimension == 1:
             layer = LineCollection(list(map(shapely.get_coordinates, scene.parts)), linewidths=1.3)

@@ -92,7 +92,7 @@ def test_a_map_is_right_at_places_that_were_not_sampled(name):
         rows.append((covered, error.mean(), truth.mean(), true_share, surface.explained() >= 0.1))
     table = pd.DataFrame(rows, columns=["covered", "bias", "mean", "gain", "trusted"], dtype=float)
     print(name, table.agg(["mean", "sem"]).round(3), sep="\n")
-    # The limits take the variogram as known, which the manual says costs up to three points.
+    # The limits take the variogram as known, so they are allowed to fall three points short.
     assert stats.ttest_1samp(table["covered"], 0.92, alternative="less").pvalue > FALSE_ALARM
     assert stats.ttest_1samp(table["bias"], 0).pvalue > FALSE_ALARM
     if name == "no pattern":

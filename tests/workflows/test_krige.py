@@ -22,7 +22,7 @@ def survey(west=10.0):
     return pd.DataFrame({"lon": lon, "lat": 60 + 0.2 * v, "z": np.sin(4 * u) + v + noise / 4 + 2})
 
 
-def krige(table, **settings):
+def krige(table, /, **settings):
     table.to_csv("t.csv", index=False)
     usual = {"variable": "z", "output": "out.csv", "cell_size": 3000, "overwrite": True}
     return gs.run("krige", "t.csv", **usual | settings)
