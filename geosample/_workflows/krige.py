@@ -105,6 +105,11 @@ def _predicted_cells(
     """Return the map, in a CRS that is true to distance, and words for what it covers."""
     cells, size = map_cells(surface.observed, frame, size)
     points = gpd.GeoDataFrame(geometry=_middles(cells))
+    if not surface.is_near(points):
+        raise FrameError(
+            f"All of {setting('frame')} lies far from the sites, which say nothing of it. Check "
+            "its file, and the sites' coordinates and CRS."
+        )
     if (untested := surface.share_untested(points)) > _MOST_UNTESTED:
         warn(
             f"{untested:.0%} of the map is farther from a site than the sites are from each other. "
@@ -191,6 +196,8 @@ def _verdict(surface: Surface, validation: dict[str, float]) -> str:
     )
     if stats.binom.cdf(round(covered * count), count, surface.confidence) < 0.01:
         found += " That is too few, so the limits and the standard errors are too small."
+    elif stats.binom.sf(round(covered * count) - 1, count, surface.confidence) < 0.01:
+        found += " So the limits and the standard errors are larger than they need be."
     if explained < max(_SOME, _CHANCE / count):
         return f"Do not trust the map's pattern: it is hardly better than one mean. {found}"
     if explained < _MOST:

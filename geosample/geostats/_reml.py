@@ -126,7 +126,7 @@ class _Likelihood:
             self.model,
             sill,
             ranges[0],
-            sill * float(np.clip(point[-1], 0, 1)) if self.nugget else 0.0,
+            sill * round(float(np.clip(point[-1], 0, 1)), 8) if self.nugget else 0.0,
             time_range=ranges[1] if len(ranges) > 1 else None,
         )
 

@@ -21,7 +21,7 @@ from geosample.geostats._kriging_system import KrigingSystem
 from geosample.geostats._models import VariogramModel
 from geosample.geostats._reml import reml_model
 from geosample.geostats._scales import SCALES, Scale, smeared, usual_scale
-from geosample.geostats._sites import Observations, read_observations
+from geosample.geostats._sites import Observations, box_diagonal, read_observations
 from geosample.geostats._variogram import distance_edges, variogram_table
 
 REML, LEAST_SQUARES = "reml", "least-squares"
@@ -133,6 +133,11 @@ class Surface:
         tree = KDTree(self.observed.xy)
         tested = np.quantile(tree.query(self.observed.xy, k=[2])[0], 0.95)
         return float(np.mean(tree.query(self.observed.locate(points))[0] > tested))
+
+    def is_near(self, points: gpd.GeoDataFrame) -> bool:
+        """Tell whether any point is as near to a site as the sites are across."""
+        distances = KDTree(self.observed.xy).query(self.observed.locate(points))[0]
+        return bool(distances.min() <= box_diagonal(self.observed.xy))
 
     def _in_own_unit(self, center: Floats, spread: Floats) -> pd.DataFrame:
         """Carry predictions back from the scale. The limits are those of Student's t on it."""

@@ -101,6 +101,8 @@ def test_a_frame_far_beyond_the_sites_is_noted_and_points_are_kept():
     result = krige(survey(), frame="lakes.gpkg")
     assert "farther from a site" in result.notes[0]
     np.testing.assert_allclose(result.value.geometry.x, shapely.get_x(far))
+    with pytest.raises(gs.FrameError, match="lies far from the sites"):
+        krige(survey(west=20), frame="lakes.gpkg")
 
 
 @pytest.mark.parametrize(

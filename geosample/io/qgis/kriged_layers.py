@@ -20,6 +20,9 @@ from geosample.io.qgis.styles import STYLES, styles_of
 
 ESTIMATE, STANDARD_ERROR = "estimate", "standard_error"
 
+#: So few different values make no classes of their own.
+_FEW = 6
+
 
 def write_kriged_layers(
     cells: gpd.GeoDataFrame, path: Path, *, sites: gpd.GeoDataFrame, description: str
@@ -31,7 +34,9 @@ def write_kriged_layers(
     """
     dimension = dimension_of(np.asarray(cells.geometry.array))
     values = sites["observed"].to_numpy()
-    if len(np.unique(values)) <= len(symbols.SITE_RAMP):  # such as presence and absence
+    if np.mean(values == values.min()) > 0.2 and len(np.unique(values)) > _FEW:
+        values = values[values > values.min()]  # zeros or non-detects, which no estimate is below
+    elif len(np.unique(values)) <= _FEW:  # such as presence and absence
         values = np.linspace(values.min(), values.max(), 101)
     classes = open_classes(values)
     of_errors = open_classes(np.linspace(0, cells["se"].quantile(0.99), 101))
