@@ -30,6 +30,7 @@ TITLES = {
     "report": "Write a report",
     "pool": "Pool programs",
     "combine": "Combine estimates",
+    "krige": "Map by kriging, or back-predict",
     "panels": "Show or take panels",
     "change": "Estimate change",
     "trend": "Estimate trends",
@@ -137,6 +138,11 @@ LABELS = {
     "export.site": "Only these sites",
     "export.stratum": "Only these strata",
     "export.panel": "Only these panels",
+    "krige.fit": "Fitting of the variogram",
+    "krige.judgment": "Judgment sites, to back-predict from",
+    "krige.max_lag": "Longest lag",
+    "krige.model": "Variogram model",
+    "krige.where": "Filter",
     "overlay.by": "Column that names the zones",
     "overlay.summary": "Use of a raster",
     "pool.tolerance": "Tolerance",
@@ -172,5 +178,5 @@ def label_of(row: Setting, command: Command) -> str:
     elif row.name == "variable" and row.kind == "text":
         words = "Results to record"
     elif row.name == "where" and not row.group.startswith("Reading"):
-        return "Subpopulation"
+        return LABELS.get(f"{command.name}.where", "Subpopulation")
     return LABELS.get(f"{command.name}.{row.name}", LABELS.get(row.name, words))

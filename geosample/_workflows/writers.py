@@ -20,6 +20,7 @@ from geosample.io.export.spreadsheets import write_csv, write_xlsx
 from geosample.io.export.vector import write_geojson, write_layers, write_shapefile
 from geosample.io.qgis import write_project
 from geosample.io.qgis.class_layers import write_class_layers, write_class_project
+from geosample.io.qgis.kriged_layers import write_kriged_layers
 from geosample.io.record.record import SITES, write_record
 
 if TYPE_CHECKING:
@@ -39,6 +40,10 @@ Kind = Literal[
     "document",
     "book",
     "classes",
+    "kriged",
+    "surface",
+    "variogram",
+    "back-prediction",
     "bytes",
 ]
 #: A writer takes a result, a path, and then any options by keyword.
@@ -117,6 +122,10 @@ WRITERS: dict[Kind, dict[str, Writer]] = {
     "document": dict.fromkeys(REPORTS, _document),
     "book": {".xlsx": write_book},
     "classes": {".gpkg": write_class_layers, ".qgz": write_class_project},
+    "kriged": {".gpkg": write_kriged_layers},
+    "surface": _figure("write_kriging_figure"),
+    "variogram": _figure("write_temporal_figure"),
+    "back-prediction": _figure("write_back_prediction_figure"),
     "bytes": dict.fromkeys((".gpkg", ".toml", ".txt"), _bytes),
 }
 

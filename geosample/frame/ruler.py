@@ -82,9 +82,13 @@ class Ruler:
         """Convert to meters on a flat map that is nearly true to distance across the frame."""
         if self.planar_distance:
             return xy * self.earth.meters
+        return reproject(xy, self.earth.bare, self.flat_map)
+
+    @property
+    def flat_map(self) -> ProjectedCRS:
+        """The azimuthal equidistant map that is centered on the frame."""
         center = AzimuthalEquidistantConversion(*np.degrees([self.parallel, self.meridian]))
-        flat = ProjectedCRS(center, geodetic_crs=self.earth.geodetic)
-        return reproject(xy, self.earth.bare, flat)
+        return ProjectedCRS(center, geodetic_crs=self.earth.geodetic)
 
     def to_plane(self, xy: Floats, beside: Floats | None = None) -> Floats:
         """Convert to the plane, each point on the same side of the map's edge as `beside`.

@@ -138,6 +138,12 @@ def _stations():
     return results(sites).merge(sites[["site_id", "lon", "lat"]])
 
 
+def _history(sample):
+    visits = getattr(gs.geostats.simulate_history(n=20, years=12, overlap=5, seed=1), sample)
+    places = {"lon": -123 + visits.geometry.x / 8e4, "lat": 44 + visits.geometry.y / 11e4}
+    return visits[["site_id", "year"]].assign(**places, chla=visits["value"] + 30)
+
+
 def _foreign():
     """Return a design in the layout of spsurvey 5."""
     sites = _drawn().sites
@@ -179,6 +185,8 @@ _WRITTEN = {
     "bridges.gpkg": lambda: _bridges(1),
     "later_bridges.gpkg": lambda: _bridges(2),
     "design.csv": _foreign,
+    "old_sites.csv": lambda: _history("judgment"),
+    "new_sites.csv": lambda: _history("probability"),
     "joint.csv": _joint,
     "visits.csv": _visits,
     "tows.csv": _tows,

@@ -133,6 +133,11 @@ CALLS = {
         [["bay.csv", "river.csv"]],
         {"extents": {"bay": 3, "river": 1}, "region": {"All": ["bay", "river"]}},
     ),
+    "krige": (
+        "pilot.csv --var depth --cell-size 3000 --table sites -o m.gpkg -o m.csv",
+        ["pilot.csv"],
+        {"variable": "depth", "cell_size": 3000, "table": "sites", "output": ["m.gpkg", "m.csv"]},
+    ),
     "panels": (
         "rotating.gpkg --year 2026 -o y.gpkg",
         ["rotating.gpkg"],

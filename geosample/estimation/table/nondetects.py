@@ -22,7 +22,7 @@ RULES = {
     KAPLAN_MEIER: "by weighted Kaplan-Meier",
 }
 #: Under Kaplan-Meier these values serve only the shape of an interval.
-_SHARE_OF_LIMIT = {HALF: 0.5, ZERO: 0.0, LIMIT: 1.0, KAPLAN_MEIER: 0.5}
+SHARE_OF_LIMIT = {HALF: 0.5, ZERO: 0.0, LIMIT: 1.0, KAPLAN_MEIER: 0.5}
 _ALL = slice(None)
 
 
@@ -95,7 +95,7 @@ def measurements(
         )
     at_zero, at_limit = (np.where(used, found.substituted(share), np.nan) for share in (0, 1))
     censored = Censored(at_zero, at_limit, above=found.above & used, rule=rule)
-    return found.substituted(_SHARE_OF_LIMIT[rule]), censored
+    return found.substituted(SHARE_OF_LIMIT[rule]), censored
 
 
 def if_any(censored: Censored) -> Censored | None:
