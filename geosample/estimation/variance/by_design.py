@@ -30,10 +30,11 @@ from geosample.estimation.variance.base import (
     joined_names,
 )
 from geosample.estimation.variance.hexagon import HexagonVariances
-from geosample.estimation.variance.local import CorrectedVariances
+from geosample.estimation.variance.local_stages import PublishedStages
 from geosample.estimation.variance.nonresponse_terms import Chances
 from geosample.estimation.variance.one_stage import IrsVariances, OneStageVariances
 from geosample.estimation.variance.published import PublishedIrs, PublishedLocal, YatesGrundy
+from geosample.estimation.variance.spread import SpreadVariances
 from geosample.estimation.variance.two_stage import TWO_STAGE, StageVariances
 
 
@@ -141,7 +142,7 @@ def _adaptive_parts(sites: Sites, rows: Mask) -> list[tuple[Mask, Part]]:
 #: The estimators that ``Survey(variance=)`` names.
 _NAMED: dict[str, type[OneStageVariances]] = {
     LOCAL: PublishedLocal,
-    CORRECTED: CorrectedVariances,
+    CORRECTED: SpreadVariances,
     IRS: PublishedIrs,
     YATES_GRUNDY: YatesGrundy,
 }
@@ -154,7 +155,7 @@ _OF_OTHER_DESIGNS: dict[str, Callable[[Sites, Mask], list[tuple[Mask, Part]]]] =
 }
 _OF_SINGLE_SITES: dict[str, type[OneStageVariances]] = {
     IRS: IrsVariances,
-    CORRECTED: CorrectedVariances,
+    CORRECTED: SpreadVariances,
 }
 
 
@@ -177,6 +178,8 @@ def variances_for(
     """
     used = sites.inverse_density > 0
     designs = _sites_by_variance(sites)
+    if estimator == LOCAL and _has_named_units(sites):
+        return PublishedStages(sites)
     if estimator is not None:
         _warn_if_unsuited(estimator, {name for name, rows in designs.items() if rows[used].any()})
         return named_variances(sites, estimator)
@@ -196,6 +199,14 @@ def variances_for(
             "Give each design strata of its own, as pool does."
         )
     return Mixture(sites, _parts(sites, designs))
+
+
+def _has_named_units(sites: Sites) -> bool:
+    """Tell whether every site has a primary unit, and that unit's weight."""
+    column, used = optional_column(sites.table, col.PRIMARY_ID), sites.drawn_weight > 0
+    if column is None:
+        return False
+    return bool((with_primary_wt(sites.table) & sites.table[column].notna())[used].all())
 
 
 def _sites_by_variance(sites: Sites) -> dict[str, Mask]:

@@ -21,7 +21,7 @@ from geosample.estimation.variance.one_stage import IrsVariances, OneStageVarian
 _KEPT_SITES = 2_000_000
 
 #: The design effect of a well-spread sample of ``n`` sites is at least this over ``n``.
-_JUMPS = 2
+JUMPS = 2
 
 
 class LocalVariances(OneStageVariances):
@@ -102,6 +102,11 @@ class LocalVariances(OneStageVariances):
         """The weight of each site, to which its ``w_ij`` as a neighbor are proportional."""
         return self.sites.drawn_weight
 
+    @cached_property
+    def _space(self) -> Floats:
+        """The position of each site, by which its neighbors are found."""
+        return self.sites.xy
+
     @property
     def _instead(self) -> str:
         """The end of a note on why there is no local variance."""
@@ -144,7 +149,7 @@ class LocalVariances(OneStageVariances):
         if key not in self._kept:
             if sum(map(len, self._kept)) > _KEPT_SITES * rows.itemsize:
                 self._kept.clear()
-            self._kept[key] = local_weights(sites.xy[rows], self._neighbor_weight[rows], group)
+            self._kept[key] = local_weights(self._space[rows], self._neighbor_weight[rows], group)
         if self._kept[key] is None:
             notes.append(f"Very many sites share one location, {self._instead}.")
         return self._kept[key]
@@ -182,9 +187,13 @@ class CorrectedVariances(LocalVariances):
 
     def local_variance(self, rows: Ints, terms: Floats, notes: list[str]) -> Floats:
         """Return ``sum_i v_i`` for each column, or the error from jumps if that is more."""
+        local = super().local_variance(rows, terms, notes)
+        variance: Floats = np.maximum(local, self._from_jumps(rows, terms))
+        return variance
+
+    def _from_jumps(self, rows: Ints, terms: Floats) -> Floats:
         group = self.sites.balanced_groups[rows]
-        from_jumps = (_JUMPS * self._multiplier[rows] / np.bincount(group)[group]) @ terms**2
-        variance: Floats = np.maximum(super().local_variance(rows, terms, notes), from_jumps)
+        variance: Floats = (JUMPS * self._multiplier[rows] / np.bincount(group)[group]) @ terms**2
         return variance
 
     def _without_neighborhoods(self, rows: Ints, notes: list[str]) -> Mask:
@@ -200,10 +209,14 @@ class CorrectedVariances(LocalVariances):
     ) -> Floats:
         expected = 1 - np.add.reduceat(weights.data**2, weights.indptr[:-1])
         in_neighborhoods /= np.where(expected > 0, expected, np.nan)[:, None]
-        inner = self._inner_shares[rows, None]
+        inner = self._sure_shares(rows)[:, None]
         if (inner == 1).all():
             return in_neighborhoods
         return inner * in_neighborhoods + (1 - inner) * squares
+
+    def _sure_shares(self, rows: Ints) -> Floats:
+        """Return ``p`` for each row, which is 1 unless chance decided that it is in the water."""
+        return self._inner_shares[rows]
 
     @cached_property
     def _inner_shares(self) -> Floats:

@@ -76,7 +76,7 @@ def _pairs(xy: Floats, stratum: Ints) -> Ints | None:
     pairs = []
     for members in np.split(np.argsort(stratum), np.cumsum(np.bincount(stratum))[:-1]):
         if len(members):
-            if (found := _nearest(xy[members])) is None:
+            if (found := nearest_pairs(xy[members])) is None:
                 return None
             pairs.append(members[found])
     first, second = np.hstack(pairs)
@@ -89,15 +89,15 @@ def _pairs_of_few(xy: Floats, stratum: Ints) -> Ints:
     return np.flatnonzero(within | within.T)
 
 
-def _nearest(xy: Floats) -> Ints | None:
-    """Pair each site with those no further from it than its third nearest neighbor."""
+def nearest_pairs(xy: Floats, size: int = SMALLEST_NEIGHBORHOOD) -> Ints | None:
+    """Pair each site with the `size` nearest, itself included, and with any that tie with them."""
     tree = KDTree(xy)
-    waiting, reach, pairs = np.arange(len(xy)), SMALLEST_NEIGHBORHOOD + 1, []
+    waiting, reach, pairs = np.arange(len(xy)), size + 1, []
     while len(waiting):
         if len(waiting) * min(reach, len(xy)) > _MOST_TIES + 20 * len(xy):
             return None
         distance, found = tree.query(xy[waiting], k=min(reach, len(xy)))
-        within = distance <= distance[:, [SMALLEST_NEIGHBORHOOD - 1]] * (1 + _TIE)
+        within = distance <= distance[:, [size - 1]] * (1 + _TIE)
         done = ~within[:, -1] | (reach >= len(xy))
         site, place = np.nonzero(within & done[:, None])
         pairs.append(np.vstack([waiting[site], found[site, place]]))

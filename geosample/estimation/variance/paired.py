@@ -179,7 +179,7 @@ def _paired_by_design(sides: Sequence[Side], partner: Ints, notes: list[str]) ->
         answered |= sites.weight > 0
     domain = replace(outer.domain, members=members, answered=answered)
     variance = (
-        variances_for(both, estimator=None)
+        variances_for(both, outer.variances.estimator if outer.variances.as_published else None)
         .estimate_variance(terms[members], domain, notes)
         .variance
     )

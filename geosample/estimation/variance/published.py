@@ -72,7 +72,7 @@ class PublishedLocal(_UncorrectedLocal):
         """Note what the variance leaves out, unless `irs` took its place throughout."""
         if LOCAL in estimate.estimator:
             other_subpopulations = domain.answered & ~domain.members
-            notes += _omissions(self.sites, domain, LOCAL, left_out=other_subpopulations)
+            notes += omissions(self.sites, domain, LOCAL, left_out=other_subpopulations)
 
     @property
     def _fpc(self) -> Floats:
@@ -113,7 +113,7 @@ class PublishedIrs(IrsVariances):
 
     def note_omissions(self, domain: Domain, estimate: VarianceEstimate, notes: list[str]) -> None:
         """Note what the variance leaves out."""
-        notes += _omissions(self.sites, domain, self.estimator)
+        notes += omissions(self.sites, domain, self.estimator)
 
     @property
     def _fpc(self) -> Floats:
@@ -150,7 +150,7 @@ def _responding(sites: Sites, domain: Domain) -> Mask:
     return domain.answered & np.isin(sites.strata.code, sites.strata.code[domain.members])
 
 
-def _omissions(
+def omissions(
     sites: Sites, domain: Domain, estimator: str, left_out: Mask | bool = False
 ) -> list[str]:
     """Say what a published estimator ignores. `left_out` marks responses that do not enter it."""

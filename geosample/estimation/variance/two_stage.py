@@ -11,6 +11,7 @@ from geosample._core.arrays import Floats, Ints, Mask
 from geosample.errors import setting
 from geosample.estimation.table.design_columns import Stages, design_numbers, one_of_each
 from geosample.estimation.table.sites import Domain, Sites
+from geosample.estimation.table.spread_columns import planned_counts
 from geosample.estimation.table.sums import center, sum_rows
 from geosample.estimation.variance.base import IRS, ONE_SITE, VarianceEstimate, each_named
 from geosample.estimation.variance.collapsed_strata import (
@@ -19,6 +20,7 @@ from geosample.estimation.variance.collapsed_strata import (
     stratum_centers,
 )
 from geosample.estimation.variance.leverage import jackknife_factors, unit_shares
+from geosample.estimation.variance.local_stages import gain_from_spread, unit_centers
 from geosample.estimation.variance.nonresponse_terms import (
     Chances,
     added_variance,
@@ -82,7 +84,8 @@ class StageVariances:
     ``v = (1 - g) m / (m - 1) sum((u - mean u)**2)``, over ``m`` sites that are a share ``g`` of its
     list. On lines and polygons ``g`` is 0, and so is ``f`` for units drawn with replacement.
     That runs low for a ratio over units of unequal size, so its limits rest on the variance in
-    which each ``T - mean T`` has the jackknife's factor, from leverage.py.
+    which each ``T - mean T`` has the jackknife's factor, from leverage.py. Where the units were
+    spread over the map, the first sum loses their `gain_from_spread`.
 
     Sites and units that gave nothing are left out, as if fewer had been drawn: a missed site's
     weight stays in its unit. Where weight was passed on in named classes, they count with the
@@ -100,6 +103,7 @@ class StageVariances:
         self._stages = Stages.read(sites.table, sites.strata, self._part)
         self._adjustments = RecordedAdjustments(sites, linearize_nonresponse=self._in_classes)
         self._big_share = design_numbers(sites.table, col.BIG_SHARE, self._part, default=0, high=1)
+        self._spread_with = planned_counts(sites.table, self._part)
 
     def estimate_variance(
         self, residuals: Floats, domain: Domain, notes: list[str]
@@ -132,7 +136,7 @@ class StageVariances:
 
         gaps, df = between
         of_units = (1 - chance)[:, None] * gaps**2 + chance[:, None] * within
-        variance = of_units.sum(axis=0)
+        variance = of_units.sum(axis=0) - self._gain_from_spread(gaps, units, chance)
         if self._in_classes.any():
             chances = self.chances(self._in_classes)
             variance += added_variance(losses_to_nonresponse(sites, residuals, domain, chances))
@@ -200,6 +204,26 @@ class StageVariances:
         with_members = np.count_nonzero(units.sums(domain.members)[by_chance])
         df = with_members - np.count_nonzero(involved & (count > 0))
         return gaps, int(df + (lone.sum() + 1) // 2)  # at worst, lone strata are compared in pairs
+
+    def _gain_from_spread(self, gaps: Floats, units: _Units, chance: Floats) -> Floats:
+        """Add up the gains of the strata whose units were spread, all in one draw."""
+        sites, planned = self.sites, self._spread_with[units.first_row]
+        gain = np.zeros(gaps.shape[1])
+        if not planned.any():
+            return gain
+        xy = unit_centers(sites.xy[units.rows], units.of_row)
+        evaluated = sites.strata.sums(one_of_each(self._stages.unit, sites.drawn_weight > 0))
+        for code in np.unique(units.stratum[planned > 0]):
+            own = (units.stratum == code) & (chance < 1)
+            if own.any() and (planned[own] == planned[own].max()).all():
+                certain = np.count_nonzero(units.stratum == code) - own.sum()
+                gain += gain_from_spread(
+                    xy[own],
+                    gaps[own],
+                    chance=chance[own],
+                    drawn=max(evaluated[code], planned[own].max()) - certain,
+                )
+        return gain
 
     def _note_giants(self, domain: Domain, notes: list[str]) -> None:
         """Pass on what the draw knew: that a few units, left to chance, dominate a stratum."""
