@@ -9,7 +9,17 @@ import argparse
 import warnings
 from pathlib import Path
 
-from validation import advice, comparisons, coverage, designs, fieldwork, intervals, spread, trends
+from validation import (
+    advice,
+    comparisons,
+    coverage,
+    designs,
+    fieldwork,
+    intervals,
+    local_variances,
+    spread,
+    trends,
+)
 from validation.populations import SHARED, frames
 
 STUDIES = {
@@ -18,6 +28,7 @@ STUDIES = {
     "coverage": coverage.report,
     "comparisons": comparisons.report,
     "designs": designs.report,
+    "local-variances": local_variances.report,
     "spread": spread.report,
     "advice": advice.report,
     "nearly-exact": spread.report_nearly_exact,

@@ -55,6 +55,11 @@ PRIMARY_SZ = "primary_sz"
 WITHIN_WT = "within_wt"
 BIG_SHARE = "big_share"
 
+# How many base sites or primary units were spread together, and over which columns beside the map.
+SPREAD_N = "spread_n"
+SPREAD_ON = "spread_on"
+SPREAD_SEPARATOR = " | "
+
 # Hexagons, double sampling and adaptive sampling.
 HEX_SHARE = "hex_share"
 CANDIDATE = "candidate"
@@ -189,6 +194,8 @@ DESIGN_COLUMNS = (
     PRIMARY_SZ,
     WITHIN_WT,
     BIG_SHARE,
+    SPREAD_N,
+    SPREAD_ON,
     HEX_SHARE,
     CANDIDATE,
     DRAW_PHASE,

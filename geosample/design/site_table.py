@@ -17,6 +17,7 @@ from geosample.design.prepare.legacy_input import Legacy
 from geosample.design.prepare.totals import Prepared
 from geosample.design.selection.selected import Selected
 from geosample.design.spec.design import Design, total
+from geosample.design.spread_columns import spread_columns
 from geosample.errors import setting
 from geosample.frame.combined import with_combined
 from geosample.frame.crs import lon_lat
@@ -35,6 +36,15 @@ def site_table(
     all_ids = _site_ids(design, selected, legacy)
     columns = _identity_columns(design, selected, attributes, all_ids=all_ids, legacy=legacy)
     columns |= {name: values[last] for name, values in selected.columns.items()}
+    renamed = free_names(attributes.columns)
+    spread = spread_columns(
+        design,
+        stratum=selected.places.stratum,
+        in_base=np.isin(selected.roles.use, col.BASE_USES),
+        unit=selected.columns.get(col.PRIMARY_ID),
+        renamed=renamed,
+    )
+    columns |= {name: values[last] for name, values in spread.items()}
     columns |= _weight_columns(
         probability=places.density * prepared.unit_size,
         in_base=np.isin(selected.roles.use[last], col.BASE_USES),
@@ -50,7 +60,6 @@ def site_table(
         col.LAT: latitude,
     }
 
-    renamed = free_names(attributes.columns)
     columns |= {renamed.get(name, name): column.array for name, column in attributes.items()}
     columns[col.GEOMETRY] = gpd.array.GeometryArray(shapely.points(xy), crs=prepared.batches.crs)
     from_frame = [str(renamed.get(name, name)) for name in attributes.columns]

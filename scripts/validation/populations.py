@@ -47,7 +47,7 @@ class Population:
         prepared = Setup.of(frame, gs.Design(1), None, None).prepared
         census = Census.of(prepared, 400_000)
         xy, self.measure = census.xy, census.measure / prepared.unit_size
-        self.xy = xy
+        self.xy, self.row = xy, census.row
         self._rare = np.quantile(self._fields(xy)["mixed"], 0.95)
         self.census = self.responses(xy)
         self.means = self.measure @ self.census / self.measure.sum()

@@ -112,6 +112,12 @@ class Method:
     first_stage: Method | None = None
     #: Whether results from the field add sites to the sample, in waves.
     is_adaptive: bool = False
+    #: Whether its base is so evenly spread that the variance can rest on nearest neighbors.
+    is_evenly_spread: bool = False
+    #: Whether its base matches the frame's totals of the columns in `balance`.
+    matches_totals: bool = False
+    #: Whether it spreads points over a box and keeps those in the frame, so that shores add error.
+    accepts_points: bool = False
     #: The variance estimators that suit it. The first is its own, which `Survey` uses unasked.
     variances: tuple[str, ...] = ("irs",)
 

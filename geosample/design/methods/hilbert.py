@@ -35,6 +35,7 @@ METHOD = replace(
     grid=_grid,
     select=_select,
     writes_drawn_by=True,
+    is_evenly_spread=True,
     title="Systematic along a Hilbert curve",
     description=(
         "systematic selection along a randomly turned and shifted Hilbert curve (compare Lister "

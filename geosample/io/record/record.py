@@ -23,6 +23,7 @@ from geosample.design.sample import Adoption, Provenance, Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.spec.design import Design, settings
 from geosample.design.spec.settings import DESIGN_SETTINGS
+from geosample.design.spread_columns import missing_spread_columns
 from geosample.errors import FileError, template_of, warn
 from geosample.frame.preparation import Preparation
 from geosample.frame.raster_sketch import Sketch
@@ -297,6 +298,7 @@ def _with_design(sites: gpd.GeoDataFrame, design: Design, source: str) -> gpd.Ge
     for name in needed:
         if name not in sites or sites[name].isna().any():
             raise FileError(f"The sites in {source} have lost values of {name!r}. Restore a copy.")
+    sites = sites.assign(**missing_spread_columns(sites, design))
     intact = col.DRAWN_BY in sites and sites[col.DRAWN_BY].isin([method.name]).all()
     if method.writes_drawn_by and not intact:
         warn(f"The sites in {source} had lost values of {col.DRAWN_BY!r}, which are put back.")

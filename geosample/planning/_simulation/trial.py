@@ -88,7 +88,9 @@ class Trial:
         adjusted = design.second_phase or design.access_probability
         if adjusted or self.fieldwork.nonresponse or self.analysis.fpc:
             return False
-        return not method_of(design).site_columns
+        method = method_of(design)
+        own_variance = method.is_evenly_spread or method.matches_totals or method.accepts_points
+        return not (method.site_columns or own_variance)
 
 
 def pass_on_notes(selected: Selected) -> None:

@@ -40,6 +40,7 @@ METHOD = Method(
     | {"balance_panels", "second_visit"},
     select=_select,
     can_stream=True,
+    accepts_points=True,
     variances=SPATIAL_VARIANCES,
     title="Balanced acceptance sampling (BAS)",
     description=(

@@ -31,6 +31,7 @@ METHOD = Method(
     settings=STANDARD_SETTINGS | {"over", "near", "balance"},
     needs={"balance": "the columns whose totals the sample is to match"},
     select=_select,
+    matches_totals=True,
     variances=SPATIAL_VARIANCES,
     title="Local cube",
     description="the local cube method (Grafström and Tillé 2013), which is spatially balanced",

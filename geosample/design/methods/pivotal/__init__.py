@@ -32,6 +32,7 @@ METHOD = Method(
     settings=STANDARD_SETTINGS | {"over", "near", "balance"},
     select=_select,
     can_be_first_stage=True,
+    is_evenly_spread=True,
     variances=SPATIAL_VARIANCES,
     title="Local pivotal",
     description="the local pivotal method (Grafström, Lundström and Schelin 2012)",
