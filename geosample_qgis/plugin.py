@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
@@ -11,13 +10,13 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QDialog, QVBoxLayout
 
+from .algorithms.algorithm import ICON
 from .algorithms.provider import Provider
 from .environment.request import is_first_offer, remember
 from .environment.state import setting
 from .environment.widget import SetupWidget, cancel_all
 from .panel.survey import remembered
 
-ICON = Path(__file__).with_name("icon.svg")
 MENU = "&geosample"
 _OPEN_SETTING = "geosample/panel_is_open"
 

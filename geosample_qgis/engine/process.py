@@ -7,13 +7,10 @@ stop in time, it is killed with its children, and what it left is deleted from h
 
 from __future__ import annotations
 
-import os
 import queue
 import secrets
 import shutil
-import signal
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,6 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .. import environment
+from ..environment.child import kill_tree
 from .results import Cancelled
 
 #: The seconds that geosample has to stop by itself.
@@ -103,22 +101,3 @@ class Child:
             self._process.wait(GRACE)
         if self._process.returncode != 0:
             kill_tree(self._process)
-
-
-def kill_tree(process: subprocess.Popen[bytes], platform: str = sys.platform) -> None:
-    """End a process that leads its group, and all that it started."""
-    with suppress(OSError, subprocess.SubprocessError):
-        if platform != "win32":
-            os.killpg(process.pid, signal.SIGKILL)
-        elif process.poll() is None:  # on Windows, a venv's python.exe only starts the real one
-            taskkill = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "taskkill.exe")
-            subprocess.run(
-                [str(taskkill), "/F", "/T", "/PID", str(process.pid)],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=30,
-                check=False,
-                **environment.popen_options(),
-            )
-    process.kill()
-    process.wait()

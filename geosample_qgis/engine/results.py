@@ -29,11 +29,17 @@ class Result:
 
     tables: list[Table] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
+    #: The role of each message: ``heading``, ``problem`` or None.
+    roles: list[str | None] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     seed: int | None = None
     #: Any further keys of the last line, such as those of ``describe``.
     document: dict[str, Any] = field(default_factory=dict)
+
+    def said(self, role: str | None = None) -> list[str]:
+        """Return the messages that have one role. Plain sentences have none."""
+        return [text for text, its in zip(self.messages, self.roles) if its == role]
 
 
 class Failed(Exception):

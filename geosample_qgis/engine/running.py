@@ -79,6 +79,7 @@ def _parsed(lines: Iterator[bytes]) -> Iterator[Event]:
 
 def _completed(result: Result, line: Event, command: Described) -> Result:
     result.tables = [Table(each["columns"], each["rows"]) for each in line.pop("tables")]
+    result.roles = [each.get("role") for each in line["messages"]]
     result.messages = [with_labels(each, command) for each in line.pop("messages")]
     result.seed = line.pop("seed")
     result.document = {key: value for key, value in line.items() if key != "type"}

@@ -10,6 +10,9 @@ from typing import Any
 from .commands import Described, description, settings_of
 
 _MENTION = re.compile(r"⟦(?P<name>\w+)(?:=(?P<value>[^⟦⟧]*))?⟧")
+#: A whole line to type, and a command that is named in a sentence, perhaps after its function.
+_LINE = re.compile(r"run: (geosample [a-z-]+) [^⟦]*(⟦.*?⟧)(?: ⟦output=[^⟦⟧]*⟧)?$")
+_COMMAND = re.compile(r"(\w+ \()?(?<![\w/\\])geosample ([a-z-]+)(?![\w/\\-]|\.\w)(?(1)\))")
 
 
 def title_of(command: Described) -> str:
@@ -25,15 +28,10 @@ def label_of(row: Described) -> str:
 def with_labels(line: Mapping[str, Any], command: Described) -> str:
     """Write a note or an error for someone who fills in a form."""
     rows = settings_of(command)
-    text = _MENTION.sub(
-        lambda found: _spelled(found, rows), line.get("template") or line["message"]
-    )
+    text = _LINE.sub(r"use \1 with \2.", line.get("template") or line["message"])
+    text = _MENTION.sub(lambda found: _spelled(found, rows), text)
     titles = {each["name"]: title_of(each) for each in description()["commands"]}
-
-    def titled(found: re.Match[str]) -> str:
-        return f"“{titles[found[1]]}”" if found[1] in titles else found[0]
-
-    text = re.sub(r"\bgeosample ([a-z-]+)(?=[.,]( |$))", titled, text)
+    text = _COMMAND.sub(lambda m: f"“{titles[m[2]]}”" if m[2] in titles else m[0], text)
     if line.get("kind") == "UsageError":  # which alone names flags
         flags = {flag: label_of(row) for row in rows.values() for flag in row["flags"]}
         pattern = r"'?(?<![\w-])(--?[a-z][\w-]*)'?"

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import os
+import signal
+import subprocess  # nosec B404
 import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 #: These point at QGIS's own Python, libraries and data, whose versions are not the child's.
@@ -27,3 +31,22 @@ def popen_options() -> dict[str, Any]:
     if sys.platform == "win32":
         return {"creationflags": _CREATE_NO_WINDOW | _CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
+
+
+def kill_tree(process: subprocess.Popen[Any]) -> None:
+    """End a process that leads its group, and all that it started."""
+    with suppress(OSError, subprocess.SubprocessError):
+        if sys.platform != "win32":
+            os.killpg(process.pid, signal.SIGKILL)
+        elif process.poll() is None:  # on Windows, a venv's python.exe only starts the real one
+            taskkill = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "taskkill.exe")
+            subprocess.run(  # nosec B603
+                [str(taskkill), "/F", "/T", "/PID", str(process.pid)],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=30,
+                check=False,
+                **popen_options(),
+            )
+    process.kill()
+    process.wait()

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import queue
-import signal
 import subprocess  # nosec B404
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from .child import child_environment, popen_options
+from .child import child_environment, kill_tree, popen_options
 from .failures import Cancelled
 from .network import Network
 
@@ -89,7 +87,8 @@ class Job:
                     watch(lines)
             return process.wait() == 0, "\n".join(lines)
         finally:
-            _stop(process)
+            if process.poll() is None:
+                kill_tree(process)
 
 
 def _batches(process: subprocess.Popen[str]) -> Iterator[list[str]]:
@@ -106,21 +105,6 @@ def _batches(process: subprocess.Popen[str]) -> Iterator[list[str]]:
     while reader.is_alive() or not printed.empty():
         reader.join(_PAUSE)
         yield [printed.get() for _ in range(printed.qsize())]
-
-
-def _stop(process: subprocess.Popen[str]) -> None:
-    """End a process and its children. On Windows, an environment's Python is itself a child."""
-    if process.poll() is None:
-        if sys.platform == "win32":
-            taskkill = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32", "taskkill.exe")
-            command = [str(taskkill), "/F", "/T", "/PID", str(process.pid)]
-            with suppress(OSError):
-                subprocess.run(command, capture_output=True, **popen_options())  # nosec B603
-        else:
-            with suppress(OSError):
-                os.killpg(process.pid, signal.SIGKILL)
-        process.kill()
-    process.wait()
 
 
 @contextmanager

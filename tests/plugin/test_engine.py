@@ -80,6 +80,18 @@ def test_the_command_is_quoted_for_its_system():
         ({"template": "Use ⟦keep_frame=False⟧."}, "Use “Store the frame in the record” = no."),
         ({"template": "Its ⟦tide⟧ is low."}, "Its tide is low."),
         ({"template": "Give it to geosample report."}, "Give it to “Write a report”."),
+        (
+            {"template": "Run adapt (geosample adapt) now."},
+            "Run “Find an adaptive survey's next cells” now.",
+        ),
+        (
+            {"template": "See geosample draw/geosample report.html"},
+            "See geosample draw/geosample report.html",
+        ),
+        (
+            {"template": "So run: geosample extend 'a b.gpkg' ⟦over=3⟧ ⟦output='more.gpkg'⟧"},
+            "So use “Extend with replacement sites” with “Replacement sites” = 3.",
+        ),
         ({"template": "No file.", "type": "error", "settings": ["frame"]}, "Frame: No file."),
         (
             {"template": "Invalid value for '--seed'.", "kind": "UsageError"},
@@ -89,6 +101,15 @@ def test_the_command_is_quoted_for_its_system():
 )
 def test_messages_name_fields(line, expected):
     assert with_labels(line, engine.command_named("draw")) == expected
+
+
+def test_the_problems_of_a_frame_are_told_from_its_other_messages(tmp_path):
+    streams = gs.datasets.streams()
+    streams.iloc[[0, 0, 1]].to_file(frame := tmp_path / "twice.gpkg")
+    result = engine.run("inspect", {"frame": frame, "confluence_setback": 1})
+    assert result.said("problem")
+    assert len(result.said("heading")) == 2  # of the ledger, and of the problems
+    assert result.said()[0].startswith("twice.gpkg: ")
 
 
 def test_the_description_serves_a_form():
@@ -183,7 +204,8 @@ def test_on_windows_the_tree_is_killed_before_its_root(monkeypatch):
     calls.child.pid, calls.child.poll.return_value = 42, None
     monkeypatch.setattr(subprocess, "run", calls.run)
     monkeypatch.setattr(os, "killpg", calls.killpg, raising=False)
-    process.kill_tree(calls.child, "win32")
+    monkeypatch.setattr(environment.child, "sys", mock.Mock(platform="win32"))
+    process.kill_tree(calls.child)
     assert [call[0] for call in calls.mock_calls][1:] == ["run", "child.kill", "child.wait"]
     program, *options = calls.run.call_args[0][0]
     assert (Path(program).name, options) == ("taskkill.exe", ["/F", "/T", "/PID", "42"])

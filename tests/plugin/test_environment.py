@@ -118,7 +118,7 @@ def test_on_windows_the_lock_and_the_stop_are_the_systems_own(system, tmp_path, 
     monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
     monkeypatch.setattr(subprocess, "run", lambda command, **_: calls.append(command[1:]))
     with job.only_one(tmp_path / "lock", lambda: calls.append("waited")):
-        job._stop(SimpleNamespace(pid=7, poll=lambda: None, kill=list, wait=list))
+        child.kill_tree(SimpleNamespace(pid=7, poll=lambda: None, kill=list, wait=list))
     assert calls == ["waited", ["/F", "/T", "/PID", "7"]]
 
 
