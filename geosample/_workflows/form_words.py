@@ -124,6 +124,7 @@ LABELS = {
     "setback": "Setback from the shore",
     "size": "Size column",
     "sizes": "Relative sizes of panels",
+    "skip_other_sites": "Skip results of other sites",
     "split": "Split into files by",
     "start": "First period",
     "strata": "Number of strata",
@@ -135,6 +136,7 @@ LABELS = {
     "use": "Site use",
     "where": "Filter",
     "within": "Keep within",
+    "draw.period": "Kind of period",
     "export.site": "Only these sites",
     "export.stratum": "Only these strata",
     "export.panel": "Only these panels",
@@ -156,6 +158,9 @@ LABELS = {
     "transect.estimator": "Estimator of the variance",
     "transect.power": "Exponent of the variance law",
     "transect.records": "Kind of records",
+    "update-frame.frame": "New frame",
+    "update-frame.from_period": "First period on the new frame",
+    "update-frame.tolerance": "Tolerance between the editions",
 }
 #: Columns whose label is their name and the word "column".
 _PLAIN_COLUMNS = (

@@ -164,7 +164,7 @@ def _is_open(dialog: str, algorithm_id: str) -> bool:
 def _show(job: Job, result: Result, algorithm_id: str, *, asks_to_open: bool) -> None:
     """Show a result. From its own dialog, a command that adds no map shows its table at once."""
     from_dialog = _is_open("AlgorithmDialog", algorithm_id)
-    layers = job.show(result, load=job.opens or (from_dialog and not asks_to_open), announce=True)
+    layers = job.show(result, load=job.opens or (from_dialog and not asks_to_open))
     if from_dialog and result.tables and not any(layer.isSpatial() for layer in layers):
         notices.show_window(job.title, result)
 

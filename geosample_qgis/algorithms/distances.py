@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import string
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,9 @@ from ..engine.commands import Described
 from . import values
 from .parameters import fields_of, name_of
 from .sources import Near, refusal, source_from
+
+METERS_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+_SPELLED_OUT = {"": "m", "meters": "m", "feet": "ft", "mile": "mi", "miles": "mi"}
 
 
 def sources_of(row: Described, parameters: Mapping[str, Any], context: Any) -> list[Near]:
@@ -49,10 +53,14 @@ def _near(row: Described, value: Any) -> Near:
 
 
 def _meters(field: Described, value: Any) -> float:
+    text = str(value).strip().lower()
+    number = text.rstrip(string.ascii_lowercase)
+    unit = text[len(number) :]
     try:
-        meters = float(value)
-    except (TypeError, ValueError):
+        meters = float(number) * METERS_IN[_SPELLED_OUT.get(unit, unit)]
+    except (KeyError, ValueError):
         meters = math.nan
     if not 0 <= meters < math.inf:
-        raise refusal(field, f"{value!r} is no distance. Give a number of meters, such as 200.")
+        advice = "Give a number of meters, such as 200, or add km, ft or mi."
+        raise refusal(field, f"{value!r} is no distance. {advice}")
     return meters

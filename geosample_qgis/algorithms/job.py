@@ -25,6 +25,8 @@ from .parameters import name_of
 from .sources import Near
 
 _LEVELS = {"note": Qgis.MessageLevel.Warning}
+#: By command, the settings of its last run that succeeded. A dialog does not tell what it ran.
+last_settings: dict[str, dict[str, Any]] = {}
 
 
 class Job:
@@ -84,6 +86,7 @@ class Job:
             raise
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+        last_settings[self.command["name"]] = self.settings
         result.notes[:0] = self._notes
         for path in result.files:
             if files.is_temporary(path) and files.is_record(path):
@@ -130,15 +133,15 @@ class Job:
         named = [file for path in named for file in (path.iterdir() if path.is_dir() else [path])]
         return [path for path in named if not any(files.is_same(each, path) for each in read)]
 
-    def show(self, result: Result, *, load: bool, announce: bool) -> list[Any]:
+    def show(self, result: Result, *, load: bool) -> list[Any]:
         """On the main thread, open the layers, and put the files and notes in the message bar."""
         named = [path for paths in self.destinations.values() for path in paths]
         # An old file that is kept for its results must not be taken for the new one.
         new = [f for f in result.files if f in named or not re.search(r"_replaced\d*$", f.stem)]
         layers = loading.load(new) if load else []
         if qgis.utils.iface is not None:
-            if announce:
-                notices.announce(self.title, result)
+            notices.uncover(self.title)
+            notices.announce(self.title, result)
             if notes := [note for note in result.notes if note not in self._temporary.values()]:
                 notices.warn(self.title, notes)
             for path in self._temporary:

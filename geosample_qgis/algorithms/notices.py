@@ -10,7 +10,7 @@ from typing import Any
 
 import qgis.utils
 from qgis.core import Qgis, QgsMessageLog
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QPushButton
 
@@ -58,6 +58,7 @@ def warn(title: str, notes: list[str]) -> None:
     read = partial(show_window, title, Result(notes=notes))
     text = count + " ".join(notes)
     actions = {"Read all": read} if len(text) > 120 else {}
+    _take_down(lambda earlier: earlier.text() == html.escape(text, quote=False))
     push(title, text, Qgis.MessageLevel.Warning, dict(actions))
 
 
@@ -74,6 +75,25 @@ def push(
         button.clicked.connect(lambda _=False, action=action: action())
         item.layout().addWidget(button)
     bar.pushWidget(item, level, seconds)
+
+
+def uncover(title: str) -> None:
+    """Take down the "Task complete" that QGIS is about to put over a command's own messages."""
+
+    def is_echo(item: Any) -> bool:
+        return bool(item.level() == Qgis.MessageLevel.Info and title in item.text())
+
+    QTimer.singleShot(0, partial(_take_down, is_echo))
+
+
+def _take_down(is_unwanted: Callable[[Any], bool]) -> None:
+    if qgis.utils.iface is not None:
+        bar = qgis.utils.iface.messageBar()
+        for item in filter(is_unwanted, bar.items()):
+            if item is bar.currentItem():
+                bar.popWidget()  # or its countdown would go on, and close the next message
+            else:
+                bar.popWidget(item)
 
 
 def open_file(path: Path) -> None:

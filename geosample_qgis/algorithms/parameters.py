@@ -1,7 +1,7 @@
 """Make a command's form: a Processing parameter for each of its settings.
 
-No optional parameter has a default. Its label names the default instead, so an empty field leaves
-the choice to geosample or to a design file, and any value that is entered overrides both.
+No optional parameter has a default. Its label or help names the default instead, so an empty field
+leaves the choice to geosample or to a design file, and any value that is entered overrides both.
 """
 
 from __future__ import annotations
@@ -32,10 +32,11 @@ from .destinations import destinations_for
 NO_YES = ["no", "yes"]
 _FILE_FILTERS = {"design": "TOML files (*.toml)", "waypoints": "GPX files (*.gpx *.GPX)"}
 _LARGEST_INTEGER = 2**31 - 1
+_ROOM_IN_LABEL = 36
 
 
 class Choice(QgsProcessingParameterEnum):
-    """A list of words, which takes a word as well as its index. geosample checks the word."""
+    """A list of words, one of which is passed. geosample checks the word."""
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
         """Refuse only the lack of a value that is required."""
@@ -75,7 +76,7 @@ def fields_of(row: Described) -> list[Described]:
     if not row.get("takes_distance"):
         return [row]
     layer = row | {"unit": None, "details": None, "help": re.sub(r": \S+=\d+\.$", ".", row["help"])}
-    by_name = "One for all, as in 200, or one for each layer's name: roads=200,reserve=0."
+    by_name = "One for all, as in 200 or 500 ft, or one for each layer: roads=200,reserve=1 km."
     distance = row | {
         "name": f"{row['name']}_distance",
         "label": f"{label_of(row)}: distance around it",
@@ -98,25 +99,35 @@ def help_of(row: Described) -> str:
     sentences = [row["help"], row["details"]]
     if row["many"] and row["kind"] not in ("input", "output", "choice", "column"):
         sentences.append("Put commas between several.")
+    if row["many"] and row["kind"] == "choice":
+        sentences.append(f"Any of: {', '.join(row['choices'])}.")
     if row["unit"] == "meters":
-        sentences.append("It is measured on the ground, in meters, whatever the layer's CRS.")
+        sentences.append("It is measured on the ground, whatever the layer's CRS.")
     if row["choices"] and row["kind"] != "choice":
         sentences.append(f"For example: {' or '.join(row['choices'])}")
+    if (default := _default(row)) and "default: " not in _label(row):
+        sentences.append(f"Default: {default}.")
     if row["methods"]:
         sentences.append(f"For the methods: {', '.join(row['methods'])}.")
     return " ".join(filter(None, sentences))
 
 
-def _label(row: Described) -> str:
+def _default(row: Described) -> str:
     default = row["default_rule"] or row["default"]
     if isinstance(default, list):
-        default = ", ".join(map(str, default)) or None
-    elif isinstance(default, float):
-        default = f"{default:g}"
-    elif row["kind"] == "switch" and default is True:
-        default = "yes"
-    remarks = [f"in {row['unit']}"] if row["unit"] else []
-    remarks += [] if default is None or default is False else [f"default: {default}"]
+        return ", ".join(map(str, default))
+    if isinstance(default, float):
+        return f"{default:g}"
+    return "" if default is None or default is False else "yes" if default is True else str(default)
+
+
+def _label(row: Described) -> str:
+    """Leave a long default to the help, since a label does not wrap, and would widen the form."""
+    unit = "meters, or another unit" if row["unit"] == "meters" else row["unit"]
+    remarks = [f"in {unit}"] if unit else []
+    default = _default(row)
+    if default and len(label_of(row) + "".join(remarks) + default) <= _ROOM_IN_LABEL:
+        remarks.append(f"default: {default}")
     return label_of(row) + (f" ({'; '.join(remarks)})" if remarks else "")
 
 
@@ -127,11 +138,7 @@ def _parameter(row: Described, command: Described) -> Any:
     if kind == "column":
         return _column(row, command, label)
     if kind == "choice":
-        # A saved model keeps the word, which later choices cannot shift. QGIS 3.22's list for
-        # several choices works only by index.
-        several = row["many"]
-        options = {"allowMultiple": several, "usesStaticStrings": not several}
-        return Choice(name, label, row["choices"], **options)
+        return _choice(row, name, label)
     if kind == "switch" and row["off_flag"]:
         return Choice(name, label, NO_YES, usesStaticStrings=True)
     if kind == "switch":
@@ -142,6 +149,15 @@ def _parameter(row: Described, command: Described) -> Any:
     if kind in ("whole", "number", "share") and is_plain and row["name"] != "seed":
         return _number(row, name, label)
     return QgsProcessingParameterString(name, label)  # as a seed is, which can exceed 32 bits
+
+
+def _choice(row: Described, name: str, label: str) -> Any:
+    """Make a saved model keep the words, which a later release's choices cannot shift."""
+    if not row["many"]:
+        return Choice(name, label, row["choices"], usesStaticStrings=True)
+    parameter = QgsProcessingParameterString(name, label)  # QGIS's list of several keeps places
+    _use_widget(parameter, "ChoicesWidget", choices=row["choices"])
+    return parameter
 
 
 def _input(row: Described, name: str, label: str) -> Any:

@@ -23,9 +23,7 @@ class Handle:
     """A command that was started."""
 
     def __init__(self) -> None:
-        self.is_cancelled = self.is_finished = False
-        #: The layers that were opened, with the sites first.
-        self.layers: list[Any] = []
+        self.is_cancelled = False
         self.task: Any = None
 
     def cancel(self) -> None:
@@ -40,8 +38,6 @@ def start(
     on_done: Callable[[Result], object],
     on_failed: Callable[[Failed | Cancelled], object],
     on_progress: Callable[[str, float | None], object] | None = None,
-    load: bool = True,
-    quiet: bool = False,
 ) -> Handle:
     """Start a command. One of `on_done` and `on_failed` is called later, on the main thread.
 
@@ -52,23 +48,16 @@ def start(
         `QgsProcessingFeatureSourceDefinition` or a path. ``OUTPUT`` may be a list of paths.
     on_progress
         Called with the task in hand, and its percent if that is known.
-    load
-        Whether to open the layers that are written, and offer the files in the message bar.
-    quiet
-        Whether to keep even the notes out of the message bar.
     """
     handle, context = Handle(), QgsProcessingContext()
     context.setProject(QgsProject.instance())
 
     def finish(outcome: Result | Failed | Cancelled) -> None:
-        handle.is_finished = True
         _running.discard(handle)
-        if not isinstance(outcome, Result):
+        if isinstance(outcome, Result):
+            on_done(outcome)
+        else:
             on_failed(outcome)
-            return
-        if load or not quiet:
-            handle.layers = job.show(outcome, load=load, announce=load)
-        on_done(outcome)
 
     try:
         algorithm = Algorithm(command_named(command))
@@ -115,6 +104,7 @@ class _Task(QgsTask):
         return True
 
     def finished(self, ran: bool) -> None:
+        notices.uncover(self._job.title)
         self._finish(self._outcome)
 
     def _is_stopped(self) -> bool:

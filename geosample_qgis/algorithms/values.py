@@ -48,7 +48,7 @@ def setting_from(row: Described, value: Any, context: Any) -> Any:
         return crs_text(value, context)
     if kind == "choice":
         words = [word for each in several(value, context) for word in str(each).split(",")]
-        return [_choice(row, word.strip()) for word in words]
+        return [_choice(row, word.strip()) for word in words if word.strip()]
     if isinstance(value, str) and row["many"] and kind == "column":
         return value.split(";")  # as QGIS joins several fields
     if isinstance(value, str) and kind == "lists":
@@ -64,9 +64,11 @@ def _switch(row: Described, value: Any) -> bool | None:
 
 
 def _choice(row: Described, word: str) -> str:
-    choices = row["choices"]
-    is_index = word not in choices and word.isdecimal() and int(word) < len(choices)
-    return str(choices[int(word)]) if is_index else word
+    """Refuse a place in the list, which would mean another choice once the list has grown."""
+    if word.isdecimal() and word not in row["choices"]:
+        advice = f"Give a word in place of the number: {', '.join(row['choices'])}."
+        raise Failed(f"“{label_of(row)}” is {word}. {advice}", [row["name"]])
+    return word
 
 
 def crs_text(value: Any, context: Any = None) -> str | None:

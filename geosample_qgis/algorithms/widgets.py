@@ -1,4 +1,4 @@
-"""The fields for which Processing's own do not serve: a frame, a column and a distance."""
+"""The fields for which Processing's own do not serve: a frame, a column, choices and a distance."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from qgis.core import (
 )
 from qgis.gui import (
     QgsAbstractProcessingParameterWidgetWrapper,
-    QgsDoubleSpinBox,
+    QgsCheckableComboBox,
     QgsGui,
     QgsMapLayerComboBox,
     QgsProcessingGui,
@@ -24,7 +24,8 @@ from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QWidget
 
 from .. import compat
 from . import files
-from .values import plain
+from .distance_box import DistanceBox
+from .values import plain, several
 
 _OF_RECORDS = (files.SITES, "strata", "frame")
 
@@ -32,15 +33,6 @@ _OF_RECORDS = (files.SITES, "strata", "frame")
 def _kind(dialog: Any) -> Any:
     kinds = QgsProcessingGui.WidgetType
     return kinds.Batch if type(dialog).__name__.startswith("Batch") else kinds.Standard
-
-
-def _held(box: Any) -> Any:
-    """Put a field in a holder, because Python loses its hold on the widget that QGIS is given."""
-    holder = QWidget()
-    layout = QHBoxLayout(holder)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.addWidget(box)
-    return holder
 
 
 def _may_be_frame(layer: Any) -> bool:
@@ -66,7 +58,23 @@ class _Widget:
         return made
 
 
-class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+class _Wrapper(QgsAbstractProcessingParameterWidgetWrapper):
+    _box: Any
+
+    def _held(self) -> Any:
+        """Put the field in a holder, since Python loses its hold on the widget that QGIS gets."""
+        self._box.setToolTip(self.parameterDefinition().toolTip())
+        holder = QWidget()
+        layout = QHBoxLayout(holder)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._box)
+        return holder
+
+    def _changed(self, *_: Any) -> None:
+        self.widgetValueHasChanged.emit(self)
+
+
+class _FrameWrapper(_Wrapper):
     """Processing's picker of vector layers and their selections, with rasters too."""
 
     def createWidget(self) -> Any:
@@ -78,12 +86,8 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
             offered = [self.widgetContext().activeLayer(), *files.project_layers()]
             if (likely := next(filter(_may_be_frame, offered), None)) is not None:
                 self._box.setLayer(likely)
-        self._box.setToolTip(self.parameterDefinition().toolTip())
         self._box.valueChanged.connect(self._changed)
-        return _held(self._box)
-
-    def _changed(self) -> None:
-        self.widgetValueHasChanged.emit(self)
+        return self._held()
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
         self._box.setValue(value, context)
@@ -92,32 +96,43 @@ class _FrameWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         return self._box.value()
 
 
-class _DistanceWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+class _DistanceWrapper(_Wrapper):
     """A distance in meters. QGIS's own list of units is ignored while Advanced is folded away."""
 
     def createWidget(self) -> Any:
-        definition = self.parameterDefinition()
-        self._box = QgsDoubleSpinBox()
-        self._box.setDecimals(3)
-        self._box.setSuffix(" meters")
-        self._box.setRange(definition.minimum() - 1, min(definition.maximum(), 1e9))
-        self._box.setClearValueMode(QgsDoubleSpinBox.ClearValueMode.MinimumValue, "Not set")
-        self._box.setToolTip(definition.toolTip())
-        self._box.valueChanged.connect(self._changed)
-        return _held(self._box)
-
-    def _changed(self, *_: Any) -> None:
-        self.widgetValueHasChanged.emit(self)
+        self._box = DistanceBox(optional=True)
+        self._box.changed.connect(self._changed)
+        return self._held()
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
         value = plain(value, context)
-        self._box.setValue(self._box.minimum() if value is None else float(value))
+        self._box.set_meters(None if value is None else float(value))
 
     def widgetValue(self) -> Any:
-        return None if self._box.value() == self._box.minimum() else self._box.value()
+        return self._box.meters()
 
 
-class _ColumnWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+class _ChoicesWrapper(_Wrapper):
+    """A list in which several words are ticked."""
+
+    def createWidget(self) -> Any:
+        self._box = QgsCheckableComboBox()
+        self._box.addItems(self.parameterDefinition().metadata()["geosample"]["choices"])
+        self._box.checkedItemsChanged.connect(self._changed)
+        return self._held()
+
+    def setWidgetValue(self, value: Any, context: Any) -> None:
+        given = ",".join(map(str, several(value, context))).split(",")
+        words = [word.strip() for word in given if word.strip()]
+        self._box.addItems([word for word in words if self._box.findText(word) < 0])
+        self._box.deselectAllOptions()
+        self._box.setCheckedItems(words)
+
+    def widgetValue(self) -> Any:
+        return ",".join(self._box.checkedItems()) or None
+
+
+class _ColumnWrapper(_Wrapper):
     """A list of the columns of some inputs, in which any other name can be typed."""
 
     def createWidget(self) -> Any:
@@ -136,12 +151,11 @@ class _ColumnWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         self._box.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        self._box.setToolTip(definition.toolTip())
         hint = "Choose one or more, or type them" if self._is_several else "Choose, or type a name"
         self._box.lineEdit().setPlaceholderText(hint)
         self._box.lineEdit().textEdited.connect(self._set_text)
         self._box.activated.connect(self._chosen)
-        return _held(self._box)
+        return self._held()
 
     def postInitialize(self, wrappers: list[Any]) -> None:
         by_name = {each.parameterDefinition().name(): each for each in wrappers}
@@ -232,6 +246,12 @@ class ColumnWidget(_Widget):
     """Makes the field of a column."""
 
     wrapper = _ColumnWrapper
+
+
+class ChoicesWidget(_Widget):
+    """Makes the field of several choices."""
+
+    wrapper = _ChoicesWrapper
 
 
 class DistanceWidget(_Widget):

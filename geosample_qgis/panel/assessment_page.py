@@ -227,6 +227,7 @@ class AssessmentPage(Page):
         self.notes.list(result.notes)
         self.outputs.show()
         if classes := load_package(self._own_file(".gpkg")):
+            classes[0].setReadOnly(True)  # since the next assessment replaces its file
             sites.show_instead(classes[0], of=sites.sites_layer(self.survey.record))
         self.dock.note_change()
 

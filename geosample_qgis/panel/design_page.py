@@ -28,7 +28,8 @@ _MOST_SITES = 1_000_000
 #: The counts that are offered at first: for the whole frame, and for each stratum.
 _WHOLE_COUNT, _STRATUM_COUNT = 50, 30
 _WHOLE = "Whole frame"
-_SITES, _MARGIN = 2, 3
+_EXTENT, _SITES, _MARGIN = 1, 2, 3
+_METHODS = {"GRTS, the standard": "grts", "Hilbert, more even": "hilbert"}
 
 
 def _spin(least: int = 0) -> QSpinBox:
@@ -46,14 +47,15 @@ class Strata(widgets.Table):
     def __init__(self) -> None:
         super().__init__()
         self.boxes: dict[str, QSpinBox] = {}
+        self._extents: Mapping[str, Any] = {}
 
     def list(self, extents: Mapping[str, Any], heading: str, counts: Mapping[str, int]) -> None:
         """Show strata. The name of the only one is empty if the frame is not stratified."""
         rows = [[name or _WHOLE, extent, "", ""] for name, extent in extents.items()]
         if len(rows) > 1:
-            rows.append(["All", sum(extents.values()), "", ""])
+            rows.append(["All", "", "", ""])
         self.fill(["Stratum", heading, "Sites", "Margin"], rows)
-        self.boxes = {}
+        self.boxes, self._extents = {}, extents
         for place, name in enumerate(extents):
             self.boxes[name] = box = _spin()
             box.setValue(counts[name])
@@ -69,13 +71,17 @@ class Strata(widgets.Table):
         return {name: box.value() for name, box in self.boxes.items()}
 
     def show_margins(self, margins: Mapping[str, float | None], whole: float | None) -> None:
-        """Show the margins that are known, and the total count."""
+        """Show the margins that are known, and the totals of the strata that have sites."""
         column = [margins.get(name) for name in self.boxes]
         if len(column) > 1:
-            self.put(len(column), _SITES, sum(self.counts().values()))
+            counts = {name: count for name, count in self.counts().items() if count}
+            self.put(len(column), 0, "All" if len(counts) == len(column) else "All with sites")
+            self.put(len(column), _EXTENT, sum(self._extents[name] for name in counts))
+            self.put(len(column), _SITES, sum(counts.values()))
             column.append(whole)
         for place, margin in enumerate(column):
             self.put(place, _MARGIN, "" if margin is None else f"± {margin:.0%}")
+        self._fit()
 
 
 class DesignPage(Page):
@@ -87,6 +93,7 @@ class DesignPage(Page):
         "stratum": "Strata",
         "n": "Sites",
         "over": "Replacements",
+        "method": "Method",
         "variable": "To measure",
         "seed": "Seed",
         "output": "Save as",
@@ -102,6 +109,10 @@ class DesignPage(Page):
         self.over.setToolTip(
             "Spare sites, for those that turn out to be dry or closed to the crew."
         )
+        self.method = widgets.narrow(QComboBox())
+        for text, name in _METHODS.items():
+            self.method.addItem(text, name)
+        self.method.setToolTip("Both spread the sites out. Hilbert is usually more precise.")
         self.variables, self.seed = QLineEdit(), QLineEdit()
         self.variables.setPlaceholderText("such as depth, pH")
         self.variables.setToolTip("Each gets a column in the sites' form and on the field sheet.")
@@ -129,6 +140,7 @@ class DesignPage(Page):
         self.add(widgets.form({"Strata": self.stratum}), self.strata, self.about_margins)
         fields = {
             "over": self.over,
+            "method": self.method,
             "variable": self.variables,
             "seed": self.seed,
             "output": self.output,
@@ -144,6 +156,7 @@ class DesignPage(Page):
             "stratum": self.column(),
             "counts": self._typed,
             "over": self.over.value(),
+            "method": self.method.currentData(),
             "variables": self.variables.text(),
             "seed": self.seed.text(),
             "output": stored(output) if output.is_absolute() else "",
@@ -155,6 +168,7 @@ class DesignPage(Page):
         self._list_columns(state.get("stratum", ""))
         self._typed = dict(state.get("counts", {}))
         self.over.setValue(state.get("over", -1))
+        self.method.setCurrentIndex(max(self.method.findData(state.get("method")), 0))
         self.variables.setText(state.get("variables", ""))
         self.seed.setText(state.get("seed", ""))
         self.output.setFilePath(str(found(state["output"])) if state.get("output") else "")
@@ -169,13 +183,9 @@ class DesignPage(Page):
 
     def _list_columns(self, chosen: str) -> None:
         layer = self.dock.frame.layer.currentLayer()
-        names = (
-            layer.fields().names()
-            if hasattr(layer, "fields")
-            else ["value"]
-            if layer is not None
-            else []
-        )
+        names = [] if layer is None else ["value"]
+        if hasattr(layer, "fields"):
+            names = layer.fields().names()
         self.stratum.clear()
         self.stratum.addItems(["(none)", *dict.fromkeys(filter(None, [*names, chosen]))])
         self.stratum.setCurrentIndex(max(self.stratum.findText(chosen), 0))
@@ -264,6 +274,7 @@ class DesignPage(Page):
         return {
             **design,
             "over": str((sum(self.strata.counts().values()) + 1) // 2 if over < 0 else over),
+            "method": self.method.currentData() if self.method.currentIndex() else None,
             "variable": words(self.variables.text()),
             "seed": int(seed) if seed else None,
         }
@@ -302,7 +313,7 @@ class DesignPage(Page):
         path = next(each for each in result.files if each.suffix.lower() == ".gpkg")
         self.dock.take_record(path)
         self.output.setFilePath(str(path))
-        said = [text for text in result.messages if not text.endswith(":")]  # no table follows
+        said = result.said()
         self.drawn.say(" ".join([*said, f"Keep {path.name}: it is the survey's record."]))
         self.notes.list(result.notes)
         self.reveal(self.draw)
@@ -311,4 +322,4 @@ class DesignPage(Page):
         settings = self._settings() if self.strata.boxes else {}
         typed = Path(self.output.filePath())
         settings["output"] = [free(typed)] if is_lasting(typed) else []
-        self.dock.work.open_form("draw", settings, self.dock.take_record)
+        self.dock.work.open_form("draw", settings, lambda path, _: self.dock.take_record(path))

@@ -10,10 +10,10 @@ from qgis.core import Qgis, QgsProject
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtWidgets import QMenu, QPushButton, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
-from .. import environment
 from ..algorithms import notices
 from ..algorithms.loading import load_package
 from ..engine import Result
+from ..environment.state import is_ready as can_run
 from ..environment.widget import SetupWidget
 from . import sites, widgets
 from .assessment_page import AssessmentPage
@@ -106,12 +106,7 @@ class SurveyDock(QgsDockWidget):
             signal.disconnect(slot)
 
     def _show_setup(self) -> None:
-        try:
-            environment.python()
-        except environment.NotReady:
-            is_ready = False
-        else:
-            is_ready = True
+        is_ready = can_run()
         self.setup.setVisible(not is_ready)
         self.steps.setVisible(is_ready)
         self._visit()
@@ -169,7 +164,8 @@ class SurveyDock(QgsDockWidget):
             self.survey = Survey(path)
             for page in (self.field, self.results, self.assessment):
                 page.restore({})
-        self.show_record()
+        if (layer := self.show_record()) is not None:
+            sites.bring_into_view(layer, self.iface.mapCanvas())
         self.note_change()
         self._visit()
 
@@ -182,7 +178,11 @@ class SurveyDock(QgsDockWidget):
 
     def put_layers_away(self) -> None:
         """Take the survey's layers off the map, so that no status goes in the wrong ones."""
-        for path in (self.survey.record, self.survey.made.get("_assessment.gpkg")):
+        for path in (
+            self.survey.record,
+            self.survey.weighted,
+            self.survey.made.get("_assessment.gpkg"),
+        ):
             sites.remove_layers(path, but=self.frame.layer.currentLayer())
 
     def tell(self, text: str) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -27,7 +26,6 @@ _COUNTS = {
     "replacements_left": "Spare",
 }
 _ABOUT_SHEETS = "Or add a filled field sheet on the page Results."
-_COMMAND = re.compile(r"run: geosample extend .*?“[^”]*” = (.*) “[^”]*” = .*")
 _ALL_STRATA = "in all strata"
 
 
@@ -62,9 +60,8 @@ class FieldPage(Page):
         self.over.setRange(1, 100_000)
         self.extend = self.button("Add", self._extend)
         self.add(self._with_period, widgets.row(self.gps, self.sheet, self.report), self.to_visit)
-        self.add(widgets.heading("The season so far"), self.progress, self.about, self.notes)
-        self.add(self.next_sites)
-        self.add(widgets.row(self.site, self.enter), widgets.Text(_ABOUT_SHEETS))
+        self.add(widgets.heading("The season so far"), self.progress, self.about, self.next_sites)
+        self.add(widgets.row(self.site, self.enter), widgets.Text(_ABOUT_SHEETS), self.notes)
         self.add(widgets.heading("More replacements"))
         self.add(widgets.row(self.over, self.stratum, self.extend))
         self.add(self.link("Routes, files for each crew and more…", self._full_form))
@@ -101,7 +98,7 @@ class FieldPage(Page):
 
     def _not_counted(self, error: Failed) -> None:
         self._forget_counts()
-        self.dock.work.show_error(error)
+        self.dock.results.show_error(error)
 
     def visit(self) -> None:
         record = self.survey.record
@@ -119,15 +116,15 @@ class FieldPage(Page):
             ends = {"failed": self._not_counted, "cancelled": self._forget_counts}
             self.run(
                 "progress",
-                self._settings(),
+                self._settings("progress"),
                 lambda found: self._show(found, digest),
                 slot="progress",
                 **ends,
             )
 
-    def _settings(self) -> dict[str, Any]:
-        period = self.period.text().strip()
-        return {"record": self.survey.record, "period": period, **self.dock.results.settings()}
+    def _settings(self, command: str) -> dict[str, Any]:
+        period, results = self.period.text().strip(), self.dock.results.settings(command)
+        return {"record": self.survey.record, "period": period, **results}
 
     def _edits_saved(self) -> None:
         if (page := self.dock.current_page()) is not None:
@@ -145,7 +142,9 @@ class FieldPage(Page):
         shown = {name: text for name, text in shown.items() if name in upcoming.columns}
         rows = [[row[name] for name in shown] for row in upcoming.records()]
         self.next_sites.fill(list(shown.values()), rows)
-        self.about.say(" ".join(map(_without_command, result.messages)))
+        if rows and self.site.currentText() not in [str(row[0]) for row in rows]:
+            self.site.setCurrentText(str(rows[0][0]))
+        self.about.say(" ".join(result.said()))
         self.notes.list(result.notes)
 
     def _point_to(self, row: int) -> None:
@@ -161,7 +160,9 @@ class FieldPage(Page):
         layer = sites.sites_layer(record) or self.dock.show_record()
         feature = sites.site_named(layer, self.site.currentText())
         was_editing = layer.isEditable()
-        if feature is None or not (was_editing or layer.startEditing()):
+        if feature is None:
+            raise Mistake(f"That site is not in the layer {layer.name()}. Clear its filter.")
+        if not (was_editing or layer.startEditing()):
             raise Mistake(f"That site cannot be edited. Check that {record.name} is not read-only.")
         self.dock.iface.openFeatureForm(layer, feature, False, True)
         if not layer.commitChanges(not was_editing):
@@ -170,7 +171,8 @@ class FieldPage(Page):
 
     def _export(self, **settings: Any) -> None:
         (path,) = settings["output"]
-        self.run("export", {**self._settings(), **settings}, lambda _: self.dock.offer(path))
+        settings, failed = self._settings("export") | settings, self.dock.results.show_error
+        self.run("export", settings, lambda _: self.dock.offer(path), failed=failed)
 
     def _gps(self) -> None:
         self.saved_record()
@@ -196,7 +198,7 @@ class FieldPage(Page):
         path = free(record)
         settings = {"record": record, "over": over, "output": [path]}
         if not sites.holds_frame(record):
-            settings["frame"] = self.dock.frame.settings()["frame"]
+            settings |= self.dock.frame.settings()
 
         def done(_: Result) -> None:
             self.dock.take_record(path, continues=True)
@@ -209,7 +211,7 @@ class FieldPage(Page):
 
     def _full_form(self) -> None:
         self.saved_record()
-        self.dock.work.open_form("export", self._settings())
+        self.dock.work.open_form("export", self._settings("export"))
 
 
 def _offer(box: QComboBox, names: list[str]) -> None:
@@ -218,8 +220,3 @@ def _offer(box: QComboBox, names: list[str]) -> None:
     box.clear()
     box.addItems(names)
     box.setCurrentText(chosen)
-
-
-def _without_command(message: str) -> str:
-    """Point to the button that adds replacements, in place of the command to type."""
-    return _COMMAND.sub(r"add these under More replacements: \1.", message)

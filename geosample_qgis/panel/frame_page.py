@@ -25,8 +25,6 @@ FRAME_LABELS = {
     "setback": "Shore setback",
     "confluence_setback": "Confluence setback",
 }
-#: The sentences that stand above the tables of a ledger.
-_OF_LEDGERS = ("What each step", "The same by")
 _EDITS = ("selectionChanged", "subsetStringChanged", "afterCommitChanges", "afterRollBack")
 
 
@@ -152,10 +150,9 @@ class FramePage(Page):
         for ledger in result.tables[1:2]:
             headings = [name.replace("_", "\n").capitalize() for name in ledger.columns]
             self.ledger.fill(headings, ledger.rows)
-        said = [text for text in result.messages if not text.startswith(_OF_LEDGERS)]
-        place = said.index("Problems:") if "Problems:" in said else len(said)
-        self.about.say("\n".join(said[:place]))
-        self.notes.list([*(text.removeprefix("- ") for text in said[place + 1 :]), *result.notes])
+        self.about.say("\n".join(result.said()))
+        problems = [text.removeprefix("- ") for text in result.said("problem")]
+        self.notes.list([*problems, *result.notes])
 
     def settings(self) -> dict[str, Any]:
         """Return the frame and its preparation, as every command that takes a frame has them."""

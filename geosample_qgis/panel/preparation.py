@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox
+from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QVBoxLayout, QWidget
 
 from .. import compat
+from ..algorithms.distance_box import DistanceBox
 from ..algorithms.sources import Near
 from . import widgets
 from .page import layer_id, layer_with
@@ -38,17 +39,16 @@ class LayerBox(QgsMapLayerComboBox):
             self.setLayer(None)
 
 
-def _meters(about: str) -> QDoubleSpinBox:
-    box = QDoubleSpinBox()
-    box.setRange(0, 99_999)
-    box.setDecimals(1)
-    box.setSingleStep(10)
-    box.setSuffix(" m")
+def _distance(about: str) -> DistanceBox:
+    box = DistanceBox()
     box.setToolTip(about)
-    return widgets.deaf_to_the_wheel(box)
+    box.number.setMinimumWidth(box.fontMetrics().horizontalAdvance("000.00") + 24)
+    widgets.deaf_to_the_wheel(box.number)
+    widgets.deaf_to_the_wheel(box.unit)
+    return box
 
 
-class Preparation(QgsCollapsibleGroupBoxBasic):
+class Preparation(widgets.Group):
     """A layer to keep within, any number to exclude, and the setbacks."""
 
     changed = pyqtSignal()
@@ -58,15 +58,15 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
         self.within = LayerBox(compat.POLYGON_FILTER)
         self.within.setToolTip("Keep only what lies in this layer's polygons.")
         #: A layer and a distance for each exclusion. The last is always left empty.
-        self.exclusions: list[tuple[Any, QDoubleSpinBox]] = []
+        self.exclusions: list[tuple[Any, DistanceBox]] = []
         self._excluded = QWidget()
         QVBoxLayout(self._excluded).setContentsMargins(0, 0, 0, 0)
-        self.setback = _meters("Take out all water this near to the shore.")
-        self.confluence_setback = _meters("Take out all stream this near to a confluence.")
+        self.setback = _distance("Take out all water this near to the shore.")
+        self.confluence_setback = _distance("Take out all stream this near to a confluence.")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 6, 4, 4)
         layout.addWidget(widgets.form({"Keep within": self.within}))
-        layout.addWidget(widgets.Text("Exclude a layer, and all within a distance of it:"))
+        layout.addWidget(widgets.Text("Exclude a layer, and all this near to it:"))
         layout.addWidget(self._excluded)
         setbacks = QWidget()  # since the group shows all its own children as it opens
         QVBoxLayout(setbacks).setContentsMargins(0, 0, 0, 0)
@@ -75,14 +75,15 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
         layout.addWidget(setbacks)
         self.within.layerChanged.connect(lambda _: self.changed.emit())
         for box in (self.setback, self.confluence_setback):
-            box.valueChanged.connect(lambda _: self.changed.emit())
+            box.changed.connect(self.changed)
 
     def _add_exclusion(self, layer: Any = None, meters: float = 0) -> None:
-        box, distance = LayerBox(compat.GEOMETRY_FILTER), _meters("All this near is taken out too.")
+        box = LayerBox(compat.GEOMETRY_FILTER)
+        distance = _distance("All this near is taken out too.")
         box.setLayer(layer)
-        distance.setValue(meters)
+        distance.set_meters(meters)
         box.layerChanged.connect(lambda _: self._exclusion_changed())
-        distance.valueChanged.connect(lambda _: self.changed.emit())
+        distance.changed.connect(self.changed)
         self.exclusions.append((box, distance))
         self._excluded.layout().addWidget(widgets.row(box, distance))
 
@@ -99,11 +100,11 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
             (self.setback, compat.POLYGONS),
         ):
             if shape != wanted:
-                box.setValue(0)
+                box.set_meters(0)
             box.parentWidget().setVisible(shape == wanted)
 
     def _chosen(self) -> list[Near]:
-        pairs = ((box.currentLayer(), distance.value()) for box, distance in self.exclusions)
+        pairs = ((box.currentLayer(), distance.meters()) for box, distance in self.exclusions)
         return [Near(layer, meters) for layer, meters in pairs if layer is not None]
 
     def settings(self) -> dict[str, Any]:
@@ -111,8 +112,8 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
         steps = {
             "within": self.within.currentLayer(),
             "exclude": self._chosen(),
-            "setback": self.setback.value(),
-            "confluence_setback": self.confluence_setback.value(),
+            "setback": self.setback.meters(),
+            "confluence_setback": self.confluence_setback.meters(),
         }
         return {name: value for name, value in steps.items() if value not in (None, [], 0)}
 
@@ -133,6 +134,6 @@ class Preparation(QgsCollapsibleGroupBoxBasic):
             row.deleteLater()
         for identity, meters in [*state.get("exclude", []), (None, 0)]:
             self._add_exclusion(layer_with(identity), meters)
-        self.setback.setValue(state.get("setback", 0))
-        self.confluence_setback.setValue(state.get("confluence_setback", 0))
+        self.setback.set_meters(state.get("setback", 0))
+        self.confluence_setback.set_meters(state.get("confluence_setback", 0))
         self.setCollapsed(not self.settings())

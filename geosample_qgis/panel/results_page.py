@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtWidgets import QFormLayout, QLineEdit, QListWidget
 
-from ..engine import Failed, Result
-from . import sites, widgets
+from ..algorithms.files import is_same
+from ..engine import Failed, Result, command_named
+from ..engine.commands import settings_of
+from . import forms, sites, widgets
 from .indicators import Mistake, words
 from .page import Page
 from .survey import usual_folder
@@ -23,6 +24,7 @@ _TABLES = "Excel and CSV files (*.xlsx *.xls *.ods *.csv *.tsv *.txt);;All files
 _OUTCOMES = {"sampled": "Sampled", "nontarget": "Non-target", "nonresponse": "Non-response"}
 MEANINGS = {**_OUTCOMES, "cleared": "Cleared to visit", "unevaluated": "Not evaluated"}
 _MOST_VARIABLES = 20
+_MORE_WAYS = "More ways to adjust the weights"
 
 
 class ResultsPage(Page):
@@ -38,11 +40,17 @@ class ResultsPage(Page):
         self.add_files = self.button("Add files…", self._add_files)
         self.remove = self.button("Remove", self._remove_file)
         self.words = {outcome: QLineEdit() for outcome in MEANINGS}
-        self.statuses = QgsCollapsibleGroupBoxBasic("Statuses of your own")
+        self.statuses = widgets.Group("Statuses of your own")
         inner = QFormLayout(self.statuses)
         inner.addRow(widgets.Text("Type each beside its meaning, such as Dry for Non-target."))
         for outcome, line in self.words.items():
             inner.addRow(MEANINGS[outcome], line)
+        #: What else was entered in the full form, which holds for every later adjustment.
+        self._options: dict[str, Any] = {}
+        self.options = widgets.Text()
+        self.forget = self.link("Forget these", lambda: self._take_options({}))
+        self.adopt_again = self.link("Adopt it again, with a frame or units…", dock.starts.again)
+        self.more = self.link(f"{_MORE_WAYS}…", self._weights_form)
         self.adjust = self.button("Adjust the weights", self._adjust, main=True)
         self.outcomes, self.estimates = widgets.Table(), widgets.Table(most_rows=60)
         self.about, self.notes = widgets.Text(), widgets.Notes()
@@ -56,26 +64,36 @@ class ResultsPage(Page):
             self.files,
             widgets.row(self.add_files, self.remove),
             self.statuses,
+            self.options,
+            self.forget,
             self.adjust,
             self.outcomes,
             self.about,
+            self.adopt_again,
             self.estimates,
             self.notes,
-            self.link("More ways to adjust the weights…", self._weights_form),
+            self.more,
             self.link("More estimates…", self._estimate_form),
         )
 
     def state(self) -> dict[str, Any]:
-        return {outcome: line.text() for outcome, line in self.words.items()}
+        return {outcome: line.text() for outcome, line in self.words.items()} | self._options
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for outcome, line in self.words.items():
             line.setText(state.get(outcome, ""))
-        self.statuses.setCollapsed(not any(self.state().values()))
+        self.statuses.setCollapsed(not any(line.text() for line in self.words.values()))
+        self._options = {name: value for name, value in state.items() if name not in MEANINGS}
         self._clear()
+
+    def _take_options(self, options: dict[str, Any]) -> None:
+        self._options = options
+        self.dock.note_change()
+        self.visit()
 
     def _clear(self) -> None:
         self._spans = None
+        self.adopt_again.hide()
         for table in (self.outcomes, self.estimates):
             table.fill([], [])
         self.about.say("")
@@ -87,6 +105,9 @@ class ResultsPage(Page):
             self.files.addItem(path.name if path.exists() else f"{path.name} (missing)")
             self.files.item(place).setToolTip(str(path))
         self.files.setCurrentRow(self.files.count() - 1)
+        options = forms.in_words("weights", self._options) if self._options else ""
+        self.options.say(options and f"From the full form. {options}.")
+        self.forget.setVisible(bool(options))
         self.remove.setEnabled(bool(self.survey.results))
         if self.survey.weighted and not self.are_current():
             self._clear()
@@ -106,10 +127,13 @@ class ResultsPage(Page):
         self.dock.note_change()
         self.visit()
 
-    def settings(self) -> dict[str, Any]:
-        """Return the files of results, and the meanings of the program's own statuses."""
-        meanings = {outcome: words(text) for outcome, text in self.state().items()}
-        return {"results": list(self.survey.results), **meanings}
+    def settings(self, command: str = "weights") -> dict[str, Any]:
+        """Return the files of results and all that says how to read them, as a command takes it."""
+        options = self._options
+        if command != "weights":
+            options = forms.shared(options, of="weights", command=command)
+        meanings = {outcome: words(line.text()) for outcome, line in self.words.items()}
+        return {"results": list(self.survey.results), **meanings, **options}
 
     def digest(self) -> str:
         """Sum up the statuses and results as they stand."""
@@ -148,12 +172,15 @@ class ResultsPage(Page):
             self._show_outcomes(result)
             self.with_indicators(lambda spans: self._estimate(list(spans), result.notes))
 
-        self.run("weights", settings, done, failed=self._point_to_statuses)
+        self.run("weights", settings, done, failed=self.show_error)
 
-    def _point_to_statuses(self, error: Failed) -> None:
+    def show_error(self, error: Failed) -> None:
+        """Say why the results could not be read, and where to find a field that would help."""
         if MEANINGS.keys() & error.settings:
             self.statuses.setCollapsed(False)
-        self.dock.problem.say(error.message)
+        fields = settings_of(command_named("weights")).keys() - {*self.labels, "output"}
+        where = f" On the page Results, “{_MORE_WAYS}” has more fields, most under Advanced."
+        self.dock.problem.say(error.message + (where if fields & {*error.settings} else ""))
 
     def _take_weighted(self, path: Path, digest: str) -> None:
         self.survey.weighted, self.survey.weighted_from = path, digest
@@ -201,16 +228,33 @@ class ResultsPage(Page):
         self.run("estimate", settings, done)
 
     def _weights_form(self) -> None:
-        settings = self._of_weights()
-        digest, survey = self.digest(), self.survey
+        survey = self.survey
 
-        def done(path: Path) -> None:
+        def done(path: Path, used: dict[str, Any]) -> None:
             if survey is self.survey:
-                self._clear()
-                self._take_weighted(path, digest)
-                self.visit()
+                self._take_form(path, used)
 
-        self.dock.work.open_form("weights", settings, done)
+        self.dock.work.open_form("weights", self._of_weights(), done)
+
+    def _take_form(self, path: Path, used: dict[str, Any]) -> None:
+        """Keep what the full form was run with, so that no later adjustment drops any of it."""
+        assert self.survey.record
+        results = list(map(Path, used.get("results", [])))
+        if not is_same(Path(used["sites"][0]), self.survey.record):
+            raise Mistake(f"{path.name} is not of this survey's record, so it is not used here.")
+        if not all(each.is_file() for each in results):  # the copy of a layer is gone by now
+            raise Mistake(
+                f"{path.name} is not used here, since some of its results are in no file. Export "
+                "their layer to a CSV file, and add that."
+            )
+        options = forms.options_in("weights", used)
+        typed = {outcome: options.pop(outcome, "") for outcome in MEANINGS}
+        self.survey.results = results
+        sites.remove_layers(path)  # a status that was entered there would not reach the record
+        self.restore(typed | options)
+        self.dock.problem.say("")
+        self._take_weighted(path, self.digest())
+        self.visit()
 
     def _estimate_form(self) -> None:
         self.dock.work.open_form("estimate", {"sites": self.weighted()})

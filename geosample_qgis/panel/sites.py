@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsProviderRegistry, QgsVectorLayer
 
-from ..algorithms import files
+from ..algorithms import files, notices
 from ..algorithms.files import SITES
 
 _MOST_GROUPS = 50
@@ -32,6 +32,10 @@ def remove_layers(path: Path | None, *, but: Any = None) -> None:
     """Take a file's layers out of the project, with any group that they leave empty."""
     project = QgsProject.instance()
     for layer in [each for each in layers_of(path) if each is not but]:
+        if layer.isModified():  # as while a full form was open. Removing it would lose them.
+            note = f"The layer {layer.name()} has edits that are not saved, so it stays on the map."
+            notices.warn("geosample", [f"{note} The panel no longer reads it."])
+            continue
         node = project.layerTreeRoot().findLayer(layer.id())
         group = node.parent() if node else None
         project.removeMapLayer(layer.id())
@@ -43,10 +47,20 @@ def show_instead(layer: Any, *, of: Any) -> None:
     """Show a layer's legend, and untick another whose symbols would be mistaken for its own."""
     root = QgsProject.instance().layerTreeRoot()
     if (node := root.findLayer(layer.id())) is not None:
-        node.parent().setExpanded(True)
+        for is_open in (False, True):  # QGIS shows a new group closed, but takes it for open
+            node.parent().setExpanded(is_open)
         node.setItemVisibilityCheckedParentRecursive(True)
     if of is not None and (node := root.findLayer(of.id())) is not None:
         node.setItemVisibilityChecked(False)
+
+
+def bring_into_view(layer: Any, canvas: Any) -> None:
+    """Zoom to a layer, unless the map shows some of it."""
+    extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+    if not (extent.isEmpty() or canvas.extent().intersects(extent)):
+        extent.scale(1.1)
+        canvas.setExtent(extent)
+        canvas.refresh()
 
 
 def _opened(record: Path, table: str) -> Any:

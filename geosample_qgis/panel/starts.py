@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsVectorLayer
 
@@ -31,6 +31,7 @@ class Starts:
 
     def __init__(self, dock: SurveyDock) -> None:
         self.dock = dock
+        self._adopted: Path | None = None
 
     def _may_leave(self) -> bool:
         record = self.dock.survey.record
@@ -107,19 +108,33 @@ class Starts:
         elif path is not None and self._may_leave():
             self._adopt(path)
 
-    def _adopt(self, path: Path) -> None:
+    def _of_adoption(self) -> dict[str, Any]:
+        path = self._adopted
+        assert path
         folder = path.parent if is_usable(path.parent) else usual_folder()
-        record = free(folder / f"{path.stem}_record.gpkg")
-        settings = {"sites": path, "output": [record]}
+        return {"sites": path, "output": [free(folder / f"{path.stem}_record.gpkg")]}
+
+    def _adopt(self, path: Path) -> None:
+        self._adopted = path
+        settings = self._of_adoption()
 
         def done(result: Result) -> None:
-            self._take(record)
-            self.dock.results.about.say(" ".join(result.messages))
+            self._take(settings["output"][0])
+            self.dock.results.about.say("\n".join(result.said()))
             self.dock.results.notes.list(result.notes)
+            self.dock.results.adopt_again.show()
 
         def failed(error: Failed) -> None:
             self.dock.problem.say(error.message)
             if error.settings:  # a column or a unit must be named, which the full form has room for
-                self.dock.work.open_form("adopt", settings, self._take)
+                self._full_form()
 
         self.dock.work.start("adopt", settings, done, failed=failed)
+
+    def again(self) -> None:
+        """Adopt the last design anew, in the full form."""
+        if self._may_leave():
+            self._full_form()
+
+    def _full_form(self) -> None:
+        self.dock.work.open_form("adopt", self._of_adoption(), lambda path, _: self._take(path))

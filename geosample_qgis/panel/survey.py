@@ -94,7 +94,10 @@ def remember(state: dict[str, Any]) -> None:
 
 def free(path: Path) -> Path:
     """Return a path, or the first of its numbered forms that no file has."""
-    numbered = (path.with_name(f"{path.stem}_{n}{path.suffix}") for n in itertools.count(2))
+    stem, _, number = path.stem.rpartition("_")
+    if not (number.isdecimal() and len(number) < 3 and path.with_stem(stem or "_").exists()):
+        stem, number = path.stem, "1"
+    numbered = (path.with_stem(f"{stem}_{n}") for n in itertools.count(int(number) + 1))
     return next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
 
 

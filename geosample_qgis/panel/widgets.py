@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
@@ -60,6 +61,14 @@ class Notes(Text):
     def list(self, notes: Sequence[str]) -> None:
         """Show each note once."""
         self.say("\n\n".join(dict.fromkeys(notes)))
+
+
+class Group(QgsCollapsibleGroupBoxBasic):
+    """A group that folds. QGIS's own does not open or close while its page is out of view."""
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        self.setCollapsed(self.isCollapsed())
 
 
 class Table(QTableWidget):

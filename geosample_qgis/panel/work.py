@@ -6,22 +6,22 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsMapLayer
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
-from ..algorithms import notices, tasks
-from ..algorithms.sources import Near
+from ..algorithms import job, notices, tasks
 from ..engine import Cancelled, Failed, Result, command_named, label_of, title_of
-from ..engine.commands import settings_of
-from . import widgets
+from . import forms, widgets
 from .indicators import Mistake
+from .survey import is_lasting
 
 #: The slot of the work that a button starts. The pages wait for it.
 _MAIN = "main"
+_BUTTONS = {"extend": "Add", "weights": "Adjust the weights"}
 
 
 @dataclass
@@ -82,7 +82,8 @@ class Work(QWidget):
             del self._running[slot]
             self._refresh()
             if isinstance(outcome, Result):
-                result = replace(outcome, notes=list(map(reworded, outcome.notes)))
+                notes, messages = map(reworded, outcome.notes), map(reworded, outcome.messages)
+                result = replace(outcome, notes=list(notes), messages=list(messages))
                 if result.notes and slot == _MAIN:
                     notices.warn(title, result.notes)
                 self._finish(done, result)
@@ -102,8 +103,6 @@ class Work(QWidget):
             on_done=end,
             on_failed=end,
             on_progress=advance,
-            load=False,
-            quiet=True,
         )
         self._refresh()
 
@@ -151,18 +150,25 @@ class Work(QWidget):
         self,
         command: str,
         settings: Mapping[str, Any],
-        done: Callable[[Path], object] | None = None,
+        done: Callable[[Path, dict[str, Any]], object] | None = None,
     ) -> None:
-        """Open a command's full form, filled in. `done` gets each record that it writes."""
+        """Open a command's full form, filled in.
+
+        `done` gets each lasting record that it writes, and the settings with which it did.
+        """
         import processing  # which is on the path only once that plugin has started
 
-        parameters = _for_form(command, _stated(settings))
+        parameters = forms.for_form(command, _stated(settings))
         form = self.form = processing.createAlgorithmDialog(f"geosample:{command}", parameters)
 
         def finished(is_done: bool, outputs: Mapping[str, Any]) -> None:
             path = Path(outputs.get("OUTPUT") or "")
-            if is_done and done and self.form is form and path.suffix.lower() == ".gpkg":
-                self._finish(done, path)
+            if not (is_done and done and self.form is form):
+                return
+            if path.suffix.lower() == ".gpkg" and is_lasting(path):
+                self._finish(partial(done, path), job.last_settings[command])
+            else:
+                self._problem.say("The panel goes on only from an Output saved as a .gpkg file.")
 
         form.algorithmFinished.connect(finished)
         form.show()
@@ -185,25 +191,11 @@ def _stated(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: plain(value) for name, value in settings.items() if value not in (None, "", [])}
 
 
-def _for_form(command: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Give each setting as its field holds it. A layer's distance has a field of its own."""
-    rows, fields = settings_of(command_named(command)), {}
-    for name, value in settings.items():
-        several = value if isinstance(value, list) else [value]
-        if isinstance(several[0], Near):
-            distances = (f"{each.layer.name()}={each.meters:g}" for each in several)
-            fields[f"{name}_distance"] = ",".join(distances)
-            value = [each.layer.id() for each in several]
-        elif rows[name]["kind"] in ("output", "text") or name == "seed":
-            value = ",".join(map(str, several))
-        fields[name] = value.id() if isinstance(value, QgsMapLayer) else value
-    return {name.upper(): value for name, value in fields.items()}
-
-
 def _with_labels(text: str, command: str, labels: Mapping[str, str]) -> str:
-    """Call each setting what the panel does, in place of what the full form does."""
-    rows = command_named(command)["settings"]
+    """Call each setting and command what the panel does, in place of what the toolbox does."""
+    rows = (row for name in ("extend", command) for row in command_named(name)["settings"])
     ours = {label_of(row): labels[row["name"]] for row in rows if row["name"] in labels}
+    ours |= {title_of(command_named(name)): button for name, button in _BUTTONS.items()}
     text = re.sub(r"“([^“”]*)”", lambda found: f"“{ours.get(found[1], found[1])}”", text)
     blamed, colon, rest = text.partition(": ")
     return ", ".join(ours.get(each, each) for each in blamed.split(", ")) + colon + rest

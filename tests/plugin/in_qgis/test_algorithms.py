@@ -99,7 +99,12 @@ def test_a_survey_from_frame_to_assessment(frame, project, iface, library, tmp_p
     parameters = {"SITES": sites.id(), "RESULTS": str(lab), "OUTPUT": str(weighted)}
     processing.run("geosample:weights", parameters)
     assert not project.mapLayersByName("weighted: sites")
-    parameters = {"VARIABLE": ["TP"], "STATISTIC": [0, "cdf"], "AT": "-1,4.5", "OUTPUT": str(table)}
+    parameters = {
+        "VARIABLE": ["TP"],
+        "STATISTIC": ["mean", "cdf"],
+        "AT": "-1,4.5",
+        "OUTPUT": str(table),
+    }
     processing.runAndLoadResults("geosample:estimate", {"SITES": str(weighted), **parameters})
     estimates = [row["estimate"] for row in project.mapLayersByName("table")[0].getFeatures()]
     assert estimates == pytest.approx([9.5, 0, 0.25])  # of 0 to 19, with equal weights
@@ -137,8 +142,10 @@ def test_only_what_is_entered_is_passed(settings_for):
     untouched = {each.name(): each.defaultValue() for each in draw.parameterDefinitions()}
     del untouched["FRAME"], untouched["OUTPUT"]
     assert settings_for("draw", **untouched) == {}
-    for method in ("random", 1, "1"):
-        assert settings_for("draw", METHOD=method) == {"method": ["random"]}
+    assert settings_for("draw", METHOD="random") == {"method": ["random"]}
+    for place in (1, "1"):  # which a later release could give to another method
+        with pytest.raises(engine.Failed, match="Give a word"):
+            settings_for("draw", METHOD=place)
     for value, meaning in [("no", False), (False, False), (0, False), ("yes", True), (True, True)]:
         assert settings_for("draw", DISCRETE=value) == {"discrete": meaning}
 

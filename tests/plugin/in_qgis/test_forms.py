@@ -85,13 +85,23 @@ def test_a_form_holds_what_it_is_given(form, streams):
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:2992"])
-def test_a_distance_is_in_meters_on_a_layer_in_degrees_or_feet(form, streams, crs):
+def test_a_distance_keeps_its_unit_on_a_layer_in_degrees_or_feet(form, streams, crs):
     streams.setCrs(QgsCoordinateReferenceSystem(crs))
     dialog = form("draw", FRAME=streams.id())
     widget = field(dialog, "MIN_DISTANCE").wrappedWidget()
     widget.findChild(QDoubleSpinBox).setValue(2)
     assert entered(dialog) == {"min_distance": 2}
-    assert widget.findChild(QDoubleSpinBox).text().endswith(" meters")
+    for unit, meters in {"km": 2000, "ft": 0.6096, "mi": 3218.688}.items():
+        widget.findChild(QComboBox).setCurrentText(unit)
+        assert entered(dialog) == {"min_distance": meters}
+        assert entered(form("draw", MIN_DISTANCE=meters)) == {"min_distance": meters}
+
+
+def test_several_choices_are_held_by_their_words(form, streams):
+    dialog = form("estimate", SITES=streams.id(), STATISTIC="mean,cdf")
+    assert field(dialog, "STATISTIC").parameterValue() == "mean,cdf"
+    field(dialog, "STATISTIC").wrappedWidget().findChild(QComboBox).setCheckedItems(["total"])
+    assert entered(dialog) == {"statistic": ["mean", "total", "cdf"]}
 
 
 def test_columns_come_from_the_sites_and_their_results(form, streams, tmp_path):
@@ -146,4 +156,7 @@ def test_the_modeler_has_a_field_for_each_setting(streams):
     assert {"FRAME", "STRATUM", "METHOD"} <= set(sources)
     values = {name: sources[name][0].staticValue() for name in sources if name != "FRAME"}
     assert Job(algorithm("draw"), values, QgsProcessingContext()).settings == {"output": []}
+    methods = next(box for box in dialog.findChildren(QComboBox) if box.findText("hilbert") > 0)
+    methods.setCurrentText("hilbert")
+    assert dialog.createAlgorithm().parameterSources()["METHOD"][0].staticValue() == "hilbert"
     dialog.close()

@@ -249,7 +249,7 @@ def test_layers_to_exclude_take_their_distances(draw, opened, streams, library, 
     middle = QgsVectorLayer(str(streams)).materialize(request)
     middle.setName("middle")
     layers = [opened(f"{both}|layername=south", "south"), middle]
-    drawn = draw(str(streams), EXCLUDE=layers, EXCLUDE_DISTANCE="middle=20, south=10.5")
+    drawn = draw(str(streams), EXCLUDE=layers, EXCLUDE_DISTANCE="middle=0.02 km, south=10.5")
     assert f"{both}:south=10.5" in drawn.command
     assert "middle.gpkg=20" in drawn.command
     assert {site["basin"] for site in sites_in(drawn.record)} == {"North"}

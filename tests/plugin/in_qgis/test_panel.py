@@ -9,9 +9,10 @@ from unittest.mock import ANY
 
 import pytest
 from geosample_qgis import environment
-from geosample_qgis.algorithms import notices
+from geosample_qgis.algorithms import job, notices
 from geosample_qgis.panel import sites, widgets
 from geosample_qgis.panel.dock import SurveyDock
+from geosample_qgis.panel.survey import free
 from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -238,6 +239,14 @@ def test_no_record_is_destroyed_or_temporary(person, dock, streams, tmp_path):
     assert not person.presses(dock.work.stop)
     assert dock.design.draw.isEnabled()
     assert (dock.survey.record.name, list(tmp_path.glob("*stopped*"))) == ("sites_2.gpkg", [])
+    assert free(dock.survey.record).name == "sites_3.gpkg"
+
+    edited = sites.sites_layer(dock.survey.record)
+    edited.startEditing()
+    edited.changeAttributeValue(1, edited.fields().indexOf("status"), "Denied")
+    dock.take_record(record)  # as a full form does, with no question
+    assert sites.sites_layer(tmp_path / "sites_2.gpkg").isModified()
+    edited.rollBack()
 
 
 def memory_layer(project, kind, shapes):
@@ -263,7 +272,8 @@ def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, wait_
     dock.frame.preparation.within.setLayer(memory_layer(project, "Polygon", {"county": box}))
     layer, distance = dock.frame.preparation.exclusions[0]
     layer.setLayer(memory_layer(project, "Point", {"dam": "POINT(501000 4800000)"}))
-    distance.setValue(250)
+    distance.number.setValue(0.25)
+    distance.unit.setCurrentText("km")
     dock.tabs.setCurrentWidget(dock.design)
     person.stratifies("name")
     extents = [float(row[1]) for row in dock.design.strata.cells()]
@@ -272,12 +282,19 @@ def test_the_strata_are_those_of_the_prepared_frame(person, dock, project, wait_
         [8, 6, 5.5], abs=0.01
     )
 
+    assert "What each step" not in dock.frame.about.text()
+
+    dock.design.method.setCurrentIndex(1)
     dock.design.output.setFilePath(str(tmp_path / "sites.gpkg"))
     dock.design.more.linkActivated.emit("#")  # the full form must hold all that the pages do
     dock.work.form.runAlgorithm()
     wait_until(lambda: dock.survey.record)
     dock.work.form.close()
     assert rows(dock.survey.record, "count(*)") == [[90]]
+    assert job.last_settings["draw"]["method"] == ["hilbert"]
+    dock.design.strata.boxes[names[0]].setValue(0)
+    assert dock.design.strata.cells()[-1][:3] == ["All with sites", ANY, "30"]
+    assert float(dock.design.strata.cells()[-1][1]) == pytest.approx(3, abs=0.01)
     drawn = [
         (each["stratum"], each.geometry().asPoint().x())
         for each in sites.sites_layer(dock.survey.record).getFeatures()
@@ -312,7 +329,7 @@ def test_a_raster_is_a_frame_and_a_shortage_is_told(person, dock, project, tmp_p
     (tmp_path / "desk.csv").write_text("site_id,status\nS001,Denied\n")
     person.presses(dock.results.add_files, [tmp_path / "desk.csv"])
     person.turns_to(dock.field)
-    assert dock.field.about.text().endswith("add these under More replacements: 1=1.")
+    assert dock.field.about.text().endswith("use “Add” with “More replacements” = 1=1.")
 
 
 def test_the_example_is_assessed_and_its_file_loses_nothing(person, dock, tmp_path):
@@ -336,7 +353,7 @@ def test_the_example_is_assessed_and_its_file_loses_nothing(person, dock, tmp_pa
     assert not list(file.parent.glob("*.saving*"))
 
 
-def test_a_design_from_elsewhere_starts_at_results(person, dock, tmp_path):
+def test_a_design_from_elsewhere_starts_at_results(person, dock, wait_until, tmp_path):
     table = [["siteID", "siteuse", "wgt", "lon_WGS84", "lat_WGS84", "status", "depth"]]
     table += [[f"A{n}", "Base", 5, -123 + n / 50, 44 + n % 4 / 50, "Sampled", n] for n in range(9)]
     with (tmp_path / "design.csv").open("w", newline="") as file:
@@ -347,8 +364,29 @@ def test_a_design_from_elsewhere_starts_at_results(person, dock, tmp_path):
     dock.attempt(dock.starts.adopt)
     assert not person.waits()
     assert dock.current_page() is dock.results
+
+    # What the full form is told holds for the next adjustment, and for the page Field.
+    lab = ["site_id,TP", *(f"A{n},{2 * n}" for n in range(9)), "Elsewhere,99"]
+    (tmp_path / "lab.csv").write_text("\n".join(lab))
+    person.presses(dock.results.add_files, [tmp_path / "lab.csv"])
+    assert "More ways to adjust the weights" in person.presses(dock.results.adjust)
+    dock.results.more.linkActivated.emit("#")
+    dock.work.form.setParameters({"SKIP_OTHER_SITES": True})
+    dock.work.form.runAlgorithm()
+    wait_until(lambda: dock.survey.weighted)
+    dock.work.form.close()
+    assert dock.results.are_current()
+    assert dock.results.state()["skip_other_sites"] is True
     assert not person.presses(dock.results.adjust)
-    assert dock.results.estimates.cells() == [["depth"], ["mean", "4", ANY]]
+    assert dock.results.estimates.cells() == [
+        ["depth"],
+        ["mean", "4", ANY],
+        ["TP"],
+        ["mean", "8", ANY],
+    ]
+    person.turns_to(dock.field)
+    dock.results.forget.linkActivated.emit("#")
+    assert not dock.results.are_current()
 
     record = dock.survey.record
     dock.attempt(dock.starts.new)
@@ -364,7 +402,7 @@ def test_set_up_comes_first_and_every_page_is_narrow(iface, monkeypatch):
         raise environment.NotReady("Set it up.")
 
     with monkeypatch.context() as patch:
-        patch.setattr(environment, "python", not_ready)
+        patch.setattr(environment.state, "python", not_ready)
         dock = SurveyDock(iface)
     assert (dock.setup.isHidden(), dock.steps.isHidden()) == (False, True)
     dock.setup.ready.emit()
