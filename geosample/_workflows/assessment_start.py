@@ -179,7 +179,7 @@ def _columns(cycles: list[Weighted], own: set[str]) -> _Found:
         if not is_number and any(are_usual([text]) for text in texts):
             classes.append(name)
         elif name in frame_columns or fold(name) in _GENERIC or is_of_place:
-            groups += [name] if is_few and is_complete else []
+            groups += [name] if is_few and is_complete and name not in col.INCL_PROB_NAMES else []
         elif is_number and texts:
             numeric.append(name)
         elif is_few:

@@ -11,7 +11,7 @@ from geosample._workflows.given import Given
 from geosample._workflows.ledger import ledger_said
 from geosample._workflows.open_frame import Opened, opened_frame
 from geosample._workflows.raster import note_on_background
-from geosample._workflows.result import Outcome, Shown, rounded
+from geosample._workflows.result import Heading, Outcome, Problem, Shown, rounded
 from geosample._workflows.whole_network import lacking
 from geosample._workflows.writers import plan_files
 from geosample.errors import counted, listing, setting, warn
@@ -56,8 +56,8 @@ def run_inspect(given: Given) -> Outcome:
     said += [
         f"- {column}: {listing(values, most=6)}" for column, values in found.candidates.items()
     ]
-    said.append("Problems:" if found.problems else "No problems found.")
-    said += [f"- {problem}" for problem in found.marked_problems]
+    said.append(Heading("Problems:") if found.problems else "No problems found.")
+    said += [Problem(f"- {problem}") for problem in found.marked_problems]
     if isinstance(frame, Batches) and not opened.raster:
         said.append(
             "Overlaps and duplicates were not looked for, because the frame was streamed. To find "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from geosample._workflows.result import Shown, rounded
+from geosample._workflows.result import Heading, Shown, rounded
 from geosample.frame.preparation import Preparation
 from geosample.units import unit_for
 
@@ -24,9 +24,9 @@ def ledger_said(
             return []
         return [f"The filter took out {rounded(whole - left)} of {rounded(whole)} {noun}."]
     names = {"removed": f"removed_{noun}", "left": f"left_{noun}"}
-    said: list[str | Shown] = ["What each step took out of the frame:"]
+    said: list[str | Shown] = [Heading("What each step took out of the frame:")]
     said.append(Shown(table.rename(columns=names)))
     if by_group and ledger.by:
         groups = ledger.by_group(units).rename_axis(ledger.by).reset_index(allow_duplicates=True)
-        said += [f"The same by {ledger.by}, in {noun}:", Shown(groups)]
+        said += [Heading(f"The same by {ledger.by}, in {noun}:"), Shown(groups)]
     return said

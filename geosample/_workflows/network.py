@@ -7,7 +7,7 @@ from geosample._workflows.given import Given
 from geosample._workflows.inputs import load_other
 from geosample._workflows.ledger import ledger_said
 from geosample._workflows.open_frame import opened_frame
-from geosample._workflows.result import Outcome, Shown, rounded
+from geosample._workflows.result import Heading, Outcome, Problem, Shown, rounded
 from geosample._workflows.writers import plan_files
 from geosample.errors import counted, setting, warn
 from geosample.frame.cutting import lengths_km
@@ -39,10 +39,11 @@ def run_network(given: Given) -> Outcome:
             totals={"reaches": len(reaches), "length_km": km.sum()},
         ),
         *ledger_said(preparation),
-        "Problems:" if len(network.problems) else "No problems found.",
+        Heading("Problems:") if len(network.problems) else "No problems found.",
     ]
     counts, remedies = problem_counts(network.problems), network.problems["message"].unique()
-    said += [f"- {count}. {remedy}" for count, remedy in zip(counts, remedies, strict=True)]
+    for count, remedy in zip(counts, remedies, strict=True):
+        said.append(Problem(f"- {count}. {remedy}"))
     if not paths:
         advice = f"To save the layers, add {setting('output', 'network.gpkg')}."
         return Outcome(network, [*said, advice])

@@ -13,6 +13,18 @@ if TYPE_CHECKING:
     from geosample.io.atomic import Job
 
 
+class Heading(str):
+    """A line that only introduces the table or the problems that follow it."""
+
+    role = "heading"
+
+
+class Problem(str):
+    """An item in a list of what is wrong with the input."""
+
+    role = "problem"
+
+
 @dataclass(frozen=True, eq=False)
 class Shown:
     """A table among the things that a command says."""

@@ -59,7 +59,7 @@ class JsonLines:
         _emit(
             type="result",
             tables=[_table(part) for part in outcome.said if isinstance(part, Shown)],
-            messages=[_text(part) for part in outcome.said if isinstance(part, str)],
+            messages=[_message(part) for part in outcome.said if isinstance(part, str)],
             seed=outcome.seed,
             **(outcome.document or {}),
         )
@@ -76,6 +76,10 @@ def _error(kind: str, template: str, settings: Iterable[str]) -> None:
 def _text(template: str) -> dict[str, Any]:
     settings = list(settings_in(template))
     return {"message": plain(template), "template": template, "settings": settings}
+
+
+def _message(template: str) -> dict[str, Any]:
+    return _text(template) | {"role": getattr(template, "role", None)}
 
 
 def _table(shown: Shown) -> dict[str, Any]:

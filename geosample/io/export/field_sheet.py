@@ -75,7 +75,7 @@ def write_field_sheet(listed: SiteList, path: Path) -> None:
         about.set_column(0, 0, 100)
         about.write_column(0, 0, listed.instructions)
         offered = _offer(about, choices(listed.sites), row=len(listed.instructions) + 1)
-        message = "Any other status must be explained to geosample weights with a flag."
+        message = "You will have to say what any other status means, to adjust the weights."
         rule = {"validate": "list", "source": offered, "error_type": "warning"}
         sheet.data_validation(1, first, len(table), first, rule | {"error_message": message})
 

@@ -16,7 +16,8 @@ _USUAL = (
     "Denied or Inaccessible: it is in the target population, but could not be measured.",
     "Cleared: the office found it fit to visit. Change that to the outcome after the visit.",
     "Add a column for each further measurement. Do not change site_id.",
-    "Then run: geosample weights RECORD.gpkg --results THIS_FILE.xlsx -o weighted.gpkg",
+    "Then add this file on the page Results of the survey panel in QGIS.",
+    "Or run: geosample weights RECORD.gpkg --results THIS_FILE.xlsx -o weighted.gpkg",
 )
 
 

@@ -23,7 +23,9 @@ def site_form(
     frame = [name for name in columns if name in from_frame]
     locked = [col.FID, *design, *frame]
     visit = [name for name in dict.fromkeys([col.STATUS, *first, *columns]) if name not in locked]
-    tabs = {"Visit": visit, "Design": design, "Frame": frame}
+    # The form's title does not say whose status is being entered.
+    named = [name for name in design if name == col.SITE_ID]
+    tabs = {"Visit": [*named, *visit], "Design": design, "Frame": frame}
     editable = [element("field", name=name, editable=name in visit) for name in (col.FID, *columns)]
     return [
         element("fieldConfiguration", [_widget(sites[name], offered) for name in columns]),

@@ -119,7 +119,7 @@ def test_the_geopackage_opens_styled_and_labelled(seen):
     sites = seen["sites"]
     assert (sites["colors"], sites["label"]) == ([COLORS["base"]] * 8, "site_id")
     assert sites["label_is_normal"]
-    assert sites["tabs"]["Visit"] == ["status", "bed", "depth"]
+    assert sites["tabs"]["Visit"] == ["site_id", "status", "bed", "depth"]
     assert sites["styles"] == {
         "sites": "categorizedSymbol",
         "bed at sites": "categorizedSymbol",
@@ -162,7 +162,7 @@ def test_the_form_lists_statuses_and_locks_the_design(seen):
     sites = seen["field"]["layers"]["sites"]
     usual = ["(not evaluated)", "Sampled", "Non-target", "Denied", "Inaccessible", "Cleared"]
     assert sites["statuses"] == usual
-    assert sites["editable"] == sites["tabs"]["Visit"] == ["status", "depth"]
+    assert sites["editable"] == sites["tabs"]["Visit"][1:] == ["status", "depth"]
     assert list(sites["tabs"]) == ["Visit", "Design", "Frame"]
 
 
