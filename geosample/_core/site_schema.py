@@ -67,9 +67,9 @@ DRAW_PHASE = "draw_phase"
 DRAW_WAVE = "draw_wave"
 NETWORK_ID = "network_id"
 
-# Whether a site is to be visited twice in its period: as drawn, or in place of one that was.
+# Whether a site is to be visited twice in its period: as drawn, in place of one that was, or done.
 SECOND_VISIT = "second_visit"
-PLANNED, PASSED_ON = "planned", "passed on"
+PLANNED, PASSED_ON, MADE = "planned", "passed on", "made"
 
 # What was done to a sample after its draw.
 OLD_PANEL = "old_panel"
@@ -278,8 +278,18 @@ LEGACY_WEIGHT_NAMES = (DESIGN_WT, *INCL_PROB_NAMES, EVAL_WT, "wgt", WEIGHT)
 
 # Other names of times and depths.
 
+#: Those of a date that can only be a visit's.
+VISIT_DATE_NAMES = (
+    *("visit_date", "date_visited", "sample_date", "date_sampled", "sampling_date"),
+    *("date_col", "date_collected", "collection_date"),
+)
 #: What says when a visit was, if periods may be shorter than a year.
 DATE_NAMES = (PERIOD, DATE, "visit_date", "sample_date", TIME)
+#: Those of a date that can only be a visit's.
+VISIT_DATE_NAMES = (
+    *("visit_date", "date_visited", "sample_date", "date_sampled", "sampling_date"),
+    *("date_col", "date_collected", "collection_date"),
+)
 #: What says when a visit was, if periods are years.
 VISIT_TIME_NAMES = (YEAR, *DATE_NAMES)
 #: The cycle of a survey that is repeated, each time with weights of its own.

@@ -47,7 +47,7 @@ LEFT, LIKELY, AT_MOST = "replacements_left", "likely_more", "safe_more"
 _COUNTS = ("goal", "sampled", "ruled_out", "pending", "cleared", LEFT)
 _OF_NEXT_SITES = (
     *(col.SITE_ID, col.STRATUM, col.PANEL, col.USE_ORDER, col.SITE_USE),
-    *(col.REPLACES, col.SAME_AS, col.STATUS, col.LAT, col.LON),
+    *(col.REPLACES, col.SAME_AS, col.STATUS, col.SECOND_VISIT, col.LAT, col.LON),
 )
 
 
@@ -63,7 +63,7 @@ class Progress:
         of these are ``cleared``. Of the ``replacements_left``, ``likely_more`` will be needed at
         the rate so far, and ``safe_more`` are enough 19 times in 20.
     next_sites
-        The pending sites, in their order of use.
+        The pending sites and those that are owed a second visit, in their order of use.
     messages
         Sentences on the season, and on any replacements to add.
     """
@@ -247,7 +247,7 @@ def _forecast(season: Season, code: int) -> tuple[int | None, int | None]:
 def _next_sites(sites: pd.DataFrame, season: Season) -> pd.DataFrame:
     table = pd.DataFrame(sites).assign(**{col.STATUS: season.status})
     rows = np.lexsort((table[col.USE_ORDER].to_numpy(float), season.queues.code))
-    table = table.iloc[rows[season.turns.to_visit[rows]]]
+    table = table.iloc[rows[(season.turns.to_visit | season.owed)[rows]]]
     return table[[name for name in _OF_NEXT_SITES if name in table]].reset_index(drop=True)
 
 
@@ -261,7 +261,7 @@ def _note_order(sites: pd.DataFrame, season: Season) -> None:
             "replacement that was sampled. To mend that, visit or rule out each that was passed "
             "over. They are among the next sites."
         )
-    evaluated = (meaning != UNEVALUATED) & ~never_needed(sites, season.strata, meaning)
+    evaluated = (meaning != UNEVALUATED) & ~never_needed(sites, season.queues, meaning)
     blank = skipped_sites(sites, season.queues, evaluated) & (meaning == UNEVALUATED)
     if (blank := blank & season.active & ~turns.in_use[unit]).any():
         warn(
@@ -279,6 +279,8 @@ def _about_season(sample: Sample, season: Season, table: pd.DataFrame) -> list[s
     spare = turns.to_visit & ~is_base(sites)
     if spare.any():
         said[0] += f" That includes replacement {name_rows(sites, spare)}."
+    if season.owed.any():
+        said.append(f"A second visit is still owed to {name_rows(sites, season.owed)}.")
     if not season.active.all():
         waiting = sorted(set(group_labels(sites[~season.active], col.PANEL)), key=natural_order)
         names = [int(name) if name.isdecimal() else name for name in waiting]

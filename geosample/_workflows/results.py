@@ -40,6 +40,7 @@ from geosample.estimation.results.hand_picked import of_drawn_sites
 from geosample.estimation.results.layouts import WIDE, Layout, needed_columns
 from geosample.estimation.results.quality import quality_table, rules_applied
 from geosample.estimation.results.rules import Rules, Source
+from geosample.estimation.results.second_visits import with_visits_made
 from geosample.estimation.results.to_sites import joined_to_sites
 from geosample.estimation.results.to_visits import as_visits
 from geosample.estimation.table.status import has_outcomes
@@ -91,7 +92,8 @@ def _joined_table(
             else source
             for source in sources
         ]
-    return with_visits_passed_on(joined_to_sites(table, sources, _on_schedule(rules, sites)))
+    table = with_visits_passed_on(joined_to_sites(table, sources, _on_schedule(rules, sites)))
+    return with_visits_made(table, sources, rules)
 
 
 def _on_schedule(rules: Rules, sites: object) -> Rules:

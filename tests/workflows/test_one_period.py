@@ -130,6 +130,7 @@ def test_second_results_are_no_new_sites_and_give_the_residual_variance(twice, t
         sheet.to_csv(files[-1], index=False)
     result = gs.run("weights", record, results=files[:2], output=tmp_path / "weighted.gpkg")
     assert result.notes == ()
+    assert len(result.tables) == 1  # and none with the counts of the last sheet alone
     sampled = result.value.sites.query("weight > 0")
     assert (len(sampled), sampled["y"].mean()) == (40, 10.5)
     assert sampled["weight"].nunique() == 1

@@ -13,6 +13,7 @@ from geosample.estimation.weighting.forecast import safe_units
 from geosample.estimation.weighting.turns import never_needed
 
 WORDS = {"s": "Sampled", "d": "Denied", "n": "Non-target", "c": "Cleared", "t": "Target", ".": None}
+LETTERS = {"sampled": "s", "nonresponse": "r", "nontarget": "n"}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,7 @@ def numbers(found):
 @pytest.mark.parametrize(
     ("letters", "counts", "next_sites", "note"),
     [
-        ("....", [4, 0, 0, 4, 0, 6], [1, 2, 3, 4], ""),
+        ("....", [4, 0, 0, 4, 0, 6], [1, 2, 3, 4], "give no site a status"),
         ("..sd", [4, 1, 1, 3, 0, 5], [1, 2, 5], ""),
         ("cdsnncc", [4, 1, 3, 3, 3, 3], [1, 6, 7], ""),
         ("ssssccn", [4, 4, 1, 0, 0, 5], [], ""),
@@ -157,7 +158,7 @@ def test_the_safe_figure_is_the_quantile_of_the_prediction():
 )
 def test_weights_of_cleared_sites(sample, letters, share, outcomes):
     weighted = gs.adjust_weights(gs.join_results(sample, sheet(sample, letters)))
-    codes = weighted.sites["outcome"].map({"sampled": "s", "nonresponse": "r", "nontarget": "n"})
+    codes = weighted.sites["outcome"].map(LETTERS)
     assert "".join(codes.fillna("."))[: len(letters)] == outcomes
     assert weighted.sites["weight"].sum() == pytest.approx(share * sample.extent["extent"].sum())
     assert "newer" not in noted(gs.Survey, weighted)[1]
@@ -243,3 +244,50 @@ def test_an_office_sheet_with_its_own_column(sample, tmp_path, monkeypatch):
     assert "no site a status" in noted(gs.run, "progress", "sites.gpkg", results="desk.csv")[1]
     found = gs.run("progress", "sites.gpkg", results=["desk.csv", "field.csv"], status="Recon")
     assert numbers(found.value) == [4, 5, 6]
+
+
+def test_an_office_that_works_ahead_is_cut_off_in_each_panel():
+    sample = gs.draw(gs.datasets.streams(), gs.Design(4, over=12, panels="[1-1]"), seed=1)
+    years = [gs.for_period(sample, year) for year in (1, 2)]
+    sheets = [sheet(years[0], "sscnc"), sheet(years[1], "dndnssc")]
+    weighted, said = noted(gs.adjust_weights, gs.join_results(sample, sheets))
+    counts = weighted.sites["outcome"].value_counts().to_dict()
+    assert counts == {"sampled": 4, "nonresponse": 2, "nontarget": 2}
+    assert "still to be made" not in said
+
+
+@pytest.mark.parametrize(
+    ("letters", "columns", "outcomes"),
+    [
+        # A lost result shows nothing, and nor does the date that the laboratory gives the others.
+        ("tttnt", {"tp": [1, None, 2, None, None]}, "sssns"),
+        ("tttn", {"tp": [1, None, 2, None], "sample_date": ["d", None, "d", None]}, "sssn"),
+        # Six are Target where four were wanted, and the last were not measured.
+        ("tttnttt", {"tp": [1, None, 2, None, 3, None, None]}, "srsns.."),
+        ("tttttt", {"tp": [1, None, 2, 3, 4, 5]}, "ssssss"),
+        ("tttttt", {}, "ssssss"),
+        # The crew logs its visits, and the results are yet to come.
+        ("tttn", {"visit_date": ["d", None, "d", None]}, "srsn"),
+        ("tttn", {"date": ["d", None, "d", None]}, "sssn"),
+    ],
+)
+def test_target_is_cleared_where_the_table_shows_it(sample, letters, columns, outcomes):
+    weighted = gs.adjust_weights(gs.join_results(sample, sheet(sample, letters, **columns)))
+    assert "".join(weighted.sites["outcome"].map(LETTERS).fillna("."))[: len(letters)] == outcomes
+
+
+def test_second_visits_are_listed_until_they_are_made(tmp_path):
+    sample = gs.draw(gs.datasets.streams(), gs.Design(4, over=2, second_visit=0.5), seed=1)
+    denied, twice = sample.sites["site_id"][sample.sites["second_visit"].notna()]
+    gs.write(sample, path := tmp_path / "field.xlsx")
+    rows = gs.read_table(path)
+    first = (rows["visit"] == 1) & (rows["site_id"] != "S006")
+    rows["status"] = np.where(rows["site_id"] == denied, "Denied", "Sampled")
+    rows = rows.assign(status=rows["status"].where(first), tp=rows["use_order"].where(first))
+    found = gs.progress(sample, rows)
+    assert found.next_sites["site_id"].tolist() == [twice, "S005"]
+    assert found.table["pending"].item() == 0
+    rows.loc[(rows["site_id"] == twice) & (rows["visit"] == 2), "tp"] = 7
+    gs.write(gs.join_results(sample, rows), record := tmp_path / "sites.gpkg")
+    gs.run("export", record, to_visit=True, output=tmp_path / "today.csv")
+    assert gs.read_table(tmp_path / "today.csv")["site_id"].tolist() == ["S005"]

@@ -83,6 +83,22 @@ def quality_table(sites: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def without_partial_figures(sites: pd.DataFrame) -> pd.DataFrame:
+    """Forget the quality of each column that has more values than were counted.
+
+    Sheets are read one at a time, so the figures are then those of the last alone.
+    """
+    history = table_history.results(sites)
+    partial = {
+        name: {key: value for key, value in about.items() if key not in _COLUMNS[1:]}
+        for name, about in history.get("columns", {}).items()
+        if name in sites and 0 < about.get("results", 0) < sites[name].count()
+    }
+    if not partial:
+        return sites
+    return table_history.with_results(sites, history | {"columns": history["columns"] | partial})
+
+
 def rules_applied(table: pd.DataFrame) -> list[str]:
     """Say how the results in a table were read, in a paragraph for each file."""
     applied = table_history.results(table).get("rules", {})

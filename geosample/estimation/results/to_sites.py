@@ -16,6 +16,7 @@ from geosample.errors import TableError, gathered, not_among, raise_any, setting
 from geosample.estimation.results import catches, measurements
 from geosample.estimation.results.depths import note_idle_rules
 from geosample.estimation.results.layouts import CATCH, LONG, WIDE, Layout
+from geosample.estimation.results.quality import without_partial_figures
 from geosample.estimation.results.rules import NO_COLUMN, Account, Rules, Source, without_commas
 from geosample.estimation.results.samples import depths_of, sample_types
 from geosample.estimation.results.site_ids import SiteList, id_column
@@ -61,7 +62,7 @@ def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
             sites = sites if joined is None else joined
     check_units_named(table_history.results(sites).get("columns", {}), rules)
     note_idle_rules(rules.depths, accounts)
-    return sites
+    return without_partial_figures(sites) if accounts else sites
 
 
 def _desk_first(

@@ -15,7 +15,7 @@ from geosample._core.columns import fold, name_rows, optional_column
 from geosample._core.table_history import Table
 from geosample.errors import TableError, near_spelling, raise_any, setting, warn
 from geosample.estimation.table.groups import Names, as_words
-from geosample.estimation.table.measured import with_results
+from geosample.estimation.table.measured import beyond_the_goal, with_results, with_visit_dates
 from geosample.frame.labels import encode, label
 
 SAMPLED, NONTARGET, NONRESPONSE, UNEVALUATED = "sampled", "nontarget", "nonresponse", "unevaluated"
@@ -199,16 +199,24 @@ def _cleared_targets(
 ) -> tuple[Mask, str]:
     """Mark the sites at which Target is the office's word, and say how the word was read.
 
-    A site that has results was sampled. So was any other of a finished survey, whose results may
-    be yet to come, unless its stratum has another word for that.
+    A site that has results, or the date of a visit, was sampled. So was any other of a finished
+    survey, whose results may be yet to come, unless the table shows that the office used the word.
     """
     sampled = (meaning == SAMPLED) & ~target
     unvisited = (meaning == NONRESPONSE) | (meaning == UNEVALUATED)
-    bare = target & ~with_results(table, column, sampled=sampled, unvisited=unvisited)
+    measured = with_results(table, column, sampled=sampled, unvisited=unvisited)
+    dated = with_visit_dates(table)
+    bare = target & ~measured & ~dated
     if not under_way:
         name = optional_column(table, col.STRATUM)
         stratum = np.zeros(len(table), dtype=np.int64) if name is None else encode(table[name])[0]
-        cleared = bare & np.isin(stratum, stratum[sampled])
+        usable, visited = target | sampled, (target | sampled) & ~bare
+        # Dates that come only with results may be the laboratory's, and show no other visit.
+        is_logged = (dated & ~measured).any() and dated[visited].all()
+        is_shown = bare.any() and (
+            is_logged or beyond_the_goal(table, usable=usable, measured=visited).any()
+        )
+        cleared = bare & np.isin(stratum, stratum[visited if is_shown else sampled])
     elif (name := optional_column(table, col.OUTCOME)) is not None:
         cleared = bare & ~table[name].isin([SAMPLED]).to_numpy()
     else:

@@ -70,13 +70,23 @@ def skipped_sites(sites: pd.DataFrame, strata: Groups, evaluated: Mask) -> Mask:
     skipped: Mask = ordered & ~evaluated & (order < strata.per_row(last))
     if (column := _panel_column(sites)) is None:
         return skipped
-    panel = encode(sites[column])[0]
-    codes = pd.DataFrame({"stratum": strata.code, "panel": panel})
-    cells = Groups.of(codes, list(codes), strata.code >= 0)
+    panel, cells = encode(sites[column])[0], _by_panel(sites[column], strata)
     last = cells.per_row(_order_of_use(sites, cells, evaluated)[2])
     passed_over = np.isinf(last) & np.isin(panel, panel[evaluated]) & ~replacements(sites)
     skipped &= (order < last) | passed_over
     return skipped
+
+
+def lists_of(sites: pd.DataFrame, strata: Groups) -> Groups:
+    """Return the lists of replacements: each panel's own, unless the sites are one period's."""
+    if col.KEPT_PROB in sites or (column := _panel_column(sites)) is None:
+        return strata
+    return _by_panel(sites[column], strata)
+
+
+def _by_panel(panel: pd.Series, strata: Groups) -> Groups:
+    codes = pd.DataFrame({"stratum": strata.code, "panel": encode(panel)[0]})
+    return Groups.of(codes, list(codes), strata.code >= 0)
 
 
 def _panel_column(sites: pd.DataFrame) -> Any:

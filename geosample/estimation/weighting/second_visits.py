@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Mask, ranks
-from geosample._core.columns import optional_column
+from geosample._core.arrays import Mask, Objects, ranks
+from geosample._core.columns import fold, optional_column
 from geosample._core.table_history import Table
 from geosample.estimation.table.checks import words_in
 from geosample.estimation.table.groups import Groups
 from geosample.estimation.table.remembered import status_for
-from geosample.estimation.table.status import NONRESPONSE, NONTARGET, meanings, own_words
+from geosample.estimation.table.status import NONRESPONSE, NONTARGET, SAMPLED, meanings, own_words
 
 
 def with_visits_passed_on(sites: Table) -> Table:
@@ -35,6 +35,7 @@ def with_visits_passed_on(sites: Table) -> Table:
     heirs = rows[ranks(lists.code[rows]) < lists.sums(planned & ruled_out)[lists.code[rows]]]
     marks = np.where(planned, col.PLANNED, np.array(None))
     marks[heirs] = col.PASSED_ON
+    marks[words_in(sites, col.SECOND_VISIT, col.MADE) & ~ruled_out] = col.MADE
     changed: Table = sites.copy()
     changed[col.SECOND_VISIT] = pd.array(marks, dtype=pd.Series([""]).dtype)
     return changed
@@ -49,3 +50,9 @@ def to_visit_twice(sites: pd.DataFrame) -> Mask:
         return marked
     meaning = meanings(sites, status, own_words(sites), under_way=True, strict=False)
     return np.asarray(marked & ~np.isin(meaning, [NONTARGET, NONRESPONSE]))
+
+
+def owed_visits(sites: pd.DataFrame, meaning: Objects) -> Mask:
+    """Mark the sampled sites whose second visit is still to be made."""
+    due = words_in(sites, col.SECOND_VISIT, *map(fold, (col.PLANNED, col.PASSED_ON)))
+    return np.asarray(due & (meaning == SAMPLED))

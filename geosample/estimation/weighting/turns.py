@@ -30,7 +30,7 @@ from geosample.estimation.table.status import (
     SAMPLED,
     UNEVALUATED,
 )
-from geosample.estimation.weighting.order_of_use import skipped_sites
+from geosample.estimation.weighting.order_of_use import lists_of, skipped_sites
 from geosample.estimation.weighting.replacements import drawn_sites, near_sites
 
 
@@ -142,7 +142,7 @@ def _greatest(values: Floats, group: Ints, among: Mask) -> Floats:
     return greatest[group]
 
 
-def never_needed(sites: pd.DataFrame, strata: Groups, meaning: Objects) -> Mask:
+def never_needed(sites: pd.DataFrame, lists: Groups, meaning: Objects) -> Mask:
     """Mark the replacements at which the office had worked ahead of the crew.
 
     They run from the first one that is cleared, after the last that was sampled, to the end of the
@@ -151,11 +151,11 @@ def never_needed(sites: pd.DataFrame, strata: Groups, meaning: Objects) -> Mask:
     cleared: Mask = meaning == CLEARED
     if not cleared.any():
         return cleared
-    units = Units.of(sites, strata)
-    stratum = strata.code[units.first]
-    last = _greatest(units.turn, stratum, units.having(meaning == SAMPLED))
+    units = Units.of(sites, lists)
+    queue = lists.code[units.first]
+    last = _greatest(units.turn, queue, units.having(meaning == SAMPLED))
     spare = ~units.base & (units.turn > last)
-    end = -_greatest(-units.turn, stratum, spare & units.having(cleared))
+    end = -_greatest(-units.turn, queue, spare & units.having(cleared))
     marks: Mask = (spare & (units.turn >= end))[units.of_site] | (cleared & near_sites(sites))
     return marks
 
@@ -168,7 +168,7 @@ def final_outcomes(sites: pd.DataFrame, strata: Groups, meaning: Objects) -> Obj
     only the latter would shrink the target population. To keep all would swell it, since a visit
     shows some cleared sites to be non-target.
     """
-    unneeded = never_needed(sites, strata, meaning)
+    unneeded = never_needed(sites, lists_of(sites, strata), meaning)
     if (missed := (meaning == CLEARED) & ~unneeded).any():
         warn(
             f"The visit is still to be made at cleared {name_rows(sites, missed)}, which will "

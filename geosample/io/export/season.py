@@ -31,6 +31,7 @@ from geosample.estimation.table.status import (
     remembering_words,
 )
 from geosample.estimation.weighting.drawn_again import with_copied_results
+from geosample.estimation.weighting.second_visits import owed_visits, with_visits_passed_on
 from geosample.estimation.weighting.turns import Turns
 
 
@@ -47,6 +48,8 @@ class Season:
     #: The sites of the panels that are under way.
     active: Mask
     turns: Turns
+    #: The sampled sites whose second visit is still to be made.
+    owed: Mask
 
     @classmethod
     def of(cls, sample: Sample, *, strict: bool = True) -> Season:
@@ -65,7 +68,13 @@ class Season:
                 queues = _groups(sites, [col.STRATUM, col.PANEL])
         turns = Turns.of(sites, queues, meaning, active)
         return cls(
-            status=status, meaning=meaning, strata=strata, queues=queues, active=active, turns=turns
+            status=status,
+            meaning=meaning,
+            strata=strata,
+            queues=queues,
+            active=active,
+            turns=turns,
+            owed=owed_visits(with_visits_passed_on(sites), meaning),
         )
 
 
@@ -86,14 +95,18 @@ def statuses_of(sites: pd.DataFrame, *, strict: bool) -> tuple[pd.Series, Object
 
 
 def standings(sample: Sample, *, strict: bool) -> pd.DataFrame:
-    """Return the ``status`` and the ``standing`` of `all_sites`."""
+    """Return the ``status`` and the ``standing`` of `all_sites`.
+
+    `strict` says that sites will be chosen by them. An owed second visit is then one to make.
+    """
     if method_of(sample.design).is_adaptive:
         status, meaning = statuses_of(sample.sites, strict=False)
         to_visit = sample.sites.index.isin(sample.pending().index)
         standing = standing_of(meaning, to_visit, rest=col.DONE)
     else:
         season = Season.of(sample, strict=strict)
-        status, standing = season.status, standing_of(season.meaning, season.turns.to_visit)
+        to_visit = season.turns.to_visit | (season.owed & strict)
+        status, standing = season.status, standing_of(season.meaning, to_visit)
     marks = pd.DataFrame({col.STATUS: status.astype(object), col.STANDING: standing})
     if sample.hand_picked is None:
         return marks
