@@ -169,6 +169,7 @@ def _is_editions(value: object) -> bool:
         and isinstance(edition.get("amendment"), int)
         and _is_names(edition.get("retired"))
         and _is_names(edition.get("known"))
+        and _is_names(edition.get("later", []))
         for edition in value
     )
 

@@ -71,6 +71,9 @@ NETWORK_ID = "network_id"
 SECOND_VISIT = "second_visit"
 PLANNED, PASSED_ON, MADE = "planned", "passed on", "made"
 
+#: How the ID ends of a replacement that one period added.
+LATER_ID = r".X[0-9]+$"
+
 # What was done to a sample after its draw.
 OLD_PANEL = "old_panel"
 KEPT_PROB = "kept_prob"

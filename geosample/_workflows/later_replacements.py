@@ -8,10 +8,10 @@ import pandas as pd
 
 from geosample._core import site_schema as col
 from geosample._core.columns import optional_column
-from geosample.design.derive.amended_replacements import with_periods_replacements
+from geosample.design.derive.amended_replacements import left_behind, with_periods_replacements
 from geosample.design.derive.period_replacements import Counts
 from geosample.design.sample import Sample
-from geosample.errors import listing, warn
+from geosample.errors import counted, listing, setting, warn
 from geosample.frame.labels import encode
 
 
@@ -27,6 +27,10 @@ def with_later_replacements(
     columns = [_ids(table, site) for table in tables]
     pairs = list(zip(tables, columns, strict=True))
     ids = [name for table, column in pairs if column for name in encode(table[column])[1]]
+    if lost := left_behind(sample, ids):
+        ids = [name for name in ids if name not in lost]
+        tables = _without(pairs, lost)
+        pairs = list(zip(tables, columns, strict=True))
 
     def extender(whole: Sample, over: Counts) -> Sample:
         from geosample._workflows.draw import extend
@@ -43,6 +47,27 @@ def with_later_replacements(
         table.assign(**{column: table[column].astype(object).replace(own_ids)}) if column else table
         for table, column in pairs
     ]
+
+
+def _without(pairs: list[tuple[pd.DataFrame, str | None]], lost: set[str]) -> list[pd.DataFrame]:
+    """Leave out the rows of some sites, which end their lists. The rest are still a sample."""
+    tables, used = [], set()
+    for table, column in pairs:
+        if column is None:
+            tables.append(table)
+            continue
+        rows = table[column].isin(lost)
+        status = optional_column(table, col.STATUS)
+        used |= set(table[column][rows if status is None else rows & table[status].notna()])
+        tables.append(table[~rows])
+    if used:
+        warn(
+            f"The record lacks {counted(len(used), 'replacement')} that a period added on an old "
+            f"edition of the frame: {listing(sorted(used))}. They are left out, which costs "
+            "precision and biases nothing. For those periods, the record from before update-frame "
+            f"has them all, and so would one that was updated with {setting('results', ...)}."
+        )
+    return tables
 
 
 def _ids(table: object, site: str) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +15,11 @@ from geosample._core.arrays import Ints
 from geosample._core.columns import find_column, fold, name_rows
 from geosample._workflows.adopt import open_sample, said_of_table
 from geosample._workflows.given import Given
+from geosample._workflows.one_period import of_period
 from geosample._workflows.result import Outcome, Shown
-from geosample._workflows.results import Results, joined_as_given
+from geosample._workflows.results import Narrowing, Results, as_sources, joined, joined_as_given
 from geosample._workflows.statuses import with_words, words_of
-from geosample._workflows.weights import join_results
 from geosample._workflows.writers import plan_files
-from geosample.design.derive.by_period import for_period
 from geosample.design.derive.period_replacements import is_extendable_period
 from geosample.design.derive.subset import group_labels, is_base
 from geosample.design.methods import method_of
@@ -28,6 +27,7 @@ from geosample.design.sample import Sample
 from geosample.design.schedule.schedule import Schedule
 from geosample.design.selection.panels import panel_sizes
 from geosample.errors import DesignError, counted, listing, plain, setting, warn
+from geosample.estimation.results.rules import Rules
 from geosample.estimation.table.design_columns import has_stages
 from geosample.estimation.table.groups import Names
 from geosample.estimation.table.status import (
@@ -116,9 +116,14 @@ def progress(
         )
     words = {SAMPLED: sampled, NONTARGET: nontarget, NONRESPONSE: nonresponse}
     sample = with_words(sample, words | {CLEARED: cleared, UNEVALUATED: unevaluated})
-    part = of_period(
-        sample, period, lambda each: each if results is None else join_results(each, results)
-    )
+
+    def join(sample: Sample, narrow: Narrowing | None) -> Sample:
+        several = list(results) if isinstance(results, list | tuple) else [results]
+        sources = [] if results is None else as_sources(several, Rules(), ())
+        sample, sources = narrow(sample, sources) if narrow else (sample, sources)
+        return joined(sample, sources, Rules()) if sources else sample
+
+    part = of_period(sample, period, join)
     return _progress(sample, part, "sites.gpkg", has_results=results is not None)[0]
 
 
@@ -137,26 +142,14 @@ def run_progress(given: Given) -> Outcome:
 def as_given(sample: Sample, given: Given) -> Sample:
     """Return the sites of any period that a command names, with the statuses of its results."""
 
-    def join(sample: Sample) -> Sample:
-        sample, name = joined_as_given(sample, given, given.record, dates=())
+    def join(sample: Sample, narrow: Narrowing | None) -> Sample:
+        sample, name = joined_as_given(sample, given, given.record, dates=(), narrow=narrow)
         if fold(name) == col.STATUS:
             return sample
         sites = sample.sites
         return sample._with_sites(sites.assign(**{col.STATUS: sites[find_column(sites, name)]}))
 
     return of_period(sample, given.period, join)
-
-
-def of_period(sample: Sample, period: object, join: Callable[[Sample], Sample]) -> Sample:
-    """Take a period's sites as `panels` does, and `join` their results.
-
-    The results may be those of all the panels, unless the program has changed over the years.
-    """
-    if period is None:
-        return join(sample)
-    if sample._provenance.amendments:
-        return join(for_period(sample, period))
-    return for_period(join(sample), period)
 
 
 def _progress(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -44,6 +44,7 @@ from geosample.estimation.results.second_visits import with_visits_made
 from geosample.estimation.results.to_sites import joined_to_sites
 from geosample.estimation.results.to_visits import as_visits
 from geosample.estimation.table.status import has_outcomes
+from geosample.estimation.weighting.desk_and_field import outcomes_first
 from geosample.estimation.weighting.second_visits import with_visits_passed_on
 from geosample.io.export.site_list import without_additions
 from geosample.io.field.yearly_sheets import read_seasons
@@ -55,6 +56,7 @@ from geosample.io.tables.read import read_rows
 from geosample.io.tables.workbooks import is_workbook, sheet_names
 
 Results: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+Narrowing: TypeAlias = Callable[[Any, list[Source]], tuple[Any, list[Source]]]
 Sites = TypeVar("Sites", bound=pd.DataFrame | Sample)
 
 
@@ -256,9 +258,12 @@ def each_with_results(surveys: list[Sites], given: Given, periods: Sequence[str]
 
 
 def joined_as_given(
-    sites: Sites, given: Given, path: Path, *, dates: Sequence[str]
+    sites: Sites, given: Given, path: Path, *, dates: Sequence[str], narrow: Narrowing | None = None
 ) -> tuple[Sites, str]:
-    """Join a command's results of some `dates`, and name the column that then has the statuses."""
+    """Join a command's results of some `dates`, and name the column that then has the statuses.
+
+    `narrow` may set some of the sites and files aside, once those are read.
+    """
     rules = rules_of(given)
     if not given.results:
         _refuse_idle_rules(given)
@@ -266,6 +271,9 @@ def joined_as_given(
     rules = replace(rules, dates=[*rules.dates, *dates])
     reading = given.only("results_sheet", *TABLE_READING)
     sources = read_sources(given.results, rules, sites=path, **reading)
+    sites, sources = narrow(sites, sources) if narrow else (sites, sources)
+    if not sources:
+        return sites, rules.status
     if isinstance(sites, pd.DataFrame) and any(
         is_field_sheet_of(each.table, sites) for each in sources
     ):
@@ -337,6 +345,7 @@ def read_visits(given: Given, sites: Sample | pd.DataFrame | None) -> pd.DataFra
     table = read_seasons(
         given.visits, choose=functools.partial(needed_columns, rules=keeping), **reading
     )
+    table = outcomes_first(table, rules.status, rules.words) if len(given.visits) > 1 else table
     # A column that these settings name in vain is for Monitoring to refuse, in their own words.
     columns = {
         role: name

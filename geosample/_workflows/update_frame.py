@@ -17,14 +17,18 @@ from geosample._workflows.conditions import rows_meeting
 from geosample._workflows.frame_steps import Layer, Layers
 from geosample._workflows.given import Given
 from geosample._workflows.inputs import Frame, is_paths, load_whole, unrolled
+from geosample._workflows.later_replacements import with_later_replacements
 from geosample._workflows.ledger import ledger_said
 from geosample._workflows.prepared_frame import filter_of, prepared_like
 from geosample._workflows.result import Outcome, Shown
+from geosample._workflows.results import read_sources
 from geosample._workflows.sample_outcome import sample_outcome
 from geosample.design.derive import update_frame as editions
+from geosample.design.derive.amendments import since_last_edition
 from geosample.design.derive.subset import check_sample, is_base
 from geosample.design.sample import Sample
 from geosample.errors import FrameError, GeosampleError, listing, setting, template_of
+from geosample.estimation.results.rules import Rules
 
 
 def update_frame(
@@ -130,7 +134,9 @@ def run_update_frame(given: Given) -> Outcome:
     """Move a record to a new edition of its frame, and say what that changed."""
     paths = given.outputs()
     options = given.only("from_period", "tolerance", "old_frame", *FRAME_READING)
-    update = _updated(open_sample(given.record), given.frame, **options)
+    before = open_sample(given.record)
+    tables = [source.table for source in read_sources(given.results, Rules())]
+    update = _updated(with_later_replacements(before, tables)[0], given.frame, **options)
     sample, table = update.sample, update.changes
     totals = {name: table[name].sum() for name in table.columns.drop(col.STRATUM, errors="ignore")}
     said: list[str | Shown] = [Shown(table, totals=totals), sample._provenance.steps[-1]]
@@ -141,5 +147,10 @@ def run_update_frame(given: Given) -> Outcome:
         said.append(
             "The change has no date, so any period that is taken from this record is on the new "
             f"edition. To keep earlier ones on the old, add {setting('from_period', ...)}."
+        )
+    if before.design.panels and not (given.results or since_last_edition(before)):
+        said.append(
+            "If you have extended a period's own file, run this again with that file as "
+            f"{setting('results', ...)}, so that the record keeps its sites."
         )
     return replace(sample_outcome(sample, paths, given), said=said)

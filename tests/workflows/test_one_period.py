@@ -107,7 +107,9 @@ def test_a_second_visit_passes_on_and_the_crews_files_show_it(twice, tmp_path):
     spare = year.sites.query("site_use == 'over'").sort_values("use_order")["site_id"].tolist()
     denied = pd.DataFrame({"site_id": [planned[0], spare[0]], "status": "Denied"})
     paths = [tmp_path / f"year.{suffix}" for suffix in ("xlsx", "gpx", "svg", "gpkg")]
-    gs.write(gs.join_results(year, denied), paths)
+    gs.write(year, paths[0])
+    gs.write(gs.join_results(year, denied), paths, overwrite=True)
+    assert not list(tmp_path.glob("*replaced*"))  # the number of a visit is no result
     expected = {*planned[1:], spare[1]}
     assert set(gs.read_table(paths[0]).query("visit == 2")["site_id"]) == expected
     waypoints = gpxpy.parse(paths[1].read_text()).waypoints

@@ -291,3 +291,34 @@ def test_second_visits_are_listed_until_they_are_made(tmp_path):
     gs.write(gs.join_results(sample, rows), record := tmp_path / "sites.gpkg")
     gs.run("export", record, to_visit=True, output=tmp_path / "today.csv")
     assert gs.read_table(tmp_path / "today.csv")["site_id"].tolist() == ["S005"]
+
+
+def test_trend_settles_the_offices_statuses_as_weights_does(tmp_path):
+    sample = gs.draw(gs.datasets.streams(), gs.Design(8, over=12, panels="[1-1]"), seed=1)
+    # The desk's sheet and the crew's, and the share of the counted sites that are target.
+    seasons = {1: ("cccncccn", "ssn.ss..", 4 / 6), 2: ("ccdccncc", "ss.ss...", 5 / 6)}
+    rows = [
+        sheet(gs.for_period(sample, year), letters).assign(year=year)
+        for year, season in seasons.items()
+        for letters in season[:2]
+    ]
+    visits = pd.concat(rows, ignore_index=True)
+    visits["one"] = np.where(visits["status"] == "Sampled", 1, np.nan)
+    totals = gs.Monitoring(visits, sites=sample).status("one", statistic="total")["estimate"]
+    shares = totals / sample.extent["extent"].item()
+    assert shares.tolist() == pytest.approx([season[2] for season in seasons.values()])
+    gs.write(sample, record := tmp_path / "all.gpkg")
+    files = [tmp_path / "desk.csv", tmp_path / "field.csv"]
+    for path, (_, part) in zip(files, visits.groupby(visits.index // 8 % 2), strict=True):
+        part.assign(visit=1).to_csv(path, index=False)
+    found = gs.run("trend", files, sites=record, variable="one", statistic="total", repeats="first")
+    assert found.value["estimate"][:2].tolist() == pytest.approx(totals.tolist())
+
+
+def test_a_site_that_was_sampled_last_year_is_due_again(program, tmp_path):
+    last = gs.for_period(program, 2025).sites.drop(columns="geometry").assign(status="Sampled")
+    last.to_csv(path := tmp_path / "field_2025.csv", index=False)
+    found, said = noted(gs.progress, program, path, period=2026)
+    assert found.table["pending"].tolist() == found.table["goal"].tolist()
+    assert "other years are left out: 'field_2025.csv'" in said
+    assert gs.progress(program, path, period=2025).table["pending"].sum() == 0

@@ -92,6 +92,9 @@ UPDATE_FRAME = Command(
             minimum=0,
             unit="meters",
         ),
+        shared.RESULTS.but(
+            help="The record or sheet of a period that was extended. Only its sites are taken in."
+        ),
         Setting(
             "old_frame",
             "input",

@@ -5,26 +5,28 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from geosample.design.derive.amendments import extended, since_last_edition
-from geosample.design.derive.period_replacements import Extender, with_replacements_named
+from geosample.design.derive.period_replacements import (
+    Extender,
+    beyond_the_lists,
+    with_replacements_named,
+)
 from geosample.design.sample import Sample
-from geosample.errors import DesignError, setting
+
+
+def left_behind(sample: Sample, ids: Sequence[str]) -> set[str]:
+    """Pick the replacements that periods added on an old edition, which the record cannot find."""
+    return beyond_the_lists(sample._after(0), ids) if since_last_edition(sample) else set()
 
 
 def with_periods_replacements(
     sample: Sample, ids: Sequence[str], extender: Extender | None
 ) -> tuple[Sample, dict[str, str]]:
-    """Do as `with_replacements_named` does, for a sample that may have amendments."""
-    drawn, has_moved = sample._after(0), bool(since_last_edition(sample))
-    try:
-        longer, own_ids = with_replacements_named(drawn, ids, None if has_moved else extender)
-    except DesignError as error:
-        if not has_moved:
-            raise
-        raise DesignError(
-            "The results have replacements that a period added on the old edition of the frame, "
-            "which this record lacks. Join that period's file to the record from before "
-            f"update-frame, with {setting('results', ...)} of weights, and update that one."
-        ) from error
+    """Do as `with_replacements_named` does, for a sample that may have amendments.
+
+    None of the `ids` may have been `left_behind`.
+    """
+    drawn = sample._after(0)
+    longer, own_ids = with_replacements_named(drawn, ids, extender)
     if longer is drawn:
         return sample, own_ids
     return (longer if drawn is sample else extended(sample, lambda _: longer)), own_ids

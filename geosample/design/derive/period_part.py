@@ -23,7 +23,7 @@ def part_in_panels(sample: Sample, visited: Sequence[int], step: str) -> Sample:
     stratum, of_row, names = stratum_codes(sample)
     panel = sample.sites[col.PANEL].to_numpy(dtype=np.int64)
     share = np.zeros(len(names))
-    share[stratum] = _shares(sample.design.panels, visited)[panel - 1]
+    share[stratum] = planned_shares(sample.design.panels, visited)[panel - 1]
     if not is_by_stratum(sample):
         share[:] = share.max()
     resting = (share == 0) & (np.bincount(stratum, minlength=len(names)) > 0)
@@ -84,7 +84,7 @@ def check_movable(sample: Sample, new: Schedule) -> None:
         )
 
 
-def _shares(panels: object, visited: Sequence[int]) -> Floats:
+def planned_shares(panels: object, visited: Sequence[int]) -> Floats:
     """Give each panel the share of its stratum's sites that the visited panels hold."""
     slots = panel_sizes(panels)
     owner = np.zeros(len(slots), dtype=np.int64)

@@ -17,9 +17,12 @@ import geopandas as gpd
 import numpy as np
 
 from geosample._core import site_schema as col
-from geosample._core.arrays import Ints, ranks
+from geosample._core import table_history
+from geosample._core.arrays import Floats, Ints, ranks
 from geosample.design.derive.adopted_panels import TAKEN
-from geosample.design.derive.subset import is_base, stratum_codes
+from geosample.design.derive.amendments import with_column
+from geosample.design.derive.period_part import planned_shares
+from geosample.design.derive.subset import group_rows, is_base, stratum_codes
 from geosample.design.methods import method_of
 from geosample.design.prepare.allocation import counts_by_label
 from geosample.design.sample import Sample
@@ -36,8 +39,21 @@ Extender: TypeAlias = Callable[[Sample, Counts], Sample]
 
 def is_extendable_period(sample: Sample) -> bool:
     """Tell whether a sample is one period's, of a design whose strata have lists of their own."""
-    steps = sample._provenance.steps
-    return len(steps) == 1 and steps[0].startswith(TAKEN) and _has_own_lists(sample)
+    steps, sites = sample._provenance.steps, sample.sites
+    budgets = int(sites[col.AMENDED].max()) if col.AMENDED in sites else 0
+    if budgets and (table_history.editions(sites) or not _has_plain_weights(sample)):
+        return False
+    return len(steps) == budgets + 1 and steps[-1].startswith(TAKEN) and _has_own_lists(sample)
+
+
+def _has_plain_weights(sample: Sample) -> bool:
+    return not sample.design.size and np.allclose(sample.sites[col.DESIGN_WT], _plain(sample))
+
+
+def _plain(sample: Sample) -> Floats:
+    """Give each site the extent of its stratum and category, over the sites expected there."""
+    weights = sample.extent["extent"] / sample.extent["n"]
+    return np.asarray(weights.to_numpy(float)[group_rows(sample)])
 
 
 def _has_own_lists(sample: Sample) -> bool:
@@ -53,11 +69,13 @@ def extend_period(part: Sample, over: Counts, extender: Extender) -> Sample:
     sites, wanted = part.sites, _wanted(part, counts("over", over))
     had = np.bincount(stratum, sites[col.SITE_ID].str.fullmatch(_pattern(part)), len(names))
     share = np.ones(len(names))
-    share[stratum] = sites[col.KEPT_PROB]
+    panel = sites[col.PANEL].to_numpy(dtype=np.int64)
+    share[stratum] = planned_shares(part.design.panels, panel.tolist())[panel - 1]
     # Every run of the list has the period's share, but the first run may have been begun.
     run = panel_sizes(part.design.panels).sum()
     ahead = np.ceil((had + wanted) / share + 2 * run).astype(np.int64) * (wanted > 0)
-    whole = replace(part, _provenance=replace(part._provenance, steps=()))
+    whole = part._with_sites(sites.drop(columns=col.AMENDED, errors="ignore"))
+    whole = replace(whole, _provenance=replace(part._provenance, steps=()))
     longer = _named(_as_far_as_possible(whole, ahead, wanted, extender), start=len(sites))
 
     table, stratum = longer.sites, stratum_codes(longer)[0]
@@ -71,6 +89,8 @@ def extend_period(part: Sample, over: Counts, extender: Extender) -> Sample:
             f"left for these panels. Lower {setting('over')}."
         )
     table = _as_of_the_period(table, stratum, is_old, rows)
+    if col.AMENDED in sites:
+        table = _under_the_budget(part._with_sites(table), int(sites[col.AMENDED].max()))
     reaches = longer.reaches
     if reaches is not None:
         reaches = reaches[reaches[col.SITE_ID].isin(table[col.SITE_ID])]
@@ -137,6 +157,13 @@ def _as_of_the_period(
     return table[is_old | table.index.isin(new)].reset_index(drop=True)
 
 
+def _under_the_budget(part: Sample, amendments: int) -> gpd.GeoDataFrame:
+    """Give every site of a period the design weight that its changed budget calls for."""
+    weight = _plain(part)
+    sites = part.sites.assign(**{col.DESIGN_WT: weight, col.INCL_PROB: 1 / weight})
+    return with_column(sites, col.AMENDED, amendments)
+
+
 def _pattern(sample: Sample) -> str:
     return rf"{re.escape(sample.design.prefix)}([0-9]{{0,6}})X([0-9]{{1,6}})"
 
@@ -156,6 +183,29 @@ def _named(sample: Sample, *, start: int) -> Sample:
     return replace(sample._with_sites(sites), reaches=reaches)
 
 
+def _places(whole: Sample, ids: Iterable[str]) -> dict[str, tuple[int, int]]:
+    """Return the stratum and the turn of each ID that a period gave, and the record lacks."""
+    if whole._provenance.steps or not _has_own_lists(whole):
+        return {}
+    pattern, known = re.compile(_pattern(whole), re.IGNORECASE), set(whole.sites[col.SITE_ID])
+    strata, places = len(stratum_codes(whole)[2]), {}
+    for name in ids:
+        if (found := pattern.fullmatch(name.strip())) and name.strip().upper() not in known:
+            code = int(found[1] or 1) - 1
+            if bool(found[1]) == bool(whole.design.stratum) and 0 <= code < strata:
+                places[name] = (code, int(found[2]))
+    return places
+
+
+def beyond_the_lists(whole: Sample, ids: Iterable[str]) -> set[str]:
+    """Pick the IDs of a period's replacements that the record has not come to."""
+    if not (places := _places(whole, ids)):
+        return set()
+    stratum, _, names = stratum_codes(whole)
+    length = np.bincount(stratum, minlength=len(names))
+    return {name for name, (code, turn) in places.items() if turn > length[code]}
+
+
 def with_replacements_named(
     whole: Sample, ids: Iterable[str], extender: Extender | None
 ) -> tuple[Sample, dict[str, str]]:
@@ -164,17 +214,10 @@ def with_replacements_named(
     Also return the record's own ID for each that it has already, from being extended itself.
     There is no `extender` where the record lacks an input of its draw.
     """
-    if whole._provenance.steps or not _has_own_lists(whole):
+    if not (places := _places(whole, ids)):
         return whole, {}
-    pattern, known = re.compile(_pattern(whole), re.IGNORECASE), set(whole.sites[col.SITE_ID])
     stratum, _, names = stratum_codes(whole)
     length = np.bincount(stratum, minlength=len(names))
-    places = {}
-    for name in ids:
-        if (found := pattern.fullmatch(name.strip())) and name.strip().upper() not in known:
-            code = int(found[1] or 1) - 1
-            if bool(found[1]) == bool(whole.design.stratum) and 0 <= code < len(names):
-                places[name] = (code, int(found[2]))
     lacking = np.zeros(len(names), dtype=np.int64)
     for code, turn in places.values():
         lacking[code] = max(lacking[code], turn - length[code])

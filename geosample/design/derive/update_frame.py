@@ -8,6 +8,7 @@ The number of sites is then random, for which ``count_adj`` allows. That is deri
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -273,6 +274,9 @@ def _editions(sample: Sample, retired: pd.DataFrame) -> list[dict[str, object]]:
         "amendment": len(sample._provenance.amendments) + 1,
         "retired": list(group_labels(retired, col.SITE_ID)),
         "known": site_marks(firsts),
+        "later": [
+            name for name in group_labels(sites, col.SITE_ID) if re.search(col.LATER_ID, name)
+        ],
     }
     return [*table_history.editions(sample.sites), entry]
 

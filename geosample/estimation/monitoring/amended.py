@@ -152,4 +152,6 @@ def period_editions(
         earliest = int(of_period.min())
         if not editions.knows(table[of_period[visits.period] == earliest], earliest):
             return None
+        if np.ptp(of_period):
+            editions.note_unplaced(table)
     return PeriodEditions(of_period, first, editions.last(visits.sites), stretch)

@@ -28,7 +28,11 @@ from geosample.estimation.monitoring.site_by_period import SiteByPeriod
 from geosample.estimation.monitoring.site_slopes import LEAST_SQUARES
 from geosample.estimation.monitoring.site_trends import SLOPE_STATISTICS, estimate_site_trend
 from geosample.estimation.monitoring.slope_sample import SlopeSample
-from geosample.estimation.monitoring.status import estimate_composite, estimate_status
+from geosample.estimation.monitoring.status import (
+    estimate_composite,
+    estimate_status,
+    without_rests,
+)
 from geosample.estimation.monitoring.variance_components import estimate_components
 from geosample.estimation.monitoring.visits import Visits
 from geosample.estimation.results.to_visits import column_of_profiles
@@ -263,7 +267,8 @@ class Monitoring:
         analysis = analysis_by(self._analysis, by, statistic)
 
         def estimate(name: str) -> pd.DataFrame:
-            return estimator(analysis, analysis.data.series(name, statistic, at, denominator), by)
+            series = analysis.data.series(name, statistic, at, denominator)
+            return without_rests(estimator(analysis, series, by), analysis, series, by)
 
         return _for_each_variable(variable, estimate)
 

@@ -14,10 +14,12 @@ from geosample._core.arrays import Floats, Ints, Mask
 from geosample._core.columns import find_column, name_rows, optional_column
 from geosample.errors import DesignError, TableError, counted, listing, setting, template_of, warn
 from geosample.estimation.monitoring.amended import Service, within_reach
+from geosample.estimation.monitoring.clearances import ahead_of_the_crew, overruled, still_cleared
 from geosample.estimation.monitoring.visits import Visits, is_adjusted, read_outcomes
 from geosample.estimation.table.checks import read_weights, replacements, usual_weights
 from geosample.estimation.table.groups import Extents, Groups, Names
 from geosample.estimation.table.status import (
+    CLEARED,
     NONRESPONSE,
     NONTARGET,
     SAMPLED,
@@ -123,9 +125,8 @@ class Rules:
 
 def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
     """Take the weights from the design's site list, or else from the visits."""
-    of_visit = _outcome_codes(visits.table, rules.status, rules.words)
-    if of_visit is None:
-        of_visit = np.full(len(visits.table), MEASURED)
+    of_visit, cleared = _outcome_codes(visits.table, rules.status, rules.words, usual=MEASURED)
+    of_visit[overruled(visits, cleared=cleared, known=of_visit > UNKNOWN)] = UNKNOWN
     due = _due(visits, rules.schedule)
     for service in rules.services:
         due[:, service.periods] &= service.sites[[col.DESIGN_WT]].to_numpy() > 0
@@ -161,6 +162,7 @@ def weights_by_period(visits: Visits, strata: Groups, rules: Rules) -> Weights:
             rules,
             design_wt=read_weights(service.sites, column),
             of_visit=of_visit,
+            cleared=cleared & (of_visit == MISSED),
             due=due,
             periods=service.periods,
         )
@@ -193,10 +195,17 @@ def name_cells(visits: Visits, site: Ints, period: Ints) -> str:
 
 
 def _outcome_codes(
-    table: pd.DataFrame, status: str | Literal[False] | None, words: Mapping[str, Names | None]
-) -> Ints | None:
-    found = read_outcomes(table, status, words)
-    return None if found is None else np.array(list(map(OUTCOMES.index, found)), dtype=np.int64)
+    table: pd.DataFrame,
+    status: str | Literal[False] | None,
+    words: Mapping[str, Names | None],
+    *,
+    usual: int,
+) -> tuple[Ints, Mask]:
+    """Code each row, as `usual` if none has a status. A cleared row is marked, and missed."""
+    if (found := read_outcomes(table, status, words)) is None:
+        return np.full(len(table), usual), np.zeros(len(table), dtype=bool)
+    codes = [MISSED if each == CLEARED else OUTCOMES.index(each) for each in found]
+    return np.array(codes, dtype=np.int64), found == CLEARED
 
 
 def _due(visits: Visits, schedule: Any) -> Mask:
@@ -254,6 +263,7 @@ def _from_design(
     *,
     design_wt: Floats,
     of_visit: Ints,
+    cleared: Mask,
     due: Mask,
     periods: Mask,
 ) -> Weights:
@@ -270,12 +280,10 @@ def _from_design(
         raise TableError(
             f"There is no base site in {strata.name(empty)}. Give the whole site list."
         )
-    recorded = _outcomes(visits, of_visit, planned)
-    listed = _outcome_codes(visits.sites, False if rules.status is False else None, rules.words)
-    due = due & periods
-    outcome = _carried(recorded, listed, base) * due
-    if rules.services and visits.sites[col.AMENDED].any():
-        outcome *= base[:, None] | within_reach(visits.sites, strata, recorded > UNKNOWN)
+    recorded, due = _outcomes(visits, of_visit, planned), due & periods
+    outcome = _settled(
+        visits, strata, rules, recorded, cleared=cleared & planned, due=due, base=base
+    )
     drawn_site = drawn_sites(visits.sites)
     known = _counted(outcome, drawn_site, design_wt)
     absent = due & base[:, None] & (recorded == UNKNOWN) & (outcome != OUTSIDE)
@@ -309,6 +317,38 @@ def _from_design(
     )
 
 
+def _settled(
+    visits: Visits,
+    strata: Groups,
+    rules: Rules,
+    recorded: Ints,
+    *,
+    cleared: Mask,
+    due: Mask,
+    base: Mask,
+) -> Ints:
+    """Return the outcome of each site whose turn came in a period, from all that is known of it."""
+    status: Literal[False] | None = False if rules.status is False else None
+    listed, on_list = _outcome_codes(visits.sites, status, rules.words, usual=UNKNOWN)
+    outcome = _carried(recorded, listed, base) * due
+    if rules.services and visits.sites[col.AMENDED].any():
+        outcome *= base[:, None] | within_reach(visits.sites, strata, recorded > UNKNOWN)
+    waiting = due & still_cleared(visits, rows=cleared, listed=on_list, recorded=recorded > UNKNOWN)
+    outcome *= ~ahead_of_the_crew(
+        visits,
+        strata,
+        waiting=waiting,
+        sampled=outcome == MEASURED,
+        is_scheduled=rules.schedule is not None,
+    )
+    if (missed := waiting & (recorded == MISSED) & (outcome == MISSED)).any():
+        warn(
+            f"The visit is still to be made at cleared {name_cells(visits, *np.nonzero(missed))}, "
+            "which will count as non-response. If it was made, enter its status."
+        )
+    return outcome
+
+
 def _counted(outcome: Ints, drawn_site: Ints, design_wt: Floats) -> Mask:
     """Mark the sites that were evaluated in each period, less those that a near site replaced."""
     evaluated: Mask = (outcome > UNKNOWN) & (design_wt > 0)[:, None]
@@ -328,12 +368,12 @@ def _in_each_period(groups: Groups | None, marks: Mask) -> Ints | None:
     return None if groups is None else np.where(marks, groups.code[:, None], -1)
 
 
-def _carried(recorded: Ints, listed: Ints | None, base: Mask) -> Ints:
+def _carried(recorded: Ints, listed: Ints, base: Mask) -> Ints:
     """Let a site with no record in a period stay what it last was: non-target, or target.
 
     Crews do not return to a non-target site. Were it then forgotten, the target would grow.
     """
-    last = np.zeros(len(base), dtype=np.int64) if listed is None else listed
+    last = listed
     if last.max() == OUTSIDE:  # a list that marks only its non-target sites
         last = np.where(base & (last == UNKNOWN), MISSED, last)
     outcome = recorded.copy()

@@ -18,9 +18,10 @@ from geosample.estimation.estimators.shape import Shape, spread_of
 from geosample.estimation.estimators.statistics import CUMULATIVE, Scale
 from geosample.estimation.monitoring.analysis import Analysis, each_subpopulation, survey_estimate
 from geosample.estimation.monitoring.composite import CompositeEstimator
-from geosample.estimation.monitoring.period_weights import OUTSIDE
+from geosample.estimation.monitoring.period_weights import OUTSIDE, sums
 from geosample.estimation.monitoring.site_by_period import PERIOD, Series
 from geosample.estimation.table.groups import Names
+from geosample.estimation.table.periods import has_panels_by_stratum
 
 
 def estimate_status(analysis: Analysis, series: Series, by: Names | None) -> pd.DataFrame:
@@ -96,6 +97,21 @@ def estimate_composite(analysis: Analysis, series: Series, by: Names | None) -> 
                 "revisited and other sites, with at least 20 revisits that are correlated."
             )
     return table.assign(statistic=f"{series.statistic.name}_composite")
+
+
+def without_rests(
+    table: pd.DataFrame, analysis: Analysis, series: Series, by: Names | None
+) -> pd.DataFrame:
+    """Leave out the periods in which all the strata of a subpopulation were resting."""
+    data = analysis.data
+    if not has_panels_by_stratum(data.visits.sites):
+        return table
+    is_due = sums(data.strata, data.weights.evaluated)[:, series.weight.any(axis=0)] > 0
+    kept = [
+        is_due[data.strata.sums(members) > 0].any(axis=0)
+        for _, members in each_subpopulation(data.subpopulations(by)[1])
+    ]
+    return table[np.repeat(np.ravel(kept), len(series.levels))].reset_index(drop=True)
 
 
 def _whole(analysis: Analysis, series: Series, period: int, members: Mask) -> Whole:

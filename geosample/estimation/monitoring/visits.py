@@ -22,7 +22,7 @@ from geosample.estimation.monitoring.periods import Periods, read_periods
 from geosample.estimation.table.checks import check_ids, check_table
 from geosample.estimation.table.groups import Groups, Names, strata_of
 from geosample.estimation.table.responses import warn_of_spellings
-from geosample.estimation.table.status import crew_status, outcomes
+from geosample.estimation.table.status import crew_status, meanings, outcomes
 from geosample.frame.labels import encode
 from geosample.frame.points import coordinates
 
@@ -185,7 +185,7 @@ def take_rows(table: Any, rows: Ints) -> Any:
 def read_outcomes(
     table: pd.DataFrame, status: str | Literal[False] | None, words: Mapping[str, Names | None]
 ) -> Objects | None:
-    """Return what happened at each row, if the table says."""
+    """Return what happened at each row, or that it is only cleared, if the table says."""
     if is_adjusted(table):
         return outcomes(table, find_column(table, col.OUTCOME), {})
     if status is False:
@@ -193,7 +193,7 @@ def read_outcomes(
     column = find_column(table, status) if status else crew_status(table, words)
     if column is None or (encode(table[column])[0] < 0).all():
         return None
-    return outcomes(table, column, words)
+    return meanings(table, column, words)
 
 
 def is_adjusted(table: pd.DataFrame) -> bool:

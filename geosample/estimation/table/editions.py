@@ -16,7 +16,7 @@ import pandas as pd
 from geosample._core import site_schema as col
 from geosample._core import table_history
 from geosample._core.arrays import Floats, Ints, Mask
-from geosample._core.columns import optional_column
+from geosample._core.columns import name_rows, optional_column
 from geosample._core.known_sites import site_marks
 from geosample.errors import warn
 from geosample.estimation.table.design_columns import design_numbers
@@ -61,6 +61,17 @@ class Editions:
             last[table[col.SITE_ID].astype(str).isin(entry["retired"]).to_numpy()] = edition
         return last
 
+    def note_unplaced(self, table: pd.DataFrame) -> None:
+        """Name the weighted sites that a period added, and the second edition was not told of."""
+        later = table[col.SITE_ID].astype(str).str.contains(col.LATER_ID)
+        later &= ~table[col.SITE_ID].isin(self.entries[0].get("later", []))
+        if later.any() and (rows := later.to_numpy() & (column(table, col.EVAL_WT, 0) > 0)).any():
+            warn(
+                f"update-frame did not know of replacement {name_rows(table, rows)}, so they count "
+                "as on the part that the editions share. If the new one dropped their water, that "
+                "biases the comparison a little."
+            )
+
 
 def column(table: pd.DataFrame, name: str, default: float) -> Floats:
     """Read a column that an amendment adds, and that earlier rows lack."""
@@ -91,6 +102,8 @@ def on_shared_part(surveys: Sequence[Sites], what: str) -> list[Sites]:
     if min(numbers) == max(numbers) or not all(map(editions.knows, tables, numbers)):
         return list(surveys)
     note_shared(what)
+    if min(numbers) == 1:
+        editions.note_unplaced(tables[numbers.index(1)])
     return [
         _confined(
             sites,

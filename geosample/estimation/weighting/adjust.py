@@ -34,7 +34,7 @@ from geosample.estimation.table.checks import (
 from geosample.estimation.table.design_columns import has_stages
 from geosample.estimation.table.double_counting import note_repeated_ids
 from geosample.estimation.table.extreme_weights import note_extreme_weights, note_lone_sites
-from geosample.estimation.table.groups import Extents, Groups, Names, as_list, strata_of
+from geosample.estimation.table.groups import Extents, Groups, Names, strata_of
 from geosample.estimation.table.lost_strata import (
     LEFT_OUT,
     lost_strata,
@@ -61,7 +61,7 @@ from geosample.estimation.table.status import (
 )
 from geosample.estimation.weighting.drawn_again import with_copied_results
 from geosample.estimation.weighting.field_steps import FieldOutcomes, FieldWeights
-from geosample.estimation.weighting.order_of_use import check_order
+from geosample.estimation.weighting.order_of_use import check_order, strata_of_order
 from geosample.estimation.weighting.replacements import counted_sites, drawn_sites, near_sites
 from geosample.estimation.weighting.turns import final_outcomes
 from geosample.estimation.weighting.within_units import SharesInUnits
@@ -106,13 +106,13 @@ def adjust(
         meaning = attempt(lambda: meanings(sites, find_column(sites, status), words))
         strata = attempt(strata_of, sites, stratum, np.ones(len(sites), dtype=bool))
     source, design_wt = found
-    outcome = final_outcomes(sites, _strata_of_order(sites, strata), meaning)
+    outcome = final_outcomes(sites, strata_of_order(sites, strata), meaning)
 
     as_drawn = _means_usual_weights(sites, weight) or fold(weight) == fold(col.DESIGN_WT)
     fieldwork = _fieldwork(sites, strata, design_wt, outcome, adjust_count=as_drawn)
     _check_counts(fieldwork, status)
     note_repeated_ids(sites, design_wt > 0, strata)
-    check_order(sites, _strata_of_order(sites, strata), fieldwork.base, outcome != UNEVALUATED)
+    check_order(sites, strata_of_order(sites, strata), fieldwork.base, outcome != UNEVALUATED)
     weights = fieldwork.weights(
         classes=classes, frame_extents=frame_extents, poststratum=poststratum
     )
@@ -144,15 +144,6 @@ def adjust(
     if described := table_history.adjustment(adjusted).get(LEFT_OUT):
         note_left_out(described)
     return together(adjusted, picked)
-
-
-def _strata_of_order(sites: pd.DataFrame, strata: Groups) -> Groups:
-    """Return the strata within which ``use_order`` counts: the design's, whichever were named."""
-    if any(optional_column(sites, name) is None for name in (col.USE_ORDER, col.GRTS_ORDER)):
-        return strata
-    columns = as_list(optional_column(sites, col.STRATUM))
-    of_design = Groups.of(sites, columns, np.ones(len(sites), dtype=bool))
-    return of_design if (of_design.code >= 0).all() else strata
 
 
 def _fieldwork(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -9,11 +11,13 @@ from geosample._core import site_schema as col
 from geosample._core.arrays import Mask, Objects
 from geosample._core.columns import name_rows, optional_column
 from geosample.errors import warn
+from geosample.estimation.table.groups import Names
 from geosample.estimation.table.status import (
     CLEARED,
     NONRESPONSE,
     NONTARGET,
     SAMPLED,
+    UNEVALUATED,
     meanings,
     own_words,
 )
@@ -59,6 +63,22 @@ def is_from_desk(sheet: pd.DataFrame, sites: pd.DataFrame) -> bool:
         return False
     meaning = _meanings(sheet, sites)
     return bool((meaning == CLEARED).any() and not (meaning == SAMPLED).any())
+
+
+def outcomes_first(
+    visits: pd.DataFrame, status: str, words: Mapping[str, Names | None]
+) -> pd.DataFrame:
+    """Order the rows of an office's and a crew's sheets, so that an outcome precedes a clearance.
+
+    Where a rule takes a site's first row of a period, it then takes the crew's.
+    """
+    if (column := optional_column(visits, status)) is None or col.EVAL_WT in visits:
+        return visits
+    meaning = meanings(visits, column, words, under_way=True, strict=False)
+    if not ((meaning == CLEARED).any() and (meaning == SAMPLED).any()):
+        return visits
+    rank = (meaning == CLEARED) + 2 * (meaning == UNEVALUATED)
+    return visits.iloc[np.argsort(rank, kind="stable")]
 
 
 def _meanings(table: pd.DataFrame, sites: pd.DataFrame) -> Objects:

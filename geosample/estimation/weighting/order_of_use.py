@@ -12,7 +12,7 @@ from geosample._core.arrays import Floats, Mask
 from geosample._core.columns import name_rows, numbers, optional_column
 from geosample.errors import warn
 from geosample.estimation.table.checks import replacements, words_in
-from geosample.estimation.table.groups import Groups
+from geosample.estimation.table.groups import Groups, as_list
 from geosample.frame.labels import encode
 
 
@@ -75,6 +75,15 @@ def skipped_sites(sites: pd.DataFrame, strata: Groups, evaluated: Mask) -> Mask:
     passed_over = np.isinf(last) & np.isin(panel, panel[evaluated]) & ~replacements(sites)
     skipped &= (order < last) | passed_over
     return skipped
+
+
+def strata_of_order(sites: pd.DataFrame, strata: Groups) -> Groups:
+    """Return the strata within which ``use_order`` counts: the design's, whichever were named."""
+    if any(optional_column(sites, name) is None for name in (col.USE_ORDER, col.GRTS_ORDER)):
+        return strata
+    columns = as_list(optional_column(sites, col.STRATUM))
+    of_design = Groups.of(sites, columns, np.ones(len(sites), dtype=bool))
+    return of_design if (of_design.code >= 0).all() else strata
 
 
 def lists_of(sites: pd.DataFrame, strata: Groups) -> Groups:

@@ -47,7 +47,7 @@ def _count_lost(path: Path, sites: pd.DataFrame) -> int:
             if key is None or optional_column(old, col.STATUS) is None:
                 return 0
             drawn = (*table_history.frame_columns(old), *table_history.frame_columns(sites))
-            fixed = set(map(fold, (*col.DESIGN_COLUMNS, *drawn, col.GEOMETRY)))
+            fixed = set(map(fold, (*col.DESIGN_COLUMNS, *drawn, col.GEOMETRY, col.VISIT)))
             old = without_additions(old, old)
             rows = pd.Index(sites[col.SITE_ID]).get_indexer_for(old[key])[: len(old)]
             lost = pd.Series(False, index=old.index)

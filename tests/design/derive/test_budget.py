@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import geosample as gs
+from geosample._core import site_schema as col
 from geosample.design.derive.budget import precision
 
 STREAMS = gs.datasets.streams()
@@ -108,6 +109,20 @@ def test_replacements_that_a_year_added_before_a_cut_are_taken_in(drawn):
     results = sampled(year.sites).assign(year=2025)
     joined = gs.join_results(gs.set_budget(drawn, 30, from_period=2026), results).sites
     assert set(joined["site_id"][joined["status"].notna()]) == set(year.sites["site_id"])
+
+
+def test_a_year_under_a_new_budget_gets_the_replacements_that_the_record_would_give(drawn):
+    cut = gs.set_budget(drawn, 25, from_period=2026)
+    ours = gs.extend(gs.for_period(cut, 2027), STREAMS, over={"North": 4}).sites
+    theirs = gs.for_period(gs.extend(cut, STREAMS, over={"North": 20}), 2027).sites
+    columns = ["lat", "use_order", "panel", "site_use", "design_wt", "kept_prob", col.AMENDED]
+    theirs = theirs[theirs["lat"].isin(ours["lat"])]
+    assert len(ours) == len(gs.for_period(cut, 2027).sites) + 4
+    pd.testing.assert_frame_equal(
+        *(each[columns].sort_values("lat", ignore_index=True) for each in (ours, theirs))
+    )
+    found = gs.progress(cut, ours.assign(status="Denied"), period=2027)
+    assert found.table["ruled_out"].sum() == len(ours)
 
 
 def test_a_unit_that_is_certain_stays_so():

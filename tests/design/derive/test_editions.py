@@ -11,6 +11,7 @@ import shapely
 import geosample as gs
 from geosample._workflows.update_frame import _updated
 from tests.montecarlo import assert_mean
+from tests.seasons import hearing
 
 CRS, EAST, NORTH = 26910, 500_000, 5_000_000
 YEARLY = gs.Schedule("[1-1]", start=2025)
@@ -266,6 +267,29 @@ def test_a_cycle_over_two_editions_describes_the_later(drawn):
     assert cycle.sites["weight"].sum() == pytest.approx(22)
     with pytest.raises(gs.TableError, match="spans editions"):
         gs.Survey(cycle).mean("y", by="panel")
+
+
+def test_replacements_that_a_year_added_on_the_old_edition(drawn, moved, tmp_path):
+    year = gs.extend(gs.for_period(drawn, 2025), OLD, over=20)
+    sheet = year.sites.assign(status="Sampled", y=year.sites["use_order"])
+    with pytest.warns(gs.GeosampleWarning, match="The record lacks 20 replacements"):
+        without = gs.adjust_weights(gs.join_results(moved, sheet)).sites
+    assert (without["weight"] > 0).sum() == len(year.sites) - 20
+    assert without["weight"].sum() == pytest.approx(km(OLD), rel=1e-3)
+    first = gs.Survey(gs.adjust_weights(gs.join_results(year, sheet)))
+    with pytest.warns(gs.GeosampleWarning, match="did not know of replacement sites S.X"):
+        gs.change(first, gs.Survey(visited(gs.for_period(moved, 2027))), "y")
+
+    paths = [tmp_path / f"{name}.gpkg" for name in ("all", "new", "more", "updated")]
+    gs.write(drawn, paths[0])
+    NEW.to_file(paths[1])
+    gs.write(year, paths[2])
+    told = gs.run("update-frame", *paths[:2], from_period=2027, results=paths[2], output=paths[3])
+    assert told.value.sites["status"].isna().all()
+    assert set(gs.for_period(told.value, 2025).sites["site_id"]) >= set(sheet["site_id"])
+    with hearing() as notes:
+        gs.change(first, gs.Survey(visited(gs.for_period(told.value, 2027))), "y")
+    assert "did not know" not in " ".join(notes)
 
 
 def test_another_draw_is_compared_whole(moved):
