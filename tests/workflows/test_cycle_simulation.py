@@ -6,7 +6,7 @@ import pytest
 
 import geosample as gs
 
-DRAWS, YEARS, SLOPE = 150, (2025, 2026, 2027), 1.5
+DRAWS, YEARS, SLOPE, DENIED = 150, (2025, 2026, 2027), 1.5, 0.15
 DESIGNS = {
     "augmented": {"n": 120, "over": 120, "panels": "[1-0, 1-2]"},
     "basins": {"n": 90, "over": 90, "panels": "Middle=1-2@1, North=1-2@2, South=1-2@3"},
@@ -45,7 +45,7 @@ def one_program(frame, settings, seed):
         settings |= {"stratum": "basin", "allocation": "equal"}
     sample = gs.draw(frame, gs.Design(**settings), seed=seed)
     ids = sample.sites["site_id"]
-    denied = ids[np.random.default_rng(seed).random(len(ids)) < 0.15]
+    denied = ids[np.random.default_rng(seed).random(len(ids)) < DENIED]
     parts = [gs.for_period(sample, year) for year in YEARS]
     sheets = [season(part.sites, year, denied) for part, year in zip(parts, YEARS, strict=True)]
     years = [gs.adjust_weights(gs.join_results(*pair)) for pair in zip(parts, sheets, strict=True)]
@@ -65,9 +65,23 @@ def one_program(frame, settings, seed):
     return pd.concat(found, names=["what", "row"])
 
 
+def stopping_bias(frame, settings):
+    """Return the share by which a total is too large where crews stop at their goal.
+
+    That is ``p q / ((1 - q) n)`` in a year. A cycle pools its years, and so has no more.
+    """
+    if "over" not in settings:
+        return 0
+    q = frame.length[~frame["is_wet"]].sum() / frame.length.sum()
+    schedule = gs.Schedule(settings["panels"], start=2025)
+    design = gs.Design(settings["n"], stratum="basin", allocation="equal", panels=schedule)
+    sites = gs.for_period(gs.draw(frame, design, seed=0), YEARS[0]).sites
+    return (1 - DENIED) * q / sites.groupby("stratum").size().min()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", DESIGNS)
-def test_each_year_and_the_cycle_are_unbiased_and_cover(name):
+def test_each_year_and_the_cycle_have_only_the_bias_of_stopping_and_cover(name):
     frame = population()
     wet = frame[frame["is_wet"]]
     first = wet[wet["basin"] == "Middle"] if name == "basins" else wet
@@ -84,5 +98,6 @@ def test_each_year_and_the_cycle_are_unbiased_and_cover(name):
         bias, error = rows["estimate"].mean() - value, rows["estimate"].std() / DRAWS**0.5
         covered = ((rows["lower"] <= value) & (value <= rows["upper"])).mean()
         print(f"{name} {what}: bias {bias / value:+.2%} ({bias / error:+.1f} se), {covered:.1%}")
-        assert abs(bias) < 3.5 * error
+        most = stopping_bias(frame, DESIGNS[name]) * value * what.endswith("total")
+        assert -3.5 * error < bias < most + 3.5 * error
         assert covered > 0.95 - 3 * (0.95 * 0.05 / DRAWS) ** 0.5

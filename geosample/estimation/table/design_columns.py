@@ -147,15 +147,15 @@ def balanced_groups(table: pd.DataFrame, strata: Groups) -> Ints:
 
     Once only part of a sample is kept, its panels are spread independently of each other. A
     neighbor from another panel would then make it look far more precise than it is. The same
-    holds while some panels of a stratum have not been visited, and where only some have seen
-    what an edition of the frame added.
+    holds while some panels of a stratum have not been visited, and in a cycle that spans an
+    amendment, whose panels differ in weight by design and not by chance.
     """
     if (column := optional_column(table, col.PANEL)) is None:
         return strata.code
     panel, is_part = encode(table[column])[0] + 1, np.zeros(len(table), dtype=bool)
     if (kept := optional_column(table, col.KEPT_PROB)) is not None:
         is_part = numbers(table, kept) < 1
-    elif col.FIRST_EDITION in table and col.AMENDED in table and table[col.AMENDED].nunique() > 1:
+    elif col.AMENDED in table and table[col.AMENDED].nunique() > 1:
         is_part[:] = True
     elif col.OUTCOME in table and col.GRTS_ORDER in table:
         stratum = encode(table[col.STRATUM])[0] if col.STRATUM in table else np.zeros_like(panel)

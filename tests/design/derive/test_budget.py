@@ -157,3 +157,14 @@ def test_changes_are_made_in_order_and_to_the_whole_sample(drawn):
 def test_a_subsample_names_the_work_that_it_leaves_out(drawn):
     with pytest.warns(gs.GeosampleWarning, match="leaves out 90 sites with a status.*budget"):
         gs.subsample(gs.join_results(drawn, sampled(base(drawn))), 30, seed=1)
+
+
+def test_a_cycle_that_spans_a_cut_takes_its_unequal_weights_for_no_error():
+    design = gs.Design(60, over=20, panels=gs.Schedule("[1-1]", start=2025))
+    cut = gs.set_budget(gs.draw(STREAMS, design, seed=1), 10, from_period=2026)
+    years = [sampled(base(gs.for_period(cut, year))).assign(year=year) for year in (2025, 2026)]
+    sites = gs.adjust_weights(gs.join_results(cut, pd.concat(years))).sites
+    # The total of a constant has no error, of which the variance keeps only its floor.
+    apart, mixed = (gs.Survey(each).total("y") for each in (sites, sites.drop(columns=col.AMENDED)))
+    assert apart["estimate"].item() == pytest.approx(KM, rel=1e-3)
+    assert apart["se"].item() < mixed["se"].item() / 2
