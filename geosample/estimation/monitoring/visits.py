@@ -223,8 +223,10 @@ def _of_drawn_sites(table: pd.DataFrame, sites: pd.DataFrame | None) -> pd.DataF
 
 
 def _read_site_list(sites: Any, site: str) -> pd.DataFrame:
-    is_sample = not isinstance(sites, pd.DataFrame) and hasattr(sites, "_every_site")
-    table: pd.DataFrame = sites._every_site() if is_sample else sites
+    table = sites
+    if not isinstance(sites, pd.DataFrame):
+        is_sample = hasattr(sites, "_every_site")
+        table = sites._every_site() if is_sample else getattr(sites, "sites", sites)
     check_table(table := drawn_only(table))
     table = _with_ids(table, site if optional_column(table, site) is not None else col.SITE_ID)
     check_ids(table)
