@@ -9,22 +9,22 @@ import pandas as pd
 import geosample as gs
 from validation.populations import SHARED, markdown
 
-#: With an error of 100, the pattern has under a ten-thousandth of the variance.
-_CASES: dict[str, dict[str, Any]] = {
-    "Default": {},
-    "No noise or loss": {"measurement_error": 0, "nonresponse": 0},
-    "Half are lost": {"nonresponse": 0.5},
-    "No pattern": {"measurement_error": 100},
+#: The options of each case, and its replicates for each draw that the study is given.
+_CASES: dict[str, tuple[dict[str, Any], float]] = {
+    "Default": ({}, 2),
+    "No noise or loss": ({"measurement_error": 0, "nonresponse": 0}, 0.5),
+    "Half are lost": ({"nonresponse": 0.5}, 0.5),
 }
 
 
-def report(frames: Mapping[str, gpd.GeoDataFrame], replicates: int) -> None:
+def report(frames: Mapping[str, gpd.GeoDataFrame], draws: int) -> None:
     """Print the savings at n = 50 in the true error and in the interval, as `simulate` advises."""
     if (delta := SHARED / "sf_bay_delta_water.shp").exists():
         frames = {**frames, delta.name: gs.read_frame(delta)}
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for name, frame in frames.items():
-        for case, options in _CASES.items():
+        for case, (options, each) in _CASES.items():
+            replicates = round(each * draws)
             table = gs.planning.simulate(frame, 50, replicates=replicates, seed=1, **options).table
             for row in table.iloc[1:].itertuples():
                 rows.setdefault((name, row.design), {})[case] = (
