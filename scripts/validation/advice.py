@@ -7,7 +7,7 @@ import geopandas as gpd
 import pandas as pd
 
 import geosample as gs
-from validation.populations import SHARED, markdown
+from validation.populations import markdown
 
 #: The options of each case, and its replicates for each draw that the study is given.
 _CASES: dict[str, tuple[dict[str, Any], float]] = {
@@ -19,8 +19,6 @@ _CASES: dict[str, tuple[dict[str, Any], float]] = {
 
 def report(frames: Mapping[str, gpd.GeoDataFrame], draws: int) -> None:
     """Print the savings at n = 50 in the true error and in the interval, as `simulate` advises."""
-    if (delta := SHARED / "sf_bay_delta_water.shp").exists():
-        frames = {**frames, delta.name: gs.read_frame(delta)}
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for name, frame in frames.items():
         for case, (options, each) in _CASES.items():
