@@ -104,6 +104,7 @@ nav:
       - reference/example-data.md
   - Evidence:
       - evidence/statistical-methods.md
+      - evidence/methods-by-paper.md
       - evidence/validation.md
       - evidence/departures-from-sources.md
       - evidence/performance.md
