@@ -61,6 +61,16 @@ def test_the_cube_matches_totals_to_within_its_last_few_units():
         assert abs((sites["owner"] == "public").sum() - (frame["owner"] == "public").sum() / 10) < 3
 
 
+def test_under_unequal_probabilities_the_cube_matches_the_extent_too():
+    """At most three units, of weight 20 or less, are left over. Unbalanced, the SD is 110."""
+    random = np.random.default_rng(3)
+    frame = place(shapely.points(random.uniform(0, 1e4, (4000, 2))), slope=random.normal(size=4000))
+    frame["amount"] = np.tile([1, 3], 2000)
+    design = gs.Design(400, method="cube", balance="slope", size="amount")
+    for seed in range(5):
+        assert abs(gs.draw(frame, design, seed=seed).sites["weight"].sum() - 4000) < 60
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_replacements_and_row_order_move_no_site(kind, method):

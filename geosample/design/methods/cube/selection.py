@@ -21,6 +21,8 @@ def select_cube(request: Request) -> Selected:
 
     def choose(places: Places, chance: Floats, key: np.uint64) -> Ints:
         values = auxiliary_values(prepared, request.design.balance, places.row, classes=True)
+        if np.ptp(places.density):  # the extent too, which the count alone then does not fix
+            values = np.column_stack([np.ones(len(values)), values])
         # The terms of an estimate are these over the chance, whichever pass is being chosen.
         values = values * (chance / places.density)[:, None]
         return local_cube(prepared.reading.ruler.to_space(places.xy), values, chance, key)
