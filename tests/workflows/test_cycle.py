@@ -105,6 +105,15 @@ def test_a_year_that_was_denied_gives_way_to_one_that_was_sampled(augmented):
     assert set(zip(annual["status"], annual["tp"], strict=True)) == {("Sampled", 2025)}
 
 
+@pytest.mark.parametrize(("word", "visit"), [("Cleared", "Denied"), ("Target", "Sampled")])
+def test_a_year_that_was_only_cleared_gives_way_to_one_with_a_visit(augmented, word, visit):
+    sample, (first, second, *_) = augmented
+    cleared = first.assign(status=first["status"].mask(first["status"].notna(), word), tp=np.nan)
+    visited = second.assign(status=second["status"].mask(second["status"].notna(), visit))
+    sites = gs.join_results(sample, [cleared, visited]).sites
+    assert set(sites.query("panel == 1 and site_use == 'base'")["status"]) == {visit}
+
+
 def test_a_second_sheet_of_the_same_year_corrects_the_first(augmented):
     sample, sheets = augmented
     sites = gs.join_results(sample, [sheets[0], sheets[0].assign(tp=sheets[0]["tp"] + 0.5)]).sites

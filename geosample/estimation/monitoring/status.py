@@ -39,6 +39,7 @@ def estimate_status(analysis: Analysis, series: Series, by: Names | None) -> pd.
             analysis.check_periods(
                 series, members, notes, consequence="The estimates of {} leave out a stratum."
             )
+            is_due = _due_periods(analysis, members)
             for period, (sites, survey) in surveys.items():
                 inside = (members & data.inside[:, period])[sites]
                 numbers = survey_estimate(
@@ -46,7 +47,7 @@ def estimate_status(analysis: Analysis, series: Series, by: Names | None) -> pd.
                     series.statistic,
                     series.response(sites, period),
                     members=inside,
-                    notes=notes,
+                    notes=notes if is_due[period] else [],
                 )
                 note_range(numbers, name, is_only=False, notes=notes)
                 rows.add([*group, labels[period]], series.shown, **numbers)
@@ -103,15 +104,21 @@ def without_rests(
     table: pd.DataFrame, analysis: Analysis, series: Series, by: Names | None
 ) -> pd.DataFrame:
     """Leave out the periods in which all the strata of a subpopulation were resting."""
+    if not has_panels_by_stratum(analysis.data.visits.sites):
+        return table
+    groups = each_subpopulation(analysis.data.subpopulations(by)[1])
+    in_table = series.weight.any(axis=0)
+    kept = np.ravel([_due_periods(analysis, members)[in_table] for _, members in groups])
+    return table[np.repeat(kept, len(series.levels))].reset_index(drop=True)
+
+
+def _due_periods(analysis: Analysis, members: Mask) -> Mask:
+    """Mark the periods in which some stratum of a subpopulation was not resting."""
     data = analysis.data
     if not has_panels_by_stratum(data.visits.sites):
-        return table
-    is_due = sums(data.strata, data.weights.evaluated)[:, series.weight.any(axis=0)] > 0
-    kept = [
-        is_due[data.strata.sums(members) > 0].any(axis=0)
-        for _, members in each_subpopulation(data.subpopulations(by)[1])
-    ]
-    return table[np.repeat(np.ravel(kept), len(series.levels))].reset_index(drop=True)
+        return np.ones(len(data.visits.periods), dtype=bool)
+    is_due = sums(data.strata, data.weights.evaluated) > 0
+    return np.asarray(is_due[data.strata.sums(members) > 0].any(axis=0))
 
 
 def _whole(analysis: Analysis, series: Series, period: int, members: Mask) -> Whole:

@@ -22,6 +22,7 @@ from geosample.estimation.results.layouts import Layout
 from geosample.estimation.results.rules import Rules, Source
 from geosample.estimation.results.site_ids import SiteList, id_column
 from geosample.estimation.table.status import (
+    CLEARED,
     NONTARGET,
     SAMPLED,
     UNEVALUATED,
@@ -47,8 +48,8 @@ _OF_A_PERIOD = (
 )
 _OF_AN_ADJUSTMENT = (col.WEIGHT, col.EVAL_WT, col.OUTCOME, col.SCALED_IN, col.PASSED_IN)
 
-#: How much a visit tells: nothing, that the site was tried, or what is there.
-_BLANK, _TRIED, _OUTSIDE, _MEASURED = range(4)
+#: How much a visit tells: nothing, that the site was cleared or tried, or what is there.
+_BLANK, _CLEARED, _TRIED, _OUTSIDE, _MEASURED = range(5)
 
 _RULES = {
     None: "one of its visits was used, taken from each period in turn so that all count equally",
@@ -176,8 +177,8 @@ def _with_one_visit(
     told = np.full((len(sites), len(periods)), _BLANK)
     period_of = {sheet.place: at for at, period in enumerate(periods) for sheet in period}
     rows = {place: site_list.rows_for(sources[place].table[col.SITE_ID]) for place in period_of}
-    for place, period in period_of.items():
-        found = _told(sources[place].table, replace(rules, words=words))
+    grades = _grades([sources[place].table for place in period_of], replace(rules, words=words))
+    for (place, period), found in zip(period_of.items(), grades, strict=True):
         known = (rows[place] >= 0) & (found > _BLANK)
         np.maximum.at(told[:, period], rows[place][known], found[known])
     revisited = (told > _BLANK).sum(axis=1) > 1
@@ -202,13 +203,21 @@ def _with_one_visit(
     return sites, [source for source in kept if len(source.table)]
 
 
-def _told(sheet: pd.DataFrame, rules: Rules) -> Ints:
+def _grades(sheets: list[pd.DataFrame], rules: Rules) -> list[Ints]:
+    """Grade the rows of each sheet. A bare Target is the office's, if any sheet shows a visit."""
+    grades = [_told(sheet, rules, under_way=True) for sheet in sheets]
+    if any((each == _MEASURED).any() for each in grades):
+        return grades
+    return [_told(sheet, rules, under_way=False) for sheet in sheets]
+
+
+def _told(sheet: pd.DataFrame, rules: Rules, *, under_way: bool) -> Ints:
     """Grade each row by its status. A word that is not known yet is taken to tell what is there."""
     if (column := optional_column(sheet, rules.status)) is None:
         return np.full(len(sheet), _BLANK)
-    meaning = meanings(sheet, column, rules.words, strict=False)
+    meaning = meanings(sheet, column, rules.words, under_way=under_way, strict=False)
     cases = [meaning == UNEVALUATED, np.isin(meaning, [SAMPLED, UNKNOWN]), meaning == NONTARGET]
-    return np.select(cases, [_BLANK, _MEASURED, _OUTSIDE], _TRIED)
+    return np.select([*cases, meaning == CLEARED], [_BLANK, _MEASURED, _OUTSIDE, _CLEARED], _TRIED)
 
 
 def _chosen_periods(sites: pd.DataFrame, told: Ints, repeats: str | None) -> Ints:

@@ -106,7 +106,10 @@ def test_a_trend_does_not_take_basins_for_years():
     with hearing() as notes:
         assert monitoring.trend("y", by="stratum")["estimate"].tolist() == pytest.approx([2] * 3)
     assert not any("leaves out" in note for note in notes)
-    years = monitoring.status("y", by="stratum").groupby("stratum")["period"].agg(list).to_dict()
+    with hearing() as notes:
+        status = monitoring.status("y", by="stratum")
+    assert not any("is missing" in note for note in notes)
+    years = status.groupby("stratum")["period"].agg(list).to_dict()
     assert years == {"Middle": [2025, 2028], "North": [2026, 2029], "South": [2027, 2030]}
 
 
