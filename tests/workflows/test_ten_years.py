@@ -18,6 +18,7 @@ def frame(tmp_path, monkeypatch):
     return shared("data/frames/luckiamute_streams.shp")
 
 
+@pytest.mark.slow
 def test_one_program_by_commands(frame):
     found = ten_years.by_commands(frame, seed=1)
     old, new = (edition.length.sum() / 1000 for edition in ten_years.editions(frame))

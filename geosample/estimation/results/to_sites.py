@@ -62,7 +62,8 @@ def joined_to_sites(sites: pd.DataFrame, sources: Sequence[Source], rules: Rules
             sites = sites if joined is None else joined
     check_units_named(table_history.results(sites).get("columns", {}), rules)
     note_idle_rules(rules.depths, accounts)
-    return without_partial_figures(sites) if accounts else sites
+    sheets = [table for table in found if table is not None and table.layout.kind == WIDE]
+    return without_partial_figures(sites) if len(sheets) > 1 else sites
 
 
 def _desk_first(
