@@ -157,10 +157,11 @@ LABELS = {
     "transect.breaks": "Boundaries of the strata",
     "transect.estimator": "Estimator of the variance",
     "transect.power": "Exponent of the variance law",
+    "transect.tolerance": "Distance that is doubling back",
     "transect.records": "Kind of records",
     "update-frame.frame": "New frame",
     "update-frame.from_period": "First period on the new frame",
-    "update-frame.tolerance": "Tolerance between the editions",
+    "update-frame.tolerance": "Tolerance",
 }
 #: Columns whose label is their name and the word "column".
 _PLAIN_COLUMNS = (

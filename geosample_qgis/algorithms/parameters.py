@@ -116,15 +116,14 @@ def _default(row: Described) -> str:
     default = row["default_rule"] or row["default"]
     if isinstance(default, list):
         return ", ".join(map(str, default))
-    if isinstance(default, float):
-        return f"{default:g}"
+    if isinstance(default, (int, float)) and not isinstance(default, bool):
+        return f"{default:.15g}" + (" m" if row["unit"] == "meters" else "")
     return "" if default is None or default is False else "yes" if default is True else str(default)
 
 
 def _label(row: Described) -> str:
     """Leave a long default to the help, since a label does not wrap, and would widen the form."""
-    unit = "meters, or another unit" if row["unit"] == "meters" else row["unit"]
-    remarks = [f"in {unit}"] if unit else []
+    remarks = [f"in {row['unit']}"] if row["unit"] else []
     default = _default(row)
     if default and len(label_of(row) + "".join(remarks) + default) <= _ROOM_IN_LABEL:
         remarks.append(f"default: {default}")

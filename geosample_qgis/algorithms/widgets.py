@@ -104,6 +104,12 @@ class _DistanceWrapper(_Wrapper):
         self._box.changed.connect(self._changed)
         return self._held()
 
+    def createLabel(self) -> Any:
+        """Leave out the unit, which only a model or a script must keep to."""
+        if (label := super().createLabel()) is not None:
+            label.setText(label.text().replace(" (in meters)", "").replace("in meters; ", ""))
+        return label
+
     def setWidgetValue(self, value: Any, context: Any) -> None:
         value = plain(value, context)
         self._box.set_meters(None if value is None else float(value))
