@@ -374,7 +374,9 @@ def run_extend(given: Given) -> Outcome:
     sample = open_sample(given.record)
     frame = given.frame or sample.frame
     if frame is None:
-        raise DesignError(f"{given.record.name} holds no frame. Name the frame's file after it.")
+        raise DesignError(
+            f"{given.record.name} holds no frame. After the record, name the {setting('frame')}."
+        )
     with connect(given.scheduler) as client:
         sample = extend(
             sample, frame, client=client, **given.only("over", "seed", "access", *FRAME_READING)

@@ -87,6 +87,15 @@ def test_a_started_file_runs_and_invents_no_breaks(run):
     assert "exists" in run("assess --init sites.gpkg -o plans/a.toml", code=1).stderr
 
 
+def test_a_started_file_does_not_report_by_inclusion_probability():
+    sites = streams(wgt=[2, 4] * 4, ip=[0.5, 0.25] * 4, siteuse="Base", status="Sampled")
+    sites.drop(columns=["weight", "TP"]).to_csv("design.csv", index=False)
+    sites[["site_id", "TP"]].to_csv("lab.csv", index=False)
+    gs.run("adopt", "design.csv", crs="EPSG:26910", output="sites.gpkg")
+    text = gs.run("assess", "sites.gpkg", results="lab.csv", init=True).value
+    assert "ip" not in tomllib.loads(text).get("by", [])
+
+
 def test_sites_in_place_of_a_file_and_flags_in_place_of_keys_are_refused(run):
     file = written(SITES + TP)
     assert "add --init" in run("assess sites.csv", code=1).stderr
