@@ -47,7 +47,7 @@ def test_a_mistake_is_named_and_nothing_is_written(run, text, message):
 
 def test_a_message_names_keys_and_not_flags(run):
     file = written(SITES + TP, streams(status=["Sampled"] * 7 + ["Dry"]))
-    remedy = "with sampled, nontarget, nonresponse or unevaluated under [weights]."
+    remedy = "with sampled, nontarget, nonresponse, cleared or unevaluated under [weights]."
     assert remedy in run(f"assess {file}", code=1).stderr
 
 

@@ -71,9 +71,11 @@ def test_a_year_has_its_own_weights_and_order_of_use():
     status = ["denied"] * 2 + ["sampled"] * 20 + [None] * 6
     adjusted = gs.adjust_weights(sites.assign(status=status))
     np.testing.assert_allclose(adjusted["weight"][2:22], length / 20)
-    for call in (lambda: gs.for_period(year, 2002), lambda: gs.extend(year, FRAME, over=2)):
-        with pytest.raises(gs.DesignError, match="sites of panels 1, 3, 9, 18 of 40"):
-            call()
+    with pytest.raises(gs.DesignError, match="sites of panels 1, 3, 9, 18 of 40"):
+        gs.for_period(year, 2002)
+    added = gs.extend(year, FRAME, over=2).sites[len(sites) :]
+    assert added["use_order"].tolist() == [29, 30]
+    assert set(added["panel"]) <= {1, 3, 9, 18}
 
 
 def test_a_year_has_its_stated_density_before_and_after_a_collapse():
