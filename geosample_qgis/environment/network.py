@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import hashlib
+import importlib.util
 import os
 import platform
 import re
+import runpy
 import sys
 import urllib.request
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from html import unescape
 from pathlib import Path
@@ -23,8 +26,16 @@ _SECONDS = 30
 
 
 def index() -> str:
-    """Return the address of the package index."""
-    return os.environ.get("PIP_INDEX_URL", "https://pypi.org/simple").rstrip("/") + "/"
+    """Return the address of the package index: the user's, or else that which QGIS's pip knows.
+
+    It is empty if there is neither. One small file of pip is run, so as not to import it in QGIS.
+    """
+    address = os.environ.get("PIP_INDEX_URL", "")
+    if not address and (pip := importlib.util.find_spec("pip")) and pip.origin:
+        with suppress(OSError, ImportError, KeyError, AttributeError):
+            path = Path(pip.origin).parent / "_internal" / "models" / "index.py"
+            address = runpy.run_path(str(path))["PyPI"].simple_url
+    return address and address.rstrip("/") + "/"
 
 
 def uv_wheel() -> str:
@@ -71,6 +82,11 @@ class Network:
 
     def fetch(self, project: str, pattern: str, folder: Path, tick: Callable[[], None]) -> Path:
         """Download the wheel whose name has this pattern, and check it against the index's hash."""
+        if not index():
+            raise SetupFailed(
+                f"QGIS's Python has no pip, so {project} cannot be downloaded. On Debian or "
+                "Ubuntu, install the system package python3-venv, and try again."
+            )
         page, opener = urljoin(index(), f"{project}/"), self._opener()
         with opener.open(page, timeout=_SECONDS) as response:
             links = re.findall(r'href="([^"]+)"', response.read().decode("utf-8", "replace"))
